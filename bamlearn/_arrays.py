@@ -1,0 +1,63 @@
+"""Array types and the few array idioms that every layer uses."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def ranges(starts: Array, stops: Array) -> tuple[Array, Array]:
+    """Concatenate ``range(starts[i], stops[i])``; return each value's i, and the values."""
+    lengths = stops - starts
+    owner = np.repeat(np.arange(len(starts)), lengths)
+    return owner, np.arange(len(owner)) + (starts - np.cumsum(lengths) + lengths)[owner]
+
+
+def offsets_of(lengths: Any) -> Array:
+    """Return where each of the consecutive blocks starts, and where the last one ends."""
+    return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
+
+
+def run_starts(*keys: Array) -> Array:
+    """Mark the first position and each position where some key changes."""
+    first = np.zeros(len(keys[0]), dtype=bool)
+    first[:1] = True
+    for key in keys:
+        first[1:] |= key[1:] != key[:-1]
+    return first
+
+
+def bit_rows(codes: Array, width: int) -> Array:
+    """Return the lowest `width` bits of each code as a Boolean row."""
+    return (codes[:, None] >> np.arange(width)) & 1 == 1
+
+
+def column_types(matrix: Array) -> tuple[Array, Array, Array]:
+    """Group equal columns: the distinct columns, each column's group, and the groups' sizes."""
+    types, group, sizes = np.unique(matrix, axis=1, return_inverse=True, return_counts=True)
+    return types, group.ravel(), sizes
+
+
+def take_from_types(counts: Array, group: Array) -> Array:
+    """Choose, in each row of `counts`, the first ``counts[row, t]`` columns of each group t."""
+    order = np.argsort(group, kind="stable")
+    position = np.empty_like(order)
+    position[order] = np.arange(len(order)) - np.searchsorted(group[order], group[order])
+    return position < counts[..., group]
+
+
+def pack(matrix: Array, word: type[np.unsignedinteger[Any]]) -> Array:
+    """Pack the last axis of a Boolean array into words, lowest bit first."""
+    size = np.dtype(word).itemsize
+    packed = np.packbits(matrix, axis=-1, bitorder="little")
+    words = np.zeros((*packed.shape[:-1], -(-max(1, packed.shape[-1]) // size) * size), np.uint8)
+    words[..., : packed.shape[-1]] = packed
+    return words.view(word)
+
+
+def unpack(words: Array, width: int) -> Array:
+    """Undo `pack`."""
+    octets = np.ascontiguousarray(words).view(np.uint8)
+    return np.unpackbits(octets, axis=-1, count=width, bitorder="little").view(bool)

@@ -1,0 +1,152 @@
+"""What a fit may spend, and how it is stopped."""
+
+import math
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from itertools import count
+from typing import Any, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+
+_POLL_SECONDS = 0.02
+
+
+@dataclass
+class _Shared:
+    """What the parts of one fit have in common."""
+
+    started: float = field(default_factory=time.monotonic)
+    interrupted: bool = False
+    n_rounds: int = 0
+    history: list[tuple[float, int, int]] = field(default_factory=list)
+
+
+@dataclass
+class Budget:
+    """A deadline, a number of rounds, and the seed and workers to spend them with.
+
+    A round is a fixed amount of work, so the clock decides only where a run is cut.
+    """
+
+    deadline: float = math.inf
+    max_iter: int | None = None
+    n_jobs: int | None = None
+    seed: int = 0
+    verbose: int = 0
+    shared: _Shared = field(default_factory=_Shared)
+
+    @classmethod
+    def start(cls, time_limit: float | None = None, **options: Any) -> "Budget":
+        """Start the clock."""
+        return cls(math.inf if time_limit is None else time.monotonic() + time_limit, **options)
+
+    @property
+    def remaining(self) -> float:
+        """Seconds left."""
+        return 0.0 if self.shared.interrupted else max(0.0, self.deadline - time.monotonic())
+
+    @property
+    def expired(self) -> bool:
+        """Whether the time is up or the user has pressed Ctrl-C."""
+        return self.remaining == 0
+
+    @property
+    def unlimited(self) -> bool:
+        """Whether only a proof ends the run."""
+        return self.deadline == math.inf and self.max_iter is None
+
+    def share(self, fraction: float) -> "Budget":
+        """Return a budget that ends after that fraction of the remaining time."""
+        return replace(self, deadline=time.monotonic() + fraction * self.remaining)
+
+    def cancel(self) -> None:
+        """End this budget, though not the one that it is a share of."""
+        self.deadline = -math.inf
+
+    def rounds(self) -> Iterator[int]:
+        """Count rounds from 0 for as long as the budget lasts."""
+        for index in count() if self.max_iter is None else range(self.max_iter):
+            if self.expired:
+                return
+            self.shared.n_rounds = max(self.shared.n_rounds, index + 1)
+            yield index
+
+    def rng(self, *stream: int) -> np.random.Generator:
+        """Return the random numbers of one task, whichever worker runs it."""
+        return np.random.default_rng([self.seed, *stream])
+
+    def say(self, message: str) -> None:
+        """Show progress on standard error, if it was asked for."""
+        if self.verbose:
+            elapsed = time.monotonic() - self.shared.started
+            print(f"[bamlearn {elapsed:6.2f} s] {message}", file=sys.stderr, flush=True)
+
+    def record(self, lower: int, upper: int, method: str) -> None:
+        """Note the bounds on the number of attributes, if they have changed."""
+        history = self.shared.history
+        if not history or history[-1][1:] != (lower, upper):
+            history.append((time.monotonic() - self.shared.started, lower, upper))
+            self.say(f"{lower} <= attributes <= {upper}  ({method})")
+
+    def wait(self, call: Callable[[], T], daemon: bool = True) -> T | None:
+        """Run code that cannot be interrupted in a thread; give up on it if the budget ends."""
+        if self.expired:
+            return None
+        results: list[T] = []
+        errors: list[BaseException] = []
+
+        def run() -> None:
+            try:
+                results.append(call())
+            except BaseException as error:
+                errors.append(error)
+
+        thread = threading.Thread(target=run, daemon=daemon)
+        thread.start()
+        while thread.is_alive() and not self.expired:
+            thread.join(_POLL_SECONDS)
+        if errors:
+            raise errors[0]
+        return results[0] if results else None
+
+    @contextmanager
+    def catching_ctrl_c(self) -> Iterator[None]:
+        """Let Ctrl-C end the budget, and raise KeyboardInterrupt once the block has wound up.
+
+        A second Ctrl-C raises at once. A handler of the user's own is left alone.
+        """
+        in_main = threading.current_thread() is threading.main_thread()
+        ours = in_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+        def on_interrupt(*_: Any) -> None:
+            self.shared.interrupted = True
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+        if ours:
+            signal.signal(signal.SIGINT, on_interrupt)
+        try:
+            yield
+        except BaseException:
+            self.shared.interrupted = True
+            raise
+        finally:
+            if ours:
+                signal.signal(signal.SIGINT, signal.default_int_handler)
+        if self.shared.interrupted:
+            raise KeyboardInterrupt
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Travel to another machine, whose monotonic clock has another origin."""
+        return _arrive, (self.remaining, time.time(), self.max_iter, self.seed, self.verbose)
+
+
+def _arrive(left: float, sent: float, max_iter: int | None, seed: int, verbose: int) -> Budget:
+    in_transit = max(0.0, time.time() - sent)
+    return Budget.start(left - in_transit, max_iter=max_iter, seed=seed, verbose=verbose)

@@ -1,0 +1,92 @@
+"""Preferences as integer constraints on scores: all that a solver sees."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from bamlearn._arrays import Array, offsets_of, ranges
+
+
+@dataclass(frozen=True, eq=False)
+class Constraints:
+    """Rows of ``score(voter, winner) - score(voter, loser) >= gap``, sorted by voter.
+
+    A preference has gap 1. A tie is two rows of gap 0, one each way, so a broken tie
+    violates exactly one row and costs its weight once.
+    """
+
+    n_voters: int
+    n_alternatives: int
+    voter: Array
+    winner: Array
+    loser: Array
+    gap: Array
+    weight: Array
+
+    def __len__(self) -> int:
+        return len(self.voter)
+
+    @cached_property
+    def starts(self) -> Array:
+        """Voter v owns the rows from ``starts[v]`` up to ``starts[v + 1]``."""
+        return offsets_of(np.bincount(self.voter, minlength=self.n_voters))
+
+    @property
+    def sizes(self) -> Array:
+        """The number of rows of each voter."""
+        return np.diff(self.starts)
+
+    @cached_property
+    def are_chains(self) -> bool:
+        """Whether each voter's rows are strict and spell one path, first to last."""
+        follows = (self.loser[:-1] == self.winner[1:]) | (self.voter[:-1] != self.voter[1:])
+        return bool(follows.all() and self.gap.all())
+
+    def rows(self) -> list[tuple[int, int, int, int]]:
+        """Return (voter, winner, loser, gap) for each row."""
+        columns = (self.voter, self.winner, self.loser, self.gap)
+        return list(zip(*(column.tolist() for column in columns)))
+
+    def take(self, rows: Array) -> "Constraints":
+        """Keep the given rows, a mask or indices in order of voter."""
+        return replace(
+            self,
+            voter=self.voter[rows],
+            winner=self.winner[rows],
+            loser=self.loser[rows],
+            gap=self.gap[rows],
+            weight=self.weight[rows],
+        )
+
+    def of_voters(self, voters: Array) -> "Constraints":
+        """Keep the given voters, renumbered in the order given."""
+        voter, rows = ranges(self.starts[voters], self.starts[voters + 1])
+        return replace(self.take(rows), n_voters=len(voters), voter=voter)
+
+    def compact(self) -> tuple["Constraints", Array]:
+        """Renumber the alternatives that occur; also return their old numbers."""
+        used, codes = np.unique(np.concatenate([self.winner, self.loser]), return_inverse=True)
+        winner, loser = np.split(codes, 2)
+        return replace(self, n_alternatives=len(used), winner=winner, loser=loser), used
+
+    def merge_repeats(self) -> tuple["Constraints", Array]:
+        """Add up the weights of equal rows; also return the merged row of each row."""
+        pair = (self.winner * self.n_alternatives + self.loser) * 2 + self.gap
+        pairs, pair = np.unique(pair, return_inverse=True)
+        key = self.voter * len(pairs) + pair
+        _, first, merged = np.unique(key, return_index=True, return_inverse=True)
+        return replace(self.take(first), weight=np.bincount(merged, self.weight)), merged
+
+    def distinct_voters(self, weighted: bool = False) -> tuple[Array, Array]:
+        """Return one voter of each group with equal rows, and every voter's group."""
+        columns = [(self.winner * self.n_alternatives + self.loser) * 2 + self.gap]
+        if weighted:
+            columns.append(self.weight.astype(np.float64).view(np.int64))
+        data = np.column_stack(columns).tobytes()
+        ends = (self.starts * 8 * len(columns)).tolist()
+        seen: dict[bytes, int] = {}
+        groups = (seen.setdefault(data[i:j], len(seen)) for i, j in pairwise(ends))
+        group = np.fromiter(groups, np.int64, self.n_voters)
+        return np.unique(group, return_index=True)[1], group

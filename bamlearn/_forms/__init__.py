@@ -1,0 +1,1 @@
+"""The forms that preferences come in, each turned into `Orders`."""

@@ -1,0 +1,85 @@
+"""Turning users' labels into integer codes without changing them."""
+
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from bamlearn._arrays import Array
+from bamlearn.exceptions import InputError
+
+#: Names the place of row i for an error message, such as "row 3" or "votes.csv, line 5".
+Place = Callable[[int], str]
+
+
+def row_place(row: int) -> str:
+    """Name a row of data in memory, counting from 0."""
+    return f"row {row}"
+
+
+def is_missing(value: Any) -> bool:
+    """Tell whether `value` is None, NaN, NaT or pandas' NA."""
+    if value is None or type(value).__name__ == "NAType":
+        return True
+    return (value != value) is True or (isinstance(value, np.generic) and bool(value != value))
+
+
+def plain(label: Any) -> Any:
+    """Return a NumPy number or string as its Python equal, and anything else as it is."""
+    return label.item() if isinstance(label, np.number | np.bool_ | np.str_) else label
+
+
+def in_fixed_order(labels: Iterable[Any]) -> list[Any]:
+    """Sort labels, by type and text where they cannot be compared with each other."""
+    labels = list(labels)
+    if not any(isinstance(label, frozenset) for label in labels):
+        try:
+            return sorted(labels)
+        except TypeError:
+            pass
+    return sorted(labels, key=lambda label: (type(label).__name__, repr(label)))
+
+
+def distinct(values: Sequence[Any], place: Place, what: str) -> list[Hashable]:
+    """Return the distinct labels in order of appearance, refusing missing and unhashable ones."""
+    try:
+        labels = dict.fromkeys(values)
+    except TypeError:
+        for row, value in enumerate(values):
+            try:
+                hash(value)
+            except TypeError:
+                raise InputError(
+                    f"{place(row)}: the {what} {value!r} is a {type(value).__name__}, which "
+                    "cannot be a label; use a string, a number or a tuple (a set, for a tie)"
+                ) from None
+        raise
+    for label in labels:
+        if type(label) not in (str, int) and is_missing(label):
+            row = next(i for i, value in enumerate(values) if value is label)
+            raise InputError(f"{place(row)}: the {what} is missing")
+    return [plain(label) for label in labels]
+
+
+def codes_of(values: Sequence[Any], labels: Iterable[Hashable]) -> Array:
+    """Return the position of each value among `labels`, or -1."""
+    index = {label: code for code, label in enumerate(labels)}
+    return np.fromiter((index.get(value, -1) for value in values), np.int64, len(values))
+
+
+def encode(values: Sequence[Any], place: Place, what: str) -> tuple[tuple[Hashable, ...], Array]:
+    """Return the sorted distinct labels and each value's position among them."""
+    labels = tuple(in_fixed_order(distinct(values, place, what)))
+    return labels, codes_of(values, labels)
+
+
+def label_array(labels: Iterable[Hashable]) -> Array:
+    """Return a one-dimensional object array, even of labels that are tuples."""
+    return np.fromiter(labels, dtype=object)
+
+
+def listing(values: Iterable[Any], most: int = 8) -> str:
+    """Show the first few values for a message."""
+    values = list(values)
+    shown = ", ".join(repr(value) for value in values[:most])
+    return shown + (f" and {len(values) - most:,} more" if len(values) > most else "")

@@ -1,0 +1,113 @@
+"""The storage behind a profile: weak orders over integer codes."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bamlearn._arrays import Array, offsets_of, ranges, run_starts
+from bamlearn._constraints import Constraints
+from bamlearn._limits import MAX_PAIRS, check_size
+
+
+@dataclass(frozen=True, eq=False)
+class Orders:
+    """Labelled weak orders. A comparison is an order of two, so one layout holds every form.
+
+    Order i belongs to ``owner[i]``, has ``weight[i]``, and lists
+    ``items[offsets[i]:offsets[i + 1]]`` best first. Neighbours with equal `levels` are
+    tied. Voter v stands for ``counts[v]`` people.
+    """
+
+    alternatives: tuple[Hashable, ...]
+    voters: tuple[Hashable, ...]
+    counts: Array
+    owner: Array
+    weight: Array
+    offsets: Array
+    items: Array
+    levels: Array
+    anonymous: bool = False
+
+    def pairs(self, ties: bool, adjacent: bool = False) -> tuple[Array, Array, Array, Array]:
+        """Return the order, first item, second item and strictness of each implied pair.
+
+        With `adjacent`, pairs that follow from others of the same order are left out.
+        """
+        position = np.arange(len(self.items))
+        order = np.repeat(np.arange(len(self.owner)), np.diff(self.offsets))
+        opens = run_starts(order, self.levels)
+        group = np.cumsum(opens) - 1
+        bounds = np.append(np.flatnonzero(opens), [len(position)] * 2)
+        group_end, stop = bounds[group + 1], self.offsets[order + 1]
+        start = position + 1 if ties else group_end
+        if adjacent:
+            stop = np.minimum(stop, position + 2 if ties else bounds[group + 2])
+        stop = np.where(self.weight[order] > 0, stop, start)
+        check_size(int((stop - start).sum()), MAX_PAIRS, "pairwise comparisons")
+        first, second = ranges(start, stop)
+        return order[first], self.items[first], self.items[second], second >= group_end[first]
+
+    def constraints(self, ties: bool, adjacent: bool = False) -> Constraints:
+        """Return the pairs as constraints, each weighted by its order and its voter's count."""
+        order, winner, loser, strict = self.pairs(ties, adjacent)
+        tied = ~strict
+        order = np.concatenate([order, order[tied]])
+        voter = self.owner[order]
+        unsorted = Constraints(
+            len(self.voters),
+            len(self.alternatives),
+            voter,
+            np.concatenate([winner, loser[tied]]),
+            np.concatenate([loser, winner[tied]]),
+            np.concatenate([strict, strict[tied]]).astype(np.int64),
+            self.weight[order] * self.counts[voter],
+        )
+        return unsorted.take(np.argsort(voter, kind="stable"))
+
+    def expanded(self) -> "Orders":
+        """Return the same orders with each counted ballot repeated, as voters 0, 1, ..."""
+        if (self.counts == 1).all():
+            return self
+        copies = self.counts[self.owner]
+        check_size(int(copies @ np.diff(self.offsets)), MAX_PAIRS, "expanded ranking entries")
+        check_size(int(self.counts.sum()), MAX_PAIRS, "expanded voters")
+        first = offsets_of(self.counts)
+        source, owner = ranges(first[self.owner], first[self.owner + 1])
+        _, entries = ranges(self.offsets[source], self.offsets[source + 1])
+        return replace(
+            self,
+            voters=tuple(range(first[-1])),
+            counts=np.ones(first[-1], dtype=np.int64),
+            owner=owner,
+            weight=self.weight[source],
+            offsets=offsets_of(np.diff(self.offsets)[source]),
+            items=self.items[entries],
+            levels=self.levels[entries],
+        )
+
+    def tiers(self, order: int) -> list[list[Hashable]]:
+        """Return one order as groups of tied labels, best first."""
+        span = slice(self.offsets[order], self.offsets[order + 1])
+        cuts = np.flatnonzero(run_starts(self.levels[span]))
+        groups = np.split(self.items[span], cuts)[1:]
+        return [[self.alternatives[item] for item in group] for group in groups]
+
+
+def orders_of_pairs(
+    alternatives: tuple[Hashable, ...],
+    voters: tuple[Hashable, ...],
+    voter: Array,
+    a: Array,
+    b: Array,
+    sign: Array,
+    weight: Array,
+) -> Orders:
+    """Store comparisons: `sign` is 1 where a is preferred, -1 where b is, and 0 for a tie."""
+    swap = (sign < 0) | ((sign == 0) & (a > b))
+    items = np.column_stack([np.where(swap, b, a), np.where(swap, a, b)]).ravel()
+    levels = np.column_stack([np.zeros_like(a), sign != 0]).ravel()
+    counts = np.ones(len(voters), dtype=np.int64)
+    return Orders(
+        alternatives, voters, counts, voter, weight, 2 * np.arange(len(a) + 1), items, levels
+    )

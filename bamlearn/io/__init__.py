@@ -1,0 +1,1 @@
+"""Reading preferences, and saving and loading models. Use the names in `bamlearn`."""

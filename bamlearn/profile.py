@@ -1,0 +1,296 @@
+"""The preferences of a group of voters."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bamlearn._arrays import Array
+from bamlearn._forms.choices import orders_of_choices
+from bamlearn._forms.columns import given_weights
+from bamlearn._forms.comparisons import orders_of_comparisons, orders_of_rows
+from bamlearn._forms.rankings import orders_of_rankings
+from bamlearn._forms.scores import orders_of_scores
+from bamlearn._labels import label_array, row_place
+from bamlearn._orders import Orders
+from bamlearn.exceptions import InputError
+
+__all__ = ["Profile"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Profile:
+    """Immutable preferences of voters over alternatives.
+
+    Build one with a ``from_`` constructor or with `read_preferences`. Tables are pandas
+    or polars frames, mappings of columns, or rows. Columns with usual names are found
+    in any letter case; others are named by argument.
+
+    Two profiles are equal when the same voters say the same about the same alternatives.
+    The order of rows does not matter, nor does the order of unnamed ballots.
+
+    Examples
+    --------
+    >>> Profile.from_rankings({"ana": ["tea", {"coffee", "milk"}], "bo": ["milk", "tea"]})
+    <Profile: 2 voters, 3 alternatives>
+    """
+
+    _orders: Orders
+
+    def __post_init__(self) -> None:
+        if not isinstance(self._orders, Orders):
+            raise TypeError("build a Profile with Profile.from_rankings or another from_ method")
+
+    @property
+    def alternatives(self) -> tuple[Hashable, ...]:
+        """The alternatives' labels."""
+        return self._orders.alternatives
+
+    @property
+    def voters(self) -> tuple[Hashable, ...]:
+        """The voters' labels. A counted ballot is one voter."""
+        return self._orders.voters
+
+    @property
+    def counts(self) -> Array:
+        """How many people each voter stands for."""
+        return self._orders.counts.copy()
+
+    @classmethod
+    def from_rankings(
+        cls,
+        rankings: Any,
+        *,
+        weights: Any = None,
+        counts: Any = None,
+        alternatives: Iterable[Hashable] | None = None,
+    ) -> "Profile":
+        """Build a profile from rankings, best first, in which a nested set is a tie.
+
+        Parameters
+        ----------
+        rankings : list of lists, 2-D array, or mapping from voter to ranking
+            Rankings may be partial. choix's rankings and (winner, loser) pairs fit as they are.
+        weights : sequence of float, optional
+            One for each ranking; zero drops it.
+        counts : sequence of int, optional
+            How many people cast each ranking.
+        alternatives : iterable, optional
+            All alternatives in the order wanted, ranked or not. By default they are sorted.
+        """
+        return cls(orders_of_rankings(rankings, weights, counts, alternatives))
+
+    @classmethod
+    def from_comparisons(
+        cls,
+        data: Any,
+        y: Any = None,
+        *,
+        voter: Hashable = None,
+        a: Hashable = None,
+        b: Hashable = None,
+        outcome: Hashable = None,
+        outcomes: Mapping[Any, Any] | None = None,
+        winner: Hashable = None,
+        loser: Hashable = None,
+        counts: Sequence[Hashable] | None = None,
+        weight: Any = None,
+        voters: str | None = None,
+    ) -> "Profile":
+        """Build a profile from pairwise comparisons, which may repeat or contradict each other.
+
+        Parameters
+        ----------
+        data : table
+            Plain rows are (voter, winner, loser), (voter, a, b, outcome), (voter, a, b)
+            with `y`, or choix's (winner, loser) with `voters`.
+        y : sequence, optional
+            The outcomes, if they are not a column.
+        voter, a, b, outcome : column names, optional
+            An empty outcome is an unanswered question.
+        outcomes : mapping, optional
+            From each outcome to ``"a"``, ``"b"``, ``"tie"`` or ``"skip"``. Not needed for
+            1/0, 1/-1, 1/0.5/0, words such as left/right/tie, or the winner's label.
+        winner, loser : column names, optional
+            In place of `a`, `b` and `outcome`.
+        counts : two or three column names, optional
+            (wins of a, wins of b) or (wins of a, ties, wins of b), in place of `outcome`.
+        weight : column name or sequence, optional
+            How much, or how many times, each row counts.
+        voters : {"one", "each"}, optional
+            With no voter column: whether the rows are one voter or one voter each.
+        """
+        names = {"voter": voter, "a": a, "b": b, "outcome": outcome, "outcomes": outcomes}
+        names |= {"winner": winner, "loser": loser, "counts": counts, "voters": voters}
+        return cls(orders_of_comparisons(data, y, names | {"weight": weight}))
+
+    @classmethod
+    def from_ranks(
+        cls,
+        data: Any,
+        *,
+        voter: Hashable = None,
+        alternative: Hashable = None,
+        rank: Hashable = None,
+        columns: Sequence[Hashable] | None = None,
+        prefix: str | None = None,
+        best: str = "low",
+        unranked: Any = 0,
+        weight: Any = None,
+        voters: str | None = None,
+    ) -> "Profile":
+        """Build a profile from rank numbers. Gaps mean nothing, and equal ranks are ties.
+
+        Parameters
+        ----------
+        data : table
+            Wide (a row a voter, a column an alternative) or long (voter, alternative, rank).
+        voter, alternative, rank : column names, optional
+            A wide table without a voter column uses its index or row numbers.
+        columns, prefix : optional
+            Which columns of a wide table are alternatives. The prefix is cut from the labels.
+        best : {"low", "high"}
+            Whether the lowest or the highest number is best.
+        unranked : number, list of numbers or None
+            What stands for "not ranked", besides a blank.
+        weight, voters
+            As in `from_comparisons`; a voter has one weight.
+        """
+        names = {"voter": voter, "alternative": alternative, "rank": rank, "columns": columns}
+        names |= {"prefix": prefix, "best": best, "unranked": unranked, "voters": voters}
+        return cls(orders_of_scores(data, "rank", names | {"weight": weight}))
+
+    @classmethod
+    def from_ratings(
+        cls,
+        data: Any,
+        *,
+        voter: Hashable = None,
+        alternative: Hashable = None,
+        rating: Hashable = None,
+        columns: Sequence[Hashable] | None = None,
+        prefix: str | None = None,
+        best: str = "high",
+        unranked: Any = None,
+        weight: Any = None,
+        voters: str | None = None,
+    ) -> "Profile":
+        """Build a profile from ratings, of which only the order counts.
+
+        The parameters are those of `from_ranks`, but high is best and 0 is a rating.
+        """
+        names = {"voter": voter, "alternative": alternative, "rating": rating, "best": best}
+        names |= {"columns": columns, "prefix": prefix, "unranked": unranked, "voters": voters}
+        return cls(orders_of_scores(data, "rating", names | {"weight": weight}))
+
+    @classmethod
+    def from_choices(
+        cls,
+        data: Any,
+        *,
+        voter: Hashable = None,
+        task: Hashable = None,
+        alternative: Any = None,
+        chosen: Hashable = None,
+        weight: Any = None,
+        voters: str | None = None,
+    ) -> "Profile":
+        """Build a profile in which each chosen option beats the other options of its task.
+
+        Parameters
+        ----------
+        data : table
+            A row for each option shown.
+        voter, task, chosen : column names, optional
+            `chosen` is 1 or 0. Without a task column, each voter has one task.
+        alternative : column name or list of column names, optional
+            With a list, an alternative's label is the tuple of those columns' values.
+        weight, voters
+            As in `from_comparisons`; ``voters="each"`` makes each task a voter.
+        """
+        names = {"voter": voter, "task": task, "alternative": alternative, "chosen": chosen}
+        return cls(orders_of_choices(data, names | {"weight": weight, "voters": voters}))
+
+    @classmethod
+    def from_preflib(cls, instance: Any) -> "Profile":
+        """Build a profile from an ordinal or categorical instance of preflibtools."""
+        if not hasattr(instance, "multiplicity"):
+            raise InputError(f"expected a preflibtools instance, got {type(instance).__name__}")
+        names = {number: str(name).strip() for number, name in instance.alternatives_name.items()}
+        if len(set(names.values()) - {""}) < len(names):
+            names = {number: number for number in names}
+        ballots = instance.multiplicity
+        rankings = [[{names.get(a, a) for a in tier} for tier in ballot] for ballot in ballots]
+        return cls.from_rankings(
+            rankings, counts=list(ballots.values()), alternatives=list(names.values()) or None
+        )
+
+    def to_comparisons(
+        self, *, expand: bool = False, return_weights: bool = False
+    ) -> tuple[Array, ...]:
+        """Return every strict preference as (voter, a, b) rows `X` and outcomes `y`.
+
+        Half of the rows have the preferred alternative as a (y is 1) and half as b (y is 0),
+        in a fixed, shuffled pattern. Ties are left out.
+
+        Parameters
+        ----------
+        expand : bool
+            Repeat each counted ballot, so that each person is a voter, numbered from 0.
+        return_weights : bool
+            Also return each row's weight, which includes its ballot's count.
+        """
+        orders = self._orders.expanded() if expand else self._orders
+        order, winner, loser, _ = orders.pairs(ties=False)
+        voter = orders.owner[order]
+        y = 1 - np.random.RandomState(0).permutation(len(order)) % 2
+        labels = label_array(orders.alternatives)
+        X = np.column_stack(
+            [
+                label_array(orders.voters)[voter],
+                labels[np.where(y, winner, loser)],
+                labels[np.where(y, loser, winner)],
+            ]
+        )
+        return (X, y, orders.weight[order] * orders.counts[voter]) if return_weights else (X, y)
+
+    def _statements(self, by_voter: bool) -> Counter[Any]:
+        orders = self._orders
+        said: Counter[Any] = Counter()
+        for i, voter in enumerate(orders.owner.tolist()):
+            what = (tuple(map(frozenset, orders.tiers(i))), orders.weight[i])
+            said[orders.voters[voter] if by_voter else None, what] += orders.counts[voter]
+        return said
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Profile):
+            return NotImplemented
+        by_voter = not (self._orders.anonymous and other._orders.anonymous)
+        same_alternatives = set(self.alternatives) == set(other.alternatives)
+        return same_alternatives and self._statements(by_voter) == other._statements(by_voter)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self.alternatives))
+
+    def __repr__(self) -> str:
+        people = int(self._orders.counts.sum())
+        ballots = f" in {len(self.voters):,} ballots" if people != len(self.voters) else ""
+        return f"<Profile: {people:,} voters{ballots}, {len(self.alternatives):,} alternatives>"
+
+
+def _as_profile(X: Any, y: Any = None, sample_weight: Any = None) -> Profile:
+    """Take anything that ``fit`` takes."""
+    if hasattr(X, "multiplicity"):
+        X = Profile.from_preflib(X)
+    if not isinstance(X, Profile):
+        if y is None:
+            return Profile.from_rankings(X, weights=sample_weight)
+        return Profile(orders_of_rows(X, y, sample_weight))
+    if y is not None:
+        raise InputError("a Profile holds its own outcomes; pass it without y")
+    if sample_weight is None:
+        return X
+    weights = given_weights(sample_weight, len(X._orders.owner), row_place)
+    return Profile(replace(X._orders, weight=X._orders.weight * weights))

@@ -1,0 +1,1 @@
+"""Lower bounds on the number of attributes, and their certificates. Private."""

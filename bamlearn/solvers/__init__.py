@@ -1,0 +1,1 @@
+"""Solvers: integer constraints and a budget in, a checked model out. Private."""

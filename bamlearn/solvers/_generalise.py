@@ -1,0 +1,71 @@
+"""Choosing, among equally small models, one that predicts well."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import logit
+
+from bamlearn._arrays import Array
+from bamlearn._budget import Budget
+from bamlearn._constraints import Constraints
+from bamlearn.model import Model
+from bamlearn.solvers._chain import Chain
+
+_CYCLE = np.geomspace(1, 30, 8)
+_MAX_CYCLES = 40
+_MAX_CELLS = 5 * 10**8
+_TINY_CELLS = 1500
+_FORBIDDEN = 1e4
+
+
+def _set_energy(chain: Chain, penalty: float) -> Array:
+    """Reward wide margins, charge `penalty` a unit of violation; return the first part."""
+    narrow = np.logaddexp(0, -1.5 * chain.grid)
+    strict, tied = (penalty * np.maximum(gap - chain.grid, 0) for gap in (1, 0))
+    chain.set_energy(narrow + strict, tied)
+    return narrow
+
+
+def _popularity(cares: Array, people: Array) -> Array:
+    return logit((people @ cares + 0.5) / (people.sum() + 1))
+
+
+def generalise(c: Constraints, model: Model, counts: Array, budget: Budget) -> Model:
+    """Move cares toward the population's and widen the margins, keeping all of `c` explained.
+
+    Cares are sampled under a rising penalty for violations, again and again, and each voter
+    keeps their most probable sample that explains them. Voters without rows care about nothing.
+    """
+    active = np.flatnonzero(c.sizes)
+    cares = model.cares & (c.sizes > 0)[:, None]
+    if budget.expired or not 0 < len(c) * model.n_attributes <= _MAX_CELLS // len(_CYCLE):
+        return Model(model.has, cares)
+    first, group = c.of_voters(active).distinct_voters()
+    people = np.bincount(group, counts[active])
+    c = c.of_voters(active[first])
+    c = replace(c, weight=np.ones(len(c)))
+    best = Model(model.has, cares[active[first]])
+    chain = Chain(c, best, budget.rng(2))
+    narrow, cells = _set_energy(chain, 0), len(c) * chain.k
+    narrowness = np.bincount(c.voter, narrow[chain.margins + chain.k + 1] * c.gap)
+    n_cycles = 2 if cells <= _TINY_CELLS else min(_MAX_CYCLES, _MAX_CELLS // len(_CYCLE) // cells)
+    prior = np.zeros(chain.k)
+    for penalty in np.tile(_CYCLE, n_cycles):
+        _set_energy(chain, penalty)
+        if not chain.sweep("cares", prior, min(1.0, 6 / penalty), budget):
+            break
+        sample, margins = chain.model.cares, chain.margins
+        if penalty < 6:
+            prior = 0.8 * prior + 0.2 * _popularity(sample, people)
+        new = np.bincount(c.voter, narrow[margins + chain.k + 1] * c.gap)
+        better = new - sample @ prior < narrowness - best.cares @ prior
+        better &= np.bincount(c.voter, margins < c.gap) == 0
+        best.cares[better], narrowness[better] = sample[better], new[better]
+    chain.reset(best)
+    _set_energy(chain, _FORBIDDEN)
+    for side, odds in (("has", -0.01), ("cares", prior)) * 2:
+        chain.sweep(side, odds, 0, budget)
+    if (chain.margins >= c.gap).all():
+        best = chain.model
+    cares[active] = best.cares[group]
+    return Model(best.has, cares)

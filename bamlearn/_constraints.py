@@ -81,7 +81,7 @@ class Constraints:
 
     def distinct_voters(self, weighted: bool = False) -> tuple[Array, Array]:
         """Return one voter of each group with equal rows, and every voter's group."""
-        columns = [(self.winner * self.n_alternatives + self.loser) * 2 + self.gap]
+        columns = [(self.winner * self.n_alternatives + self.loser) * 8 + self.gap]
         if weighted:
             columns.append(self.weight.astype(np.float64).view(np.int64))
         data = np.column_stack(columns).tobytes()

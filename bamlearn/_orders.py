@@ -2,11 +2,13 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from itertools import groupby
 
 import numpy as np
 
 from bamlearn._arrays import Array, offsets_of, ranges, run_starts
 from bamlearn._constraints import Constraints
+from bamlearn._labels import codes_of
 from bamlearn._limits import MAX_PAIRS, check_size
 
 
@@ -86,12 +88,24 @@ class Orders:
             levels=self.levels[entries],
         )
 
+    def over(self, alternatives: tuple[Hashable, ...]) -> "Orders":
+        """Recode the orders for other alternatives, leaving out those not among them."""
+        items = codes_of(self.alternatives, alternatives)[self.items]
+        kept = items >= 0
+        return replace(
+            self,
+            alternatives=alternatives,
+            offsets=offsets_of(kept)[self.offsets],
+            items=items[kept],
+            levels=self.levels[kept],
+        )
+
     def tiers(self, order: int) -> list[list[Hashable]]:
         """Return one order as groups of tied labels, best first."""
         span = slice(self.offsets[order], self.offsets[order + 1])
-        cuts = np.flatnonzero(run_starts(self.levels[span]))
-        groups = np.split(self.items[span], cuts)[1:]
-        return [[self.alternatives[item] for item in group] for group in groups]
+        entries = zip(self.levels[span].tolist(), self.items[span].tolist())
+        groups = groupby(entries, key=lambda entry: entry[0])
+        return [[self.alternatives[item] for _, item in group] for _, group in groups]
 
 
 def orders_of_pairs(

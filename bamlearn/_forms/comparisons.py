@@ -234,7 +234,9 @@ def orders_of_comparisons(data: Any, y: Any, names: dict[str, Any]) -> Orders:
     elif ordered and y is None and names["outcome"] is None:
         sign = np.ones(len(table))
     else:
-        column = None if y is not None else table.require(names["outcome"], usual.OUTCOME, "outcome")
+        column = (
+            None if y is not None else table.require(names["outcome"], usual.OUTCOME, "outcome")
+        )
         cells = table.columns[column] if y is None else as_list(y)
         if len(cells) != len(table):
             raise InputError(f"the table has {len(table)} rows, but y has {len(cells)}")

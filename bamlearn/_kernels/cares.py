@@ -54,7 +54,9 @@ def _search(rows: Any, v: int, best: int, cost: float, n_nodes: int, stack: Arra
 
 
 @kernel
-def best_cares(rows: Any, voters: Array, n_nodes: int, cares: Array, cost: Array, ended: Array) -> None:
+def best_cares(
+    rows: Any, voters: Array, n_nodes: int, cares: Array, cost: Array, ended: Array
+) -> None:
     """Find each voter's smallest set among those that violate the least weight.
 
     `rows` holds starts, the bit masks of the attributes for and against each row, gaps and

@@ -25,6 +25,8 @@ class Certificate:
         attribute (as better) or none (as worse).
     support : Certificate or None
         Behind a solver's word, the best bound that can be rechecked.
+    minimal : bool
+        For a cycle or a conflict, whether it is proven that no row can be left out.
     """
 
     kind: str = "trivial"
@@ -32,6 +34,7 @@ class Certificate:
     method: str = "trivial"
     rows: tuple[tuple[Any, ...], ...] = ()
     support: "Certificate | None" = None
+    minimal: bool = False
 
     def __repr__(self) -> str:
         return f"<Certificate: {self.kind}, bound {self.bound}, {len(self.rows)} rows>"

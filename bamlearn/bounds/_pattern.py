@@ -124,7 +124,9 @@ class PatternRelaxation:
         radius = _TRUST * start.max() if len(self.values) > _NEW_PATTERNS else np.inf
         box = Bounds(np.maximum(0, start - radius), start + radius)
         options = {"maxiter": _INNER_STEPS, "ftol": 0, "gtol": 1e-5}
-        return minimize(objective, start, jac=True, method="L-BFGS-B", bounds=box, options=options).x
+        return minimize(
+            objective, start, jac=True, method="L-BFGS-B", bounds=box, options=options
+        ).x
 
     def _certify(self) -> None:
         c = self.constraints

@@ -31,7 +31,9 @@ def _rows(text: str, delimiter: str, name: str) -> Iterator[_Row]:
     line = 1
     try:
         for cells in reader:
-            if reader.line_num > line and any(c.count("\n") and c.count(delimiter) > 1 for c in cells):
+            if reader.line_num > line and any(
+                c.count("\n") and c.count(delimiter) > 1 for c in cells
+            ):
                 raise csv.Error("a quoted cell runs over the rows after it")
             if any(cells := [cell.strip() for cell in cells]):
                 yield line, cells

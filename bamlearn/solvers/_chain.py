@@ -32,7 +32,7 @@ class Chain:
         #: The margins that `set_energy` takes a value for.
         self.grid = np.arange(-self.k - 1, self.k + 2)
         self._zero = (self.k + 1 + c.gap * len(self.grid)).astype(np.int32)
-        self._steps = np.zeros(2 * len(self.grid), dtype=np.float32)
+        self._steps = np.zeros(0, dtype=np.float32)
         self._tiny = not compiled and len(c) * self.k <= _TINY_CELLS
         self._update: Any = None
         self.reset(start)
@@ -71,9 +71,15 @@ class Chain:
         """Each row's current margin."""
         return self._position - self._zero
 
-    def set_energy(self, strict: Array, tied: Array) -> None:
-        """Set the energy of a unit of weight at each margin of `grid`, for gaps of 1 and of 0."""
-        self._steps[:-1] = np.diff(np.concatenate([tied, strict]))
+    def set_energy(self, tables: Any, table_of_row: Array | None = None) -> None:
+        """Set the energy of a unit of weight at each margin of `grid`, in several tables.
+
+        Unless `table_of_row` says otherwise, a row uses the table whose number is its gap.
+        """
+        self._steps = np.diff(np.ravel(tables), append=0).astype(np.float32)
+        if table_of_row is not None:
+            zero = (self.k + 1 + table_of_row * len(self.grid)).astype(np.int32)
+            self._position, self._zero = self.margins + zero, zero
 
     def sweep(self, what: str, prior: Any, heat: float, budget: Budget) -> bool:
         """Resample every bit of "has" or "cares", given each attribute's prior log-odds.
@@ -86,10 +92,13 @@ class Chain:
         side, other = self._sides[what], self._words["cares" if what == "has" else "has"]
         n_units = len(side[0]) - 1
         step = max(1, _SLICE_CELLS * n_units // (self.k * (len(side[1]) + 8 * n_units)))
+        odds = np.broadcast_to(np.asarray(prior, dtype=np.float32), (n_units, self.k))
         for first in range(0, n_units, step):
             uniform = self.rng.random((min(step, n_units - first), self.k), dtype=np.float32)
             uniform = np.maximum(uniform, np.float32(1e-8))
-            threshold = np.log(uniform / (1 - uniform)) * np.float32(heat) + np.float32(prior)
+            threshold = (
+                np.log(uniform / (1 - uniform)) * np.float32(heat) + odds[first : first + step]
+            )
             state = (self._position, self._steps)
             arguments = (side, self._words[what], other, state, first, threshold, self._scratch)
             self._update = self._update or runnable(
@@ -102,6 +111,8 @@ class Chain:
         return True
 
 
-def _side(starts: Array, row: Array, gains: Array, loses: Array, weight: Array) -> tuple[Array, ...]:
+def _side(
+    starts: Array, row: Array, gains: Array, loses: Array, weight: Array
+) -> tuple[Array, ...]:
     indices = (array.astype(np.uint32) for array in (row, gains, loses))
     return (starts, *indices, weight.astype(np.float32))

@@ -12,14 +12,16 @@ from bamlearn._constraints import Constraints
 from bamlearn.model import Model
 from bamlearn.solvers._outcome import Finding, Outcome, does_not_apply, solver_word
 
-_MAX_CELLS = 2 * 10**10
+MAX_CELLS = 2 * 10**10
 _BLOCK_CELLS = 2**20
 
 
-def _check_cells(cells: int, c: Constraints, k: int) -> None:
-    if cells > _MAX_CELLS:
-        sizes = f"{c.n_alternatives} alternatives and {k} attributes"
-        raise does_not_apply("enumeration", f"there are too many models of {sizes}")
+def n_cells(c: Constraints, k: int, cares: Array | None) -> int:
+    """Count the checks of one row against one model that an enumeration makes."""
+    m = c.n_alternatives
+    if m > 40 or k > 40:
+        return 2**80
+    return len(c) * (comb(2**m + k - 3, k) * 2**k if cares is None else 2 ** (m * k) * k)
 
 
 def _models(c: Constraints, k: int) -> Iterator[tuple[Model, float]]:
@@ -28,7 +30,6 @@ def _models(c: Constraints, k: int) -> Iterator[tuple[Model, float]]:
     Yield the best model of each block, and the weight that it violates.
     """
     m = c.n_alternatives
-    _check_cells(comb(2 ** min(m, 40) + k - 3, k) * 2**k * len(c), c, k)
     subsets = bit_rows(np.arange(2**k), k)
     firsts = c.starts[:-1][c.sizes > 0]
     choices = combinations_with_replacement(range(1, 2**m - 1), k)
@@ -46,7 +47,6 @@ def _models(c: Constraints, k: int) -> Iterator[tuple[Model, float]]:
 
 def _models_with_cares(c: Constraints, cares: Array) -> Iterator[tuple[Model, float]]:
     m, k = c.n_alternatives, cares.shape[1]
-    _check_cells(2 ** min(m * k, 60) * len(c) * k, c, k)
     step = max(1, _BLOCK_CELLS // (len(c) * k))
     for start in range(0, 2 ** (m * k), step):
         codes = np.arange(start, min(start + step, 2 ** (m * k)))
@@ -58,6 +58,9 @@ def _models_with_cares(c: Constraints, cares: Array) -> Iterator[tuple[Model, fl
 
 def enumerate_models(c: Constraints, k: int, cares: Array | None, budget: Budget) -> Outcome:
     """Return the model that violates the least weight, with k attributes or the given cares."""
+    if n_cells(c, k, cares) > MAX_CELLS:
+        sizes = f"{c.n_alternatives} alternatives and {k} attributes"
+        raise does_not_apply("enumeration", f"there are too many models of {sizes}")
     best, least = None, np.inf
     for model, cost in _models(c, k) if cares is None else _models_with_cares(c, cares):
         if cost < least:

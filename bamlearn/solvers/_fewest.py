@@ -26,7 +26,7 @@ PATIENCE = 4
 def cycle_outcome(graph: Graph) -> Outcome:
     """Report that a voter contradicts themselves."""
     rows = graph.constraints.take(np.array(graph.short_cycle())).rows()
-    cycle = Certificate("cycle", 0, "cycle_check", tuple(row[:3] for row in rows))
+    cycle = Certificate("cycle", 0, "cycle_check", tuple(row[:3] for row in rows), minimal=True)
     return Outcome("infeasible", "cycle_check", None, cycle)
 
 
@@ -84,7 +84,9 @@ def _by_special_case(
     return Outcome("unknown", solver, None, bound)
 
 
-def _search(graph: Graph, bound: Certificate, k: int | None, solver: str, budget: Budget) -> Outcome:
+def _search(
+    graph: Graph, bound: Certificate, k: int | None, solver: str, budget: Budget
+) -> Outcome:
     reduction = reduce_profile(graph.constraints, budget)
     races = [Race(part, solver, number) for number, part in enumerate(reduction.parts)]
 

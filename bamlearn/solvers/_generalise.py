@@ -22,7 +22,7 @@ def _set_energy(chain: Chain, penalty: float) -> Array:
     """Reward wide margins, charge `penalty` a unit of violation; return the first part."""
     narrow = np.logaddexp(0, -1.5 * chain.grid)
     strict, tied = (penalty * np.maximum(gap - chain.grid, 0) for gap in (1, 0))
-    chain.set_energy(narrow + strict, tied)
+    chain.set_energy([tied, narrow + strict])
     return narrow
 
 

@@ -53,6 +53,10 @@ class _Search:
             raise _OutOfTime
         function(self.rows, *arguments)
 
+    def affordable_steps(self, k: int, effort: int, length: float) -> int:
+        """Return the length of a descent, cut short if it would exceed the effort."""
+        return int(np.clip(effort * _EFFORT / self.step_cost(k), 200, length * _DESCENT_STEPS))
+
     def step_cost(self, k: int) -> float:
         """Estimate the work of one step of the descent."""
         return len(self.c) * (20 + 0.3 * k) + k * (self.c.n_alternatives + 0.5 * self.c.n_voters)
@@ -103,8 +107,8 @@ class _Search:
             saved=np.zeros(n, dtype=np.int64),
         )
 
-    def repair(self, model: Model, length: float) -> Model | None:
-        """Search for each voter's cares, then tune has for the stuck voters."""
+    def tune(self, model: Model, length: float) -> tuple[Model, Array]:
+        """Search for each voter's cares, then tune has; also return the voters still stuck."""
         from bamlearn._kernels.repair import repair_voters, tune_has
 
         c, k, state = self.c, model.n_attributes, self._packed(model)
@@ -119,11 +123,11 @@ class _Search:
             self._run(tune_has, state, k, min(n_steps, _TRIAL_STEPS), work)
         self.work += float(state.counters[1]) * flip_cost
         self.hardness = state.weight * (state.fragility + 0.01)
-        model = Model(unpack(state.has, k), unpack(state.cares, k))
-        return self._repair_exactly(model, np.flatnonzero(state.deficit))
+        return Model(unpack(state.has, k), unpack(state.cares, k)), np.flatnonzero(state.deficit)
 
-    def _repair_exactly(self, model: Model, stuck: Array) -> Model | None:
-        """Hand the last stuck voters to HiGHS, where the sets are too many for tabu search."""
+    def repair(self, model: Model, length: float) -> Model | None:
+        """Tune, and hand the last stuck voters to HiGHS where tabu search may miss their cares."""
+        model, stuck = self.tune(model, length)
         if len(stuck) > (_EXACT_VOTERS if model.n_attributes >= _EXACT_FROM else 0):
             return None
         for v in stuck:
@@ -161,8 +165,7 @@ class Restart:
     def __call__(self, budget: Budget) -> Finding:
         search = _Search(self.constraints, budget.rng(*self.stream), budget)
         allowed, best = self.effort * _EFFORT, self.start
-        affordable = allowed / search.step_cost(self.k)
-        n_steps = int(np.clip(affordable, 200, self.length * _DESCENT_STEPS))
+        n_steps = search.affordable_steps(self.k, self.effort, self.length)
         try:
             while best is None and search.work < 0.7 * allowed:
                 best = search.repair(search.relax(self.k, n_steps, self.margin), self.length)
@@ -174,3 +177,14 @@ class Restart:
         except _OutOfTime:
             pass
         return Finding("local_search", best)
+
+
+def near_miss(
+    c: Constraints, k: int, effort: int, stream: tuple[int, ...], budget: Budget
+) -> Model | None:
+    """Return the end of one try with k attributes, whether or not it explains everything."""
+    search = _Search(c, budget.rng(*stream), budget)
+    try:
+        return search.tune(search.relax(k, search.affordable_steps(k, effort, 1), 1.0), 1)[0]
+    except _OutOfTime:
+        return None

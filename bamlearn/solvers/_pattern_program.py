@@ -98,4 +98,6 @@ class PatternBound:
             n_voters = relaxation.constraints.n_voters
             work += 2500 + n_voters * (len(relaxation.codes) + len(relaxation.values) // 100) // 6
         names = range(self.constraints.n_alternatives)
-        return Finding("pattern_bound", None, relaxation.certificate._renamed(self._voters.tolist(), names))
+        return Finding(
+            "pattern_bound", None, relaxation.certificate._renamed(self._voters.tolist(), names)
+        )

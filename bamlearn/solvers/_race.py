@@ -117,7 +117,10 @@ class Race:
     def _accept(self, finding: Finding) -> bool:
         before = (self.certificate.bound, self.upper)
         self.certificate = self.certificate._or_better(finding.certificate)
-        if finding.model is not None and (model := finding.model._trimmed()).n_attributes < self.upper:
+        if (
+            finding.model is not None
+            and (model := finding.model._trimmed()).n_attributes < self.upper
+        ):
             self.model, self.method = model._checked(self.constraints), finding.method
         if self.certificate.bound > self.upper:
             raise RuntimeError("a lower bound exceeds a checked model; please report it")

@@ -109,7 +109,9 @@ def _split(c: Constraints, voters: Array) -> list[Part]:
     component = connected_components(links, directed=False)[1][: c.n_voters]
     by_size = np.argsort(np.argsort(-np.bincount(component, c.sizes), kind="stable"))
     component = np.minimum(by_size[component], _MAX_PARTS - 1)
-    members = np.split(np.argsort(component, kind="stable"), offsets_of(np.bincount(component))[1:-1])
+    members = np.split(
+        np.argsort(component, kind="stable"), offsets_of(np.bincount(component))[1:-1]
+    )
     parts = []
     for group in members:
         constraints, alternatives = c.of_voters(group).compact()

@@ -18,7 +18,13 @@ from bamlearn.solvers._outcome import Outcome
 
 
 def _solve_counts(
-    c: Constraints, margins: Any, sizes: Array, cost: Array, soft: bool, n_nodes: int, budget: Budget
+    c: Constraints,
+    margins: Any,
+    sizes: Array,
+    cost: Array,
+    soft: bool,
+    n_nodes: int,
+    budget: Budget,
 ) -> tuple[str, Array | None, float]:
     """Minimise the violated weight, and then `cost`. Return the status, counts and floor."""
     fallback, floor = None, 0.0

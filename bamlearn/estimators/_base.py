@@ -1,0 +1,276 @@
+"""What every fitted estimator can do with its has and cares."""
+
+import warnings
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils.validation import check_is_fitted
+
+from bamlearn import _params
+from bamlearn._arrays import Array
+from bamlearn._budget import Budget
+from bamlearn._forms.comparisons import encode_sides, read_y, triples
+from bamlearn._known import Known, default_names
+from bamlearn._labels import codes_of, encode, label_array, listing, row_place
+from bamlearn._orders import Orders
+from bamlearn._solve import pose
+from bamlearn.estimators import _report
+from bamlearn.exceptions import InputError, InputWarning
+from bamlearn.model import Model
+from bamlearn.profile import _as_profile
+from bamlearn.solvers._dispatch import Problem, solve_tolerantly
+from bamlearn.solvers._outcome import Outcome
+
+
+class Comparison(NamedTuple):
+    """A voter prefers `a` to `b` or, under ``ties="equal"``, may tie them."""
+
+    voter: Hashable
+    a: Hashable
+    b: Hashable
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Comparisons to predict, as rows of the fitted model; -1 is a label that it has not seen.
+
+    `a_first` is the fixed order that settles what nothing else does.
+    """
+
+    voter: Array
+    a: Array
+    b: Array
+    a_first: Array
+
+    @property
+    def unseen(self) -> Array:
+        """Mark the rows with a label that the model does not have."""
+        return (self.voter < 0) | (self.a < 0) | (self.b < 0)
+
+
+def with_mean_row(matrix: Array, mean: Array | None = None) -> Array:
+    """Append the row that the index -1 finds: what is assumed of an unseen label."""
+    return np.vstack([matrix, matrix.mean(axis=0) if mean is None else mean])
+
+
+class AttributeEstimator(ClassifierMixin, BaseEstimator):
+    """Prediction and explanation from `has_` and `cares_`."""
+
+    ties: str
+    time_limit: float | None
+    max_iter: int | None
+    n_jobs: int | None
+    random_state: Any
+    verbose: int
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = False
+        tags.classifier_tags.multi_class = False
+        tags.input_tags.categorical = tags.input_tags.string = True
+        return tags
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "has_")
+
+    def _start_budget(self, seed: int | None = None) -> Budget:
+        _params.one_of("ties", self.ties, ("ignore", "equal"))
+        return Budget.start(
+            _params.seconds(self.time_limit),
+            max_iter=_params.whole_or_none("max_iter", self.max_iter, 1),
+            n_jobs=_params.workers(self.n_jobs),
+            seed=_params.seed_of(self.random_state) if seed is None else seed,
+            verbose=_params.whole(
+                "verbose", int(v) if isinstance(v := self.verbose, bool) else v, 0
+            ),
+        )
+
+    def _attach(
+        self,
+        orders: Orders,
+        problem: Problem,
+        outcome: Outcome,
+        names: Sequence[Hashable] | None,
+        y: Any,
+        budget: Budget,
+    ) -> None:
+        """Set the fitted attributes, checking the model against the input."""
+        assert outcome.model is not None
+        model = Model(outcome.model.has.copy(), outcome.model.cares.copy())
+        violated = problem.violations(model)
+        self.alternatives_, self.voters_ = (
+            label_array(orders.alternatives),
+            label_array(orders.voters),
+        )
+        self.attribute_names_ = label_array(names or default_names(model.n_attributes))
+        self.has_, self.cares_, self.n_attributes_ = model.has, model.cares, model.n_attributes
+        self.counts_ = orders.counts.copy()
+        self.lower_bound_ = outcome.certificate.bound
+        self.certificate_ = outcome.certificate._renamed(orders.voters, orders.alternatives)
+        self.optimal_, self.solver_ = outcome.status == "optimal", outcome.solver
+        sides = (self.alternatives_[violated.winner], self.alternatives_[violated.loser])
+        self.violations_ = list(map(Comparison, self.voters_[violated.voter], *sides))
+        self.violation_weight_ = float(violated.weight.sum())
+        self.n_iter_, self.history_ = max(1, budget.shared.n_rounds), list(budget.shared.history)
+        people = orders.counts * (problem.adjacent.sizes > 0)
+        self.popularity_ = np.einsum("v,vj->j", people, model.cares) / max(1, people.sum())
+        self.classes_ = np.array([0, 1]) if y is None else read_y(y, len(orders.owner))[1]
+        self._takes_rows, self._seed = y is not None, budget.seed
+
+    def _rows(
+        self, voters: Sequence[Any], alternatives: Sequence[Any], v: Array, a: Array, b: Array
+    ) -> Rows:
+        """Translate from another set of codes to the fitted ones."""
+        known = codes_of(alternatives, self.alternatives_)
+        unseen = sorted(np.flatnonzero(known < 0), key=lambda i: repr(alternatives[i]))
+        place = known.copy()
+        place[unseen] = len(self.alternatives_) + np.arange(len(unseen))
+        return Rows(codes_of(voters, self.voters_)[v], known[a], known[b], place[a] < place[b])
+
+    def _read_rows(self, X: Any) -> Rows:
+        check_is_fitted(self)
+        table = triples(X)
+        voters, voter = encode(table.columns["voter"], row_place, "voter")
+        alternatives, a, b = encode_sides(table, "a", "b")
+        return self._rows(voters, alternatives, voter, a, b)
+
+    def _differences(self, rows: Rows) -> Array:
+        """Return ``cares[voter] * (has[a] - has[b])``, with means for unseen labels."""
+        has = with_mean_row(self.has_)
+        cares = np.where(rows.voter[:, None] < 0, self.popularity_, self.cares_[rows.voter])
+        return cares * (has[rows.a] - has[rows.b])
+
+    def _population_scores(self) -> Array:
+        """Return each alternative's mean score, and last that of an average alternative."""
+        return np.round(
+            with_mean_row(np.einsum("aj,j->a", self.has_, self.popularity_)[:, None]), 10
+        )[:, 0]
+
+    def _decide(self, rows: Rows) -> Array:
+        difference = Model(self.has_, self.cares_).margins(rows.voter, rows.a, rows.b).astype(float)
+        unseen = np.flatnonzero(rows.unseen)
+        for block in np.array_split(unseen, 1 + len(unseen) * self.n_attributes_ // 10**7):
+            part = Rows(rows.voter[block], rows.a[block], rows.b[block], rows.a_first[block])
+            difference[block] = np.round(self._differences(part).sum(axis=1), 10)
+        scores = self._population_scores()
+        lead = scores[rows.a] - scores[rows.b]
+        fallback = np.where(lead == 0, np.where(rows.a_first, 1e-11, -1e-11), lead)
+        fraction = 0.49 * fallback / (1 + np.abs(fallback))
+        # An unseen label's score is fractional, and the fallback must not overturn it.
+        return difference + np.where(rows.unseen & (difference != 0), 0, fraction)
+
+    def decision_function(self, X: Any) -> Array:
+        """Return a's score less b's for (voter, a, b) rows, plus a fraction under one half.
+
+        The fraction comes from the population's mean scores and then from a fixed order, so
+        the result is never 0. An unseen voter stands for the population, and an unseen
+        alternative for an average one.
+        """
+        return self._decide(self._read_rows(X))
+
+    def predict(self, X: Any) -> Array:
+        """Predict (voter, a, b) rows, in the labels of `y` (1/0 after a fit on rankings)."""
+        first = self.decision_function(X) > 0
+        return self.classes_[first.astype(np.int64)]
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Return the share of comparisons predicted right; rankings stand for all their pairs."""
+        check_is_fitted(self)
+        orders = _as_profile(X, y, sample_weight)._orders
+        c = orders.constraints(ties=False)
+        if not len(c):
+            raise InputError("there is no comparison to score")
+        rows = self._rows(orders.voters, orders.alternatives, c.voter, c.winner, c.loser)
+        return float(np.average(self._decide(rows) > 0, weights=c.weight))
+
+    def utilities(self, voters: Iterable[Hashable] | None = None) -> Array:
+        """Return the integer scores, a row a voter and a column an alternative.
+
+        An unseen voter gets the population's mean scores, rounded.
+        """
+        check_is_fitted(self)
+        if voters is None:
+            return Model(self.has_, self.cares_).scores()
+        if isinstance(voters, str) or not isinstance(voters, Iterable):
+            raise InputError(f"voters must be a list of labels, as in utilities([{voters!r}])")
+        rows = codes_of(list(voters), self.voters_)
+        scores = Model(self.has_, self.cares_[rows]).scores()
+        scores[rows < 0] = np.rint(self._population_scores()[:-1])
+        return scores
+
+    def rank(self, voter: Hashable) -> list[Hashable]:
+        """Return the alternatives, best first; equal scores fall back as in `predict`."""
+        check_is_fitted(self)
+        own = self.utilities([voter])[0] * (codes_of([voter], self.voters_)[0] >= 0)
+        return list(self.alternatives_[np.lexsort((-self._population_scores()[:-1], -own))])
+
+    def _position(self, label: Hashable, labels: Array, what: str) -> int:
+        position = int(codes_of([label], labels)[0])
+        if position < 0:
+            raise InputError(f"the model has no {what} {label!r}; it has {listing(labels, 5)}")
+        return position
+
+    def explain(self, voter: Hashable, a: Hashable, b: Hashable) -> _report.Explanation:
+        """Return the attributes that speak for each side. Printed, it is a sentence."""
+        check_is_fitted(self)
+        cares = self.cares_[self._position(voter, self.voters_, "voter")]
+        i, j = (self._position(x, self.alternatives_, "alternative") for x in (a, b))
+        if i == j:
+            raise InputError(f"{a!r} is compared with itself (a == b)")
+        has_a, has_b = self.has_[i], self.has_[j]
+        masks = (has_a & ~has_b, has_b & ~has_a, has_a & has_b)
+        for_a, for_b, both = (tuple(self.attribute_names_[cares & mask]) for mask in masks)
+        return _report.Explanation(voter, a, b, for_a, for_b, both)
+
+    def _over_fitted_alternatives(self, X: Any, y: Any, sample_weight: Any = None) -> Orders:
+        check_is_fitted(self)
+        orders = _as_profile(X, y, sample_weight)._orders
+        codes = codes_of(orders.alternatives, self.alternatives_)
+        if unseen := [orders.alternatives[i] for i in np.flatnonzero(codes < 0)]:
+            message = f"the model has no alternative {listing(unseen)}, which is left out"
+            warnings.warn(message, InputWarning, stacklevel=3)
+        return orders.over(tuple(self.alternatives_))
+
+    def _complete(self, problem: Problem, orders: Orders, budget: Budget) -> Model:
+        """Complete the half that `problem` knows, for data other than the fitted."""
+        with budget.catching_ctrl_c():
+            outcome = solve_tolerantly(problem, "auto", budget)
+        assert outcome.model is not None
+        return outcome.model
+
+    def infer_cares(self, rankings: Any, y: Any = None) -> Array:
+        """Return the cares of new voters under the fitted `has_`, a row each, without a refit.
+
+        Each gets a smallest set among those that violate the least weight. With `y`, the
+        input is (voter, a, b) rows, and the voters come in sorted order.
+        """
+        orders = self._over_fitted_alternatives(rankings, y)
+        if not self.n_attributes_:
+            return np.zeros((len(orders.voters), 0), dtype=bool)
+        has = Known("has", orders.alternatives, tuple(self.attribute_names_), self.has_)
+        budget = self._start_budget(self._seed)
+        return self._complete(*pose(orders, self.ties, has=has), budget).cares
+
+    def has_frame(self, library: str = "pandas") -> Any:
+        """Return `has_` as a labelled "pandas" or "polars" data frame."""
+        check_is_fitted(self)
+        return _report.frame(
+            self.has_, self.alternatives_, self.attribute_names_, "alternative", library
+        )
+
+    def cares_frame(self, library: str = "pandas") -> Any:
+        """Return `cares_` as a labelled "pandas" or "polars" data frame."""
+        check_is_fitted(self)
+        return _report.frame(self.cares_, self.voters_, self.attribute_names_, "voter", library)
+
+    def _status(self) -> str:
+        """Say in a sentence what is proven."""
+        raise NotImplementedError
+
+    def summary(self, max_attributes: int | None = 40) -> str:
+        """Describe the model: what is proven, who has each attribute, and what share cares."""
+        check_is_fitted(self)
+        return _report.summary(self, self._status(), max_attributes)

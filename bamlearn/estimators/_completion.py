@@ -1,0 +1,171 @@
+"""Learning one half of a model when the other is known."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from sklearn.base import TransformerMixin
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted
+
+from bamlearn._arrays import Array
+from bamlearn._budget import Budget
+from bamlearn._known import Known, read_known
+from bamlearn._labels import label_array
+from bamlearn._orders import Orders
+from bamlearn._solve import pose
+from bamlearn.estimators._exact import ExactEstimator
+from bamlearn.model import Model
+from bamlearn.profile import _as_profile
+from bamlearn.solvers._dispatch import Problem
+
+
+class _Completion(TransformerMixin, ExactEstimator):
+    """The transformer side of both estimators."""
+
+    #: The name of the half that is learned.
+    _learns: str
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = []
+        return tags
+
+    def _complete(self, problem: Problem, orders: Orders, budget: Budget) -> Model:
+        with budget.catching_ctrl_c():
+            outcome = self._search(problem, orders, budget)
+        assert outcome.model is not None
+        if outcome.status != "optimal":
+            message = f"the {self._learns} of the new preferences is not proven best"
+            warnings.warn(message, ConvergenceWarning, stacklevel=4)
+        return outcome.model
+
+    def transform(self, X: Any) -> Array:
+        """Turn input of the form that `fit` took into features.
+
+        Rankings give the missing half of the model for them, as 0 and 1: a row of cares a
+        voter, or a row of has an alternative. (voter, a, b) rows each give
+        ``cares[voter] * (has[a] - has[b])``.
+        """
+        check_is_fitted(self)
+        if self._takes_rows:
+            return self._differences(self._read_rows(X))
+        posed = pose(_as_profile(X)._orders, self.ties, *self._question())
+        model = self._complete(*posed, self._start_budget(self._seed))
+        return getattr(model, self._learns).astype(np.int64)
+
+    def fit_transform(self, X: Any, y: Any = None, sample_weight: Any = None) -> Array:
+        """Fit, and transform the same input without solving it again."""
+        self.fit(X, y, sample_weight)
+        if self._takes_rows:
+            return self._differences(self._read_rows(X))
+        return getattr(self, f"{self._learns}_").astype(np.int64)
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """Return the attributes' names, as strings."""
+        check_is_fitted(self)
+        return label_array(map(str, self.attribute_names_))
+
+
+class BAMWithHas(_Completion):
+    """Learn what each voter cares about, given what each alternative has.
+
+    Each voter gets a smallest set among those that violate the least weight.
+
+    Parameters
+    ----------
+    has : 0/1 matrix, labelled data frame, or mapping from alternative to attribute names
+        Row i of a matrix is the alternative labelled i.
+    solver : {"auto", "enumeration", "ilp", "sat", "local_search"}, default="auto"
+    violations, ties, time_limit, max_iter, n_jobs, random_state, verbose
+        As in `BooleanAttributeModel`, whose fitted attributes it also has.
+
+    Examples
+    --------
+    >>> has = {"tea": {"hot"}, "cocoa": {"hot", "sweet"}, "soda": {"sweet"}}
+    >>> model = BAMWithHas(has).fit({"ana": ["tea", "soda"], "bo": ["cocoa", "tea"]})
+    >>> model.attribute_names_.tolist(), model.cares_.astype(int).tolist()
+    (['hot', 'sweet'], [[1, 0], [0, 1]])
+    """
+
+    _learns = "cares"
+
+    def __init__(
+        self,
+        has: Any,
+        *,
+        solver: str = "auto",
+        violations: str = "minimize",
+        ties: str = "ignore",
+        time_limit: float | None = 30.0,
+        max_iter: int | None = None,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.has = has
+        self.solver = solver
+        self.violations = violations
+        self.ties = ties
+        self.time_limit = time_limit
+        self.max_iter = max_iter
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def _question(self) -> tuple[None, Known, None]:
+        return None, read_known(self.has, "has"), None
+
+    def _size_status(self) -> str:
+        return f"each voter's cares {'is' if self.optimal_ else 'may not be'} a smallest one"
+
+
+class BAMWithCares(_Completion):
+    """Learn what each alternative has, given what each voter cares about.
+
+    Parameters
+    ----------
+    cares : 0/1 matrix, labelled data frame, or mapping from voter to attribute names
+        Row i of a matrix is the voter labelled i.
+    solver : {"auto", "enumeration", "ilp", "sat", "local_search"}, default="auto"
+    violations, ties, time_limit, max_iter, n_jobs, random_state, verbose
+        As in `BooleanAttributeModel`, whose fitted attributes it also has.
+
+    Examples
+    --------
+    >>> cares = {"ana": {"hot"}, "bo": {"sweet"}}
+    >>> model = BAMWithCares(cares).fit({"ana": ["tea", "soda"], "bo": ["soda", "tea"]})
+    >>> model.alternatives_.tolist(), model.has_.astype(int).tolist()
+    (['soda', 'tea'], [[0, 1], [1, 0]])
+    """
+
+    _learns = "has"
+
+    def __init__(
+        self,
+        cares: Any,
+        *,
+        solver: str = "auto",
+        violations: str = "minimize",
+        ties: str = "ignore",
+        time_limit: float | None = 30.0,
+        max_iter: int | None = None,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.cares = cares
+        self.solver = solver
+        self.violations = violations
+        self.ties = ties
+        self.time_limit = time_limit
+        self.max_iter = max_iter
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def _question(self) -> tuple[None, None, Known]:
+        return None, None, read_known(self.cares, "cares")
+
+    def _size_status(self) -> None:
+        return None

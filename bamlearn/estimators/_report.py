@@ -1,0 +1,107 @@
+"""A fitted model in words and in tables."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from bamlearn import _params
+from bamlearn._arrays import Array
+
+_MAX_NAMED = 8
+
+
+def _joined(labels: Sequence[Any]) -> str:
+    names = [str(label) for label in labels[:_MAX_NAMED]]
+    if len(labels) > _MAX_NAMED:
+        names.append(f"{len(labels) - _MAX_NAMED:,} more")
+    return " and ".join([", ".join(names[:-1]), names[-1]]) if len(names) > 1 else "".join(names)
+
+
+def counted(n: float, noun: str) -> str:
+    """Return "1 voter" or "2 voters"."""
+    return f"{n:,} {noun}{'' if n == 1 else 's'}"
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """Why a voter scores two alternatives as they do.
+
+    Attributes
+    ----------
+    voter, a, b : labels
+    for_a, for_b, shared : tuple
+        The attributes that the voter cares about and that only a, only b, or both have.
+    """
+
+    voter: Hashable
+    a: Hashable
+    b: Hashable
+    for_a: tuple[Hashable, ...]
+    for_b: tuple[Hashable, ...]
+    shared: tuple[Hashable, ...]
+
+    @property
+    def margin(self) -> int:
+        """a's score less b's."""
+        return len(self.for_a) - len(self.for_b)
+
+    def __str__(self) -> str:
+        sides = [(self.a, self.for_a), (self.b, self.for_b)]
+        (high, pro), (low, con) = sides if self.margin >= 0 else sides[::-1]
+        verdict = f"prefers {high} to {low}" if self.margin else f"scores {high} and {low} equally"
+        scores = f"{len(pro) + len(self.shared)} to {len(con) + len(self.shared)}"
+        for_high, for_low = (_joined(names) or "nothing" for names in (pro, con))
+        return (
+            f"Voter {self.voter} {verdict}, {scores}: of what they care about, "
+            f"{high} alone has {for_high}, and {low} alone has {for_low}."
+        )
+
+
+def holders(has: Array, alternatives: Array) -> str:
+    """Describe one attribute by who has it, or by who lacks it if that is shorter."""
+    if has.all() or not has.any():
+        return "all" if has.any() else "none"
+    if has.sum() > max(3, (~has).sum()):
+        return f"all but {_joined(list(alternatives[~has]))}"
+    return _joined(list(alternatives[has]))
+
+
+def summary(fitted: Any, status: str, max_attributes: int | None) -> str:
+    """Describe a fitted estimator."""
+    lines = [
+        f"{counted(fitted.n_attributes_, 'attribute')} for "
+        f"{counted(int(fitted.counts_.sum()), 'voter')} and "
+        f"{counted(len(fitted.alternatives_), 'alternative')}.",
+        status,
+        f"Unexplained: {counted(len(fitted.violations_), 'comparison')}, "
+        f"of weight {fitted.violation_weight_:,.10g}."
+        if fitted.violations_
+        else "Every comparison is explained.",
+    ]
+    shown = np.argsort(-fitted.popularity_, kind="stable")[:max_attributes]
+    names = [str(name) for name in fitted.attribute_names_[shown]]
+    width = max(map(len, ["attribute", *names]))
+    if names:
+        lines += ["", f"{'attribute':<{width}}  cares  who has it"]
+    for name, j in zip(names, shown):
+        who = holders(fitted.has_[:, j], fitted.alternatives_)
+        lines.append(f"{name:<{width}}  {fitted.popularity_[j]:5.0%}  {who}")
+    if len(shown) < fitted.n_attributes_:
+        lines.append(f"... and {fitted.n_attributes_ - len(shown):,} more")
+    return "\n".join(lines)
+
+
+def frame(matrix: Array, labels: Array, names: Array, noun: str, library: str) -> Any:
+    """Label a matrix: by the index in pandas, and by a first column in polars."""
+    module = import_module(_params.one_of("library", library, ("pandas", "polars")))
+    if library == "pandas":
+        index = module.Index(list(labels), name=noun, tupleize_cols=False)
+        return module.DataFrame(
+            matrix.copy(), index, module.Index(list(names), tupleize_cols=False)
+        )
+    plain = len(set(map(type, labels))) == 1 and not isinstance(labels[0], tuple)
+    first = module.Series(noun, list(labels), dtype=None if plain else module.Object)
+    return module.DataFrame([first, *(module.Series(str(n), c) for n, c in zip(names, matrix.T))])

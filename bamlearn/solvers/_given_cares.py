@@ -1,0 +1,71 @@
+"""Completing a model whose cares is known, with no tolerance."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bamlearn._arrays import Array
+from bamlearn._budget import Budget
+from bamlearn._constraints import Constraints
+from bamlearn.model import Model
+from bamlearn.solvers._anneal import anneal
+from bamlearn.solvers._encoding import n_clauses
+from bamlearn.solvers._enumeration import enumerate_models
+from bamlearn.solvers._fewest import PATIENCE
+from bamlearn.solvers._outcome import Outcome
+from bamlearn.solvers._sat import Sat
+from bamlearn.solvers._type_programs import has_program
+
+_MAX_CLAUSES = 3_000_000
+_SMALL_CLAUSES = 200_000
+_MAX_ENTRIES = 200_000
+
+
+def pool_equal_cares(c: Constraints, cares: Array) -> tuple[Constraints, Array]:
+    """Voters with the same cares have the same scores, so they are one voter."""
+    distinct, group = np.unique(cares, axis=0, return_inverse=True)
+    return replace(c, n_voters=len(distinct), voter=group.ravel()[c.voter]).merge_repeats()[
+        0
+    ], distinct
+
+
+def _methods(c: Constraints, k: int, solver: str, level: int, budget: Budget) -> list[str]:
+    if solver != "auto":
+        return [solver]
+    size = n_clauses(c, k)
+    methods = ["sat"] if size <= _MAX_CLAUSES else []
+    if level > 0 or size > _SMALL_CLAUSES:
+        methods.insert(0, "local_search")
+    if level > 0 and (budget.unlimited or len(c) * k <= _MAX_ENTRIES):
+        methods.append("ilp")
+    return methods
+
+
+def complete_has(c: Constraints, cares: Array, solver: str, budget: Budget) -> Outcome:
+    """Find a has that explains all of `c`, or prove that there is none."""
+    k = cares.shape[1]
+    best, sat = Model(np.zeros((c.n_alternatives, k), dtype=bool), cares), Sat(c, cares)
+    if not c.gap.any():
+        return Outcome("feasible", "construction", best)
+    for level in budget.rounds():
+        effort = 2 << min(level, 4)
+        for method in _methods(c, k, solver, level, budget):
+            if method == "sat":
+                found = sat.step(k, effort, budget)
+                model, refuted = found.model, found.certificate is not None
+            elif method == "local_search":
+                model = best = anneal(c, best, ("has",), effort, (4, level), budget)
+                refuted = False
+            elif method == "ilp":
+                outcome = has_program(c, cares, False, 100 << min(level, 20), budget)
+                model, refuted = outcome.model, outcome.status == "infeasible"
+            else:
+                outcome = enumerate_models(c, k, cares, budget)
+                model, refuted = outcome.model, outcome.floor > 0
+            if refuted:
+                return Outcome("infeasible", method)
+            if model is not None and not model._violated(c).any():
+                return Outcome("feasible", method, model)
+        if solver == "local_search" and level + 1 >= PATIENCE:
+            break
+    return Outcome("unknown", solver)

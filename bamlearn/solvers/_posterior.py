@@ -1,0 +1,248 @@
+"""Sampling has and cares under P(a > b) = sigmoid(slope * score difference).
+
+Priors: each bit of has is a fair coin; each attribute has a popularity, with which voters
+care about it; the slope is log-normal. A tie is half a win and half a loss.
+"""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+from scipy.special import expit, logit
+
+from bamlearn._arrays import Array, pack, ranges, unpack
+from bamlearn._budget import Budget
+from bamlearn._constraints import Constraints
+from bamlearn.model import Model
+from bamlearn.solvers._chain import Chain
+
+SLOPES = np.geomspace(0.05, 12, 160)
+SLOPE_LOG_PRIOR = -0.5 * (np.log(SLOPES / 1.5) / 0.7) ** 2
+SHARPNESS = np.array([0.15, 0.5, 1.0, 2.0, 5.0])
+SHARPNESS_PRIOR = np.array([0.5, 1.0, 2.0, 1.0, 0.5])
+POPULARITY_PRIOR = 1.0
+
+HASP = 0
+VOTP = 0
+SHARP = 1
+SMAX = 99
+LEARNB = 0
+_BURN_IN = 0.35
+_MAX_EXPANDED_ROWS = 100_000
+_FOLD_IN_SWEEPS = 8
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Draws from the posterior; has and cares are packed, 32 attributes a word."""
+
+    has: Array
+    cares: Array
+    slope: Array
+    sharpness: Array
+    mixture: Array
+    popularity: Array
+    log_likelihood: Array
+
+    @classmethod
+    def joined(cls, parts: list["Samples"]) -> "Samples":
+        """Put several chains' draws one after another."""
+        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+
+    def __len__(self) -> int:
+        return len(self.slope)
+
+    def model(self, draw: int) -> Model:
+        """Return one draw."""
+        k = self.popularity.shape[1]
+        return Model(unpack(self.has[draw], k), unpack(self.cares[draw], k))
+
+    def logits(self, draw: int, voter: Array, a: Array, b: Array) -> Array:
+        """Return one draw's log-odds that a is preferred."""
+        margins = np.zeros(len(voter), dtype=np.int32)
+        for has, cares in zip(self.has[draw].T, self.cares[draw].T):
+            liked = cares[voter]
+            margins += np.bitwise_count(liked & has[a])
+            margins -= np.bitwise_count(liked & has[b])
+        return self.slope[draw] * SHARPNESS[self.sharpness[draw]][voter] * margins
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The rows to sample on, in which a counted ballot is several voters.
+
+    `first` is each input voter's first copy. Where there are fewer copies than people, each
+    copy stands for `people` of them in all but its own cares.
+    """
+
+    constraints: Constraints
+    people: Array
+    first: Array
+
+    @classmethod
+    def of(cls, c: Constraints, counts: Array, expand: bool = True) -> "Evidence":
+        """Copy counted ballots, as far as a limit on the rows allows."""
+        c = replace(c, weight=c.weight / counts[c.voter] / (2 - c.gap)).merge_repeats()[0]
+        share = min(1.0, _MAX_EXPANDED_ROWS / max(1, counts @ c.sizes)) if expand else 0
+        copies = np.ceil(counts * share * (c.sizes > 0)).astype(np.int64).clip(1)
+        source, _ = ranges(np.zeros_like(copies), copies)
+        people = (counts / copies * (c.sizes > 0))[source]
+        return cls(c.of_voters(source), people, np.cumsum(copies) - copies)
+
+    @property
+    def total_weight(self) -> Array:
+        """Each row's weight over all the people whom it stands for."""
+        return self.constraints.weight * self.people[self.constraints.voter]
+
+
+def _set_slopes(chain: Chain, slope: float, sharpness: Array) -> None:
+    tables = np.logaddexp(0, -slope * SHARPNESS[:, None] * chain.grid)
+    chain.set_energy(tables, sharpness[chain.constraints.voter].astype(np.int32))
+
+
+def _tally(chain: Chain, group: Array, n_groups: int, weight: Array) -> tuple[Array, slice]:
+    """Add up the weight at each margin for each group of rows; also return that part of the grid."""
+    margins = chain.margins
+    low, high = int(margins.min(initial=0)), int(margins.max(initial=0)) + 1
+    tally = np.bincount(group * (high - low) + margins - low, weight, n_groups * (high - low))
+    return tally.reshape(n_groups, -1), slice(low - chain.grid[0], high - chain.grid[0])
+
+
+def _draw_sharpness(chain: Chain, slope: float, mixture: Array) -> Array:
+    c = chain.constraints
+    tally, span = _tally(chain, c.voter, c.n_voters, c.weight)
+    scores = np.log(mixture) - tally @ np.logaddexp(0, -slope * chain.grid[span, None] * SHARPNESS)
+    return np.argmax(scores + chain.rng.gumbel(size=scores.shape), axis=1).astype(np.uint8)
+
+
+def _draw_slope(chain: Chain, sharpness: Array, weight: Array, table: Array) -> tuple[float, float]:
+    """Draw from the slope's grid; also return the log-likelihood."""
+    group = sharpness[chain.constraints.voter].astype(np.int64)
+    tally, span = _tally(chain, group, len(SHARPNESS), weight)
+    likelihood = np.einsum("gm,gms->s", tally, table[:, span])
+    drawn = np.argmax(likelihood + SLOPE_LOG_PRIOR + chain.rng.gumbel(size=len(SLOPES)))
+    return float(SLOPES[drawn]), float(likelihood[drawn])
+
+
+def _draw_popularity(cares: Array, people: Array, rng: np.random.Generator) -> Array:
+    caring = np.einsum("v,vj->j", people, cares)
+    others = np.maximum(people.sum() - caring, 0)
+    return rng.beta(POPULARITY_PRIOR + caring, POPULARITY_PRIOR + others).clip(1e-6, 1 - 1e-6)
+
+
+def run_chain(
+    evidence: Evidence,
+    k: int,
+    has: Array | None,
+    n_sweeps: int,
+    n_draws: int,
+    number: int,
+    budget: Budget,
+) -> Samples:
+    """Run one chain. If the budget ends first, its last state is its last draw."""
+    c, rng, weight = evidence.constraints, budget.rng(6, number), evidence.total_weight
+    start = rng.random((c.n_alternatives, k)) < 0.5 if has is None else has
+    chain = Chain(c, Model(start, rng.random((c.n_voters, k)) < 0.5), rng, weight, compiled=True)
+    table = -np.logaddexp(0, -SHARPNESS[:, None, None] * chain.grid[:, None] * SLOPES)
+    kept = set(np.linspace(n_sweeps - 1, _BURN_IN * n_sweeps, n_draws).astype(int).tolist())
+    slope, popularity, draws = 0.5, np.full(k, 0.5), []
+    rich, zeal = 0, np.zeros(c.n_voters)
+    mixture = SHARPNESS_PRIOR / SHARPNESS_PRIOR.sum()
+    sharpness = np.full(c.n_voters, mixture.argmax(), dtype=np.uint8)
+    for sweep in range(n_sweeps):
+        _set_slopes(chain, min(slope, SMAX), sharpness)
+        going = chain.sweep("cares", logit(popularity) + zeal[:, None], 1, budget)
+        going = going and (has is not None or chain.sweep("has", rich, 1, budget))
+        model = chain.model
+        if HASP:
+            t = model.has.sum(1)
+            rich = logit(rng.beta(HASP + t, HASP + k - t))[:, None]
+        if VOTP:
+            for _ in range(1):
+                z = logit(popularity) + zeal[:, None]
+                p = expit(z)
+                h = (p * (1 - p)).sum(1) + 1 / VOTP**2
+                zeal = (
+                    zeal
+                    + ((model.cares - p).sum(1) - zeal / VOTP**2) / h
+                    + rng.normal(size=len(h)) / np.sqrt(h)
+                )
+                lp = logit(popularity)
+                p = expit(lp + zeal[:, None])
+                h = (p * (1 - p)).sum(0) + 1 / 4
+                popularity = expit(
+                    lp
+                    + np.clip(((model.cares - p).sum(0) - lp / 4) / h, -1, 1)
+                    + rng.normal(size=k) / np.sqrt(h)
+                )
+        else:
+            popularity = _draw_popularity(model.cares, evidence.people, rng)
+        if SHARP and sweep >= _BURN_IN * n_sweeps / 5:
+            sharpness = _draw_sharpness(chain, slope, mixture)
+            people = np.bincount(sharpness, evidence.people, len(SHARPNESS))
+            mixture = rng.dirichlet(SHARPNESS_PRIOR + people).clip(1e-12)
+        slope, likelihood = _draw_slope(chain, sharpness, weight, table)
+        if sweep in kept or not going:
+            words = (pack(model.has, np.uint32), pack(model.cares[evidence.first], np.uint32))
+            draws.append(
+                (*words, slope, sharpness[evidence.first], mixture, popularity, likelihood)
+            )
+        if not going:
+            break
+        if (sweep + 1) % max(1, n_sweeps // 5) == 0:
+            budget.say(f"chain {number + 1}: sweep {sweep + 1} of {n_sweeps}, slope {slope:.2f}")
+    return Samples(*(np.array(column) for column in zip(*draws)))
+
+
+def fold_in(c: Constraints, samples: Samples, budget: Budget) -> Samples:
+    """Draw new voters' cares and sharpness under each draw of all the rest."""
+    rng, k = budget.rng(7), samples.popularity.shape[1]
+    chain, drawn = None, []
+    cares = rng.random((c.n_voters, k)) < samples.popularity[0]
+    for draw, slope in enumerate(samples.slope):
+        start = Model(unpack(samples.has[draw], k), cares)
+        chain = chain or Chain(c, start, rng, compiled=True)
+        chain.reset(start)
+        sharpness = rng.choice(
+            len(SHARPNESS), c.n_voters, p=samples.mixture[draw] / samples.mixture[draw].sum()
+        )
+        for ramp in np.minimum(1, np.linspace(0.2, 1.6, _FOLD_IN_SWEEPS)):
+            _set_slopes(chain, slope * ramp, sharpness)
+            chain.sweep("cares", logit(samples.popularity[draw]), 1, budget)
+            if ramp == 1:
+                sharpness = _draw_sharpness(chain, slope, samples.mixture[draw])
+        drawn.append((pack(cares := chain.model.cares, np.uint32), sharpness))
+    words, classes = (np.array(column) for column in zip(*drawn))
+    return replace(samples, cares=words, sharpness=classes)
+
+
+def representative(
+    c: Constraints, samples: Samples, draw: int, has: Array | None, budget: Budget
+) -> Model:
+    """Climb from one draw to a nearby mode, with `has` fixed if it is given."""
+    start = samples.model(draw)
+    chain = Chain(
+        c, start if has is None else Model(has, start.cares), budget.rng(8), compiled=True
+    )
+    _set_slopes(chain, samples.slope[draw], samples.sharpness[draw])
+    for _ in range(4):
+        chain.sweep("cares", logit(samples.popularity[draw]), 0, budget)
+        if has is None:
+            chain.sweep("has", 0, 0, budget)
+    return chain.model
+
+
+def r_hat(chains: list[Samples], c: Constraints, rng: np.random.Generator) -> float:
+    """Return the split R-hat of predicted probabilities: its mean over random comparisons.
+
+    Predictions do not depend on the order of the attributes, which differs between chains.
+    """
+    half = min(map(len, chains)) // 2
+    if half < 2:
+        return float("inf")
+    rows, others = rng.integers(len(c), size=(2, 300))
+    probes = (c.voter[rows], c.winner[rows], c.loser[others])
+    draws = np.array([[expit(s.logits(i, *probes)) for i in range(2 * half)] for s in chains])
+    halves = draws.reshape(2 * len(chains), half, -1)
+    within = halves.var(axis=1, ddof=1).mean(axis=0) + 1e-3
+    between = halves.mean(axis=1).var(axis=0, ddof=1)
+    return float(np.mean(np.sqrt((half - 1) / half + between / within)))

@@ -4,7 +4,7 @@ The public interface is the names in `__all__`, and the modules `model_selection
 and `plotting`.
 """
 
-from bamlearn import datasets, model_selection
+from bamlearn import datasets, model_selection, plotting
 from bamlearn._solve import Solution, solve
 from bamlearn._verify import Verification, verify
 from bamlearn.bounds._certificate import Certificate
@@ -20,8 +20,41 @@ from bamlearn.exceptions import (
     SizeLimitError,
     ViolationWarning,
 )
+from bamlearn.explain import AttributeEncoder, RankerExplanation, VoterExplanation, explain_ranker
 from bamlearn.io._read import read_preferences
+from bamlearn.io._saved import load_model, save_model
 from bamlearn.model import Model
 from bamlearn.profile import Profile
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "AttributeEncoder",
+    "BAMWithCares",
+    "BAMWithHas",
+    "BayesianAttributeModel",
+    "BooleanAttributeModel",
+    "Certificate",
+    "Explanation",
+    "InputError",
+    "InputWarning",
+    "Model",
+    "ModelFileError",
+    "NoModelError",
+    "Profile",
+    "RankerExplanation",
+    "SizeLimitError",
+    "Solution",
+    "Verification",
+    "ViolationWarning",
+    "VoterExplanation",
+    "datasets",
+    "explain_ranker",
+    "load_model",
+    "model_selection",
+    "plotting",
+    "read_preferences",
+    "save_model",
+    "solve",
+    "verify",
+]

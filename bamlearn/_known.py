@@ -24,7 +24,7 @@ class Known:
     def positions(self, labels: Sequence[Hashable]) -> Array:
         """Return the row of each label, all of which must have one."""
         rows = codes_of(labels, self.labels)
-        if missing := [labels[i] for i in np.flatnonzero(rows < 0)]:
+        if missing := [labels[i] for i in np.flatnonzero(rows < 0).tolist()]:
             noun = "alternative" if self.what == "has" else "voter"
             raise InputError(
                 f"{self.what} has no row for the {noun} {listing(missing)}; its rows are "

@@ -61,7 +61,7 @@ def distinct(values: Sequence[Any], place: Place, what: str) -> list[Hashable]:
     return [plain(label) for label in labels]
 
 
-def codes_of(values: Sequence[Any], labels: Iterable[Hashable]) -> Array:
+def codes_of(values: Sequence[Any] | Array, labels: Iterable[Hashable]) -> Array:
     """Return the position of each value among `labels`, or -1."""
     index = {label: code for code, label in enumerate(labels)}
     return np.fromiter((index.get(value, -1) for value in values), np.int64, len(values))

@@ -85,8 +85,8 @@ def pose(
         expand,
         orders.counts,
         k,
-        has and has.matrix,
-        cares and cares.matrix,
+        has.matrix if has else None,
+        cares.matrix if cares else None,
     )
     return problem, orders
 
@@ -155,5 +155,5 @@ def solve(
         orders.voters,
         ties,
         k,
-        known and known.names,
+        known.names if known else None,
     )

@@ -64,7 +64,8 @@ class Model:
 
     def _trimmed(self) -> "Model":
         """Drop the attributes that cannot change any comparison."""
-        return self._columns(self.has.any(axis=0) & ~self.has.all(axis=0) & self.cares.any(axis=0))
+        useful = self.has.any(axis=0) & ~self.has.all(axis=0) & self.cares.any(axis=0)
+        return self._columns(np.asarray(useful))
 
     def _padded(self, n_attributes: int) -> "Model":
         extra = ((0, 0), (0, n_attributes - self.n_attributes))

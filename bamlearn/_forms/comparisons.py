@@ -192,8 +192,8 @@ def _counted(table: Table, counts: Sequence[Any]) -> tuple[Array, Array, Array]:
         if name is not None:
             numbers = np.nan_to_num(table.numbers(table.require(name, (), "counts")))
             tallies[:, slot] = usual.check_weights(numbers, table.place)
-    row, slot = np.nonzero(tallies)
-    return row, 1 - slot, tallies[row, slot]
+    row, column = np.nonzero(tallies)
+    return row, 1 - column, tallies[row, column]
 
 
 def _named_positions(table: Table, has_y: bool, voters: str | None) -> Table:

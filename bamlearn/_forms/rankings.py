@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
 from itertools import chain
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -82,7 +82,8 @@ def orders_of_rankings(
     named = hasattr(rankings, "items")
     names, rows = [], rankings
     if named:
-        names, rows = [voter for voter, _ in rankings.items()], [r for _, r in rankings.items()]
+        entries = list(cast(Mapping[Any, Any], rankings).items())
+        names, rows = [voter for voter, _ in entries], [ranking for _, ranking in entries]
     where = place or ((lambda row: f"voter {names[row]!r}") if named else row_place)
     rows = [_as_sequence(ranking, where, row) for row, ranking in enumerate(rows)]
     voters = tuple(distinct(names, row_place, "voter") if named else range(len(rows)))

@@ -1,23 +1,20 @@
-"""Bit tricks that the kernels share, and the decorator that compiles them."""
+"""What the kernels share, and the way to run one. This module does not import Numba."""
 
 from collections.abc import Callable
-from typing import Any
-
-import numpy as np
-from numba import int64, njit, typeof
-from numba.extending import intrinsic, overload
+from typing import Any, TypeVar
 
 from bamlearn._budget import Budget
 
+F = TypeVar("F", bound=Callable[..., Any])
 
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile on first use, and keep the result on disk if there is a writable place."""
-    options: dict[str, Any] = {"nogil": True, "fastmath": {"reassoc", "contract", "nsz"}}
-    options["error_model"] = "numpy"
-    try:
-        return njit(cache=True, **options)(function)
-    except RuntimeError:
-        return njit(**options)(function)
+#: Plain functions that a kernel calls, and that the compiler has not yet been told of.
+NEW_HELPERS: list[Callable[..., Any]] = []
+
+
+def helper(function: F) -> F:
+    """Let a function run as plain Python, and also inside a compiled kernel."""
+    NEW_HELPERS.append(function)
+    return function
 
 
 def count(word: Any) -> int:
@@ -25,28 +22,15 @@ def count(word: Any) -> int:
     return int(word).bit_count()
 
 
-@intrinsic
-def _population(_context: Any, word: Any) -> Any:
-    return int64(word), lambda _c, builder, _s, arguments: builder.ctpop(arguments[0])
-
-
-@overload(count)
-def _compiled_count(word: Any) -> Any:
-    def compiled(word: Any) -> Any:
-        return _population(np.uint64(word))
-
-    return compiled
-
-
 def runnable(function: Any, *arguments: Any, budget: Budget, tiny: bool = False) -> Any:
-    """Return the kernel compiled for these arguments, or None if the budget ends first.
+    """Return the function compiled for these arguments, or None if the budget ends first.
 
-    For a tiny input, return it as plain Python, which is quicker than compiling. A compilation
-    that is given up on goes on in the background, so that the next fit finds it cached.
+    For a tiny input, return it as it is, which is quicker than compiling.
     """
     if tiny:
-        return getattr(function, "py_func", function)
-    types = tuple(typeof(argument) for argument in arguments)
-    if hasattr(function, "compile") and types not in function.signatures:
-        budget.wait(lambda: function.compile(types), daemon=False)
-    return None if budget.expired else function
+        return function
+    if budget.expired:
+        return None
+    from bamlearn._kernels.compiler import compiled
+
+    return compiled(function, arguments, budget)

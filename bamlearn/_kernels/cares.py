@@ -3,13 +3,12 @@
 from typing import Any
 
 import numpy as np
-from numba.extending import register_jitable
 
 from bamlearn._arrays import Array
-from bamlearn._kernels.bits import count, kernel
+from bamlearn._kernels.bits import count, helper
 
 
-@register_jitable
+@helper
 def _assess(rows: Any, v: int, chosen: int, undecided: int, limit: float) -> Any:
     """Return the weight violated, the part of it that is beyond help, how many more attributes
     the rest needs, and the attributes that would help the row with the fewest to spare.
@@ -32,7 +31,7 @@ def _assess(rows: Any, v: int, chosen: int, undecided: int, limit: float) -> Any
     return violated, lost, needed, helpers
 
 
-@register_jitable
+@helper
 def _search(rows: Any, v: int, best: int, cost: float, n_nodes: int, stack: Array) -> Any:
     """Improve on `best`, of that cost; -1 stands for none yet. Also tell if the search ended."""
     size = 64 if best < 0 else count(best)
@@ -53,7 +52,6 @@ def _search(rows: Any, v: int, best: int, cost: float, n_nodes: int, stack: Arra
     return best, cost, depth == 0
 
 
-@kernel
 def best_cares(
     rows: Any, voters: Array, n_nodes: int, cares: Array, cost: Array, ended: Array
 ) -> None:

@@ -3,13 +3,12 @@
 from typing import Any
 
 import numpy as np
-from numba.extending import register_jitable
 
 from bamlearn._arrays import Array
-from bamlearn._kernels.bits import kernel
+from bamlearn._kernels.bits import helper
 
 
-@register_jitable
+@helper
 def _change(bit: Any, rising: Array, falling: Array, up: Array, down: Array, n: int) -> Any:
     """Return the energy of raising the margins of one set of rows and lowering another's."""
     total = np.float32(0)
@@ -21,7 +20,6 @@ def _change(bit: Any, rising: Array, falling: Array, up: Array, down: Array, n: 
     return total
 
 
-@kernel
 def update(
     side: Any, own: Array, other: Array, state: Any, first: int, threshold: Array, scratch: Any
 ) -> None:

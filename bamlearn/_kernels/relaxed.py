@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bamlearn._arrays import Array
-from bamlearn._kernels.bits import kernel
+from bamlearn._kernels.compiler import kernel
 
 F = np.float32
 _MOMENTUM = F(0.9)

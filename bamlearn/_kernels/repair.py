@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bamlearn._arrays import Array
-from bamlearn._kernels.bits import count, kernel
+from bamlearn._kernels.bits import count
+from bamlearn._kernels.compiler import kernel
 
 U = np.uint64
 ZERO, ONE = U(0), U(1)

@@ -40,5 +40,5 @@ def restrict(c: Constraints, subset: Array) -> Constraints:
             if a in code or a not in losers:
                 source = code.get(a, top)
                 kept += [(v, source, b, gap) for b, gap in reach.items() if b != source]
-    voter, winner, loser, gap = np.array(kept, dtype=np.int64).reshape(-1, 4).T
-    return Constraints(c.n_voters, len(subset) + 2, voter, winner, loser, gap, np.ones(len(gap)))
+    voter, winner, loser, gaps = np.array(kept, dtype=np.int64).reshape(-1, 4).T
+    return Constraints(c.n_voters, len(subset) + 2, voter, winner, loser, gaps, np.ones(len(gaps)))

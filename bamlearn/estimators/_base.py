@@ -125,7 +125,7 @@ class AttributeEstimator(ClassifierMixin, BaseEstimator):
     ) -> Rows:
         """Translate from another set of codes to the fitted ones."""
         known = codes_of(alternatives, self.alternatives_)
-        unseen = sorted(np.flatnonzero(known < 0), key=lambda i: repr(alternatives[i]))
+        unseen = sorted(np.flatnonzero(known < 0).tolist(), key=lambda i: repr(alternatives[i]))
         place = known.copy()
         place[unseen] = len(self.alternatives_) + np.arange(len(unseen))
         return Rows(codes_of(voters, self.voters_)[v], known[a], known[b], place[a] < place[b])

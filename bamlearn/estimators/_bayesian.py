@@ -14,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 from bamlearn import _params
 from bamlearn._arrays import Array
 from bamlearn._budget import Budget
+from bamlearn._constraints import Constraints
 from bamlearn._known import Known, read_known
 from bamlearn._labels import codes_of, label_array, listing
 from bamlearn._limits import check_model_size
@@ -24,9 +25,9 @@ from bamlearn.exceptions import InputError
 from bamlearn.profile import _as_profile
 from bamlearn.solvers._outcome import Outcome
 from bamlearn.solvers._posterior import (
-    SHARPNESS,
     Evidence,
     Samples,
+    automatic_size,
     fold_in,
     r_hat,
     representative,
@@ -49,7 +50,8 @@ class BayesianAttributeModel(AttributeEstimator):
     Parameters
     ----------
     n_attributes : int or "auto", default="auto"
-        "auto" picks a size from the number of alternatives; with `has`, it is that of `has`.
+        "auto" picks from 16 to 256, by the number of alternatives and the length of the voters'
+        orders; with `has`, it is the size of `has`.
     has : 0/1 matrix, labelled data frame or mapping, optional
         Known attributes, as in `BAMWithHas`.
     n_chains : int, default=4
@@ -104,9 +106,9 @@ class BayesianAttributeModel(AttributeEstimator):
         self.random_state = random_state
         self.verbose = verbose
 
-    def _size(self, has: Known | None, n_alternatives: int) -> int:
+    def _size(self, has: Known | None, c: Constraints) -> int:
         if isinstance(self.n_attributes, str) and self.n_attributes == "auto":
-            return len(has.names) if has else int(np.clip(8 * n_alternatives, 16, 64))
+            return len(has.names) if has else automatic_size(c)
         k = _params.whole("n_attributes (unless 'auto')", self.n_attributes, 1)
         if has is not None and k != len(has.names):
             raise InputError(f"n_attributes is {k}, but has has {len(has.names)} attributes")
@@ -122,7 +124,7 @@ class BayesianAttributeModel(AttributeEstimator):
         bits = n_chains * k * (len(evidence.first) + c.n_alternatives)
         n_draws = int(np.clip(_MAX_STORED_BITS / bits, 10, _MAX_DRAWS))
         budget.shared.n_rounds = n_sweeps
-        chain = partial(run_chain, evidence, k, has and has.matrix, n_sweeps, n_draws)
+        chain = partial(run_chain, evidence, k, has.matrix if has else None, n_sweeps, n_draws)
         chains = run_tasks([partial(chain, i) for i in range(n_chains)], budget.share(0.95))
         # A chain that the clock stopped in its burn-in has one draw, and only dilutes the rest.
         return [samples for samples in chains if len(samples) > 1] or chains[:1]
@@ -132,7 +134,7 @@ class BayesianAttributeModel(AttributeEstimator):
         budget = self._start_budget()
         has = None if self.has is None else read_known(self.has, "has")
         problem, orders = pose(_as_profile(X, y, sample_weight)._orders, self.ties, has=has)
-        k = self._size(has, len(orders.alternatives))
+        k = self._size(has, problem.adjacent)
         if not len(problem.pairs):
             raise InputError("the input is empty: it has no comparison to learn from")
         with budget.catching_ctrl_c():
@@ -140,9 +142,14 @@ class BayesianAttributeModel(AttributeEstimator):
             chains = self._sample(evidence, k, has, budget)
             samples, own = Samples.joined(chains), evidence.constraints.of_voters(evidence.first)
             best = int(samples.log_likelihood.argmax())
-            model = representative(own, samples, best, has and has.matrix, budget)
+            model = representative(own, samples, best, has.matrix if has else None, budget)
             self._attach(
-                orders, problem, Outcome("feasible", "gibbs", model), has and has.names, y, budget
+                orders,
+                problem,
+                Outcome("feasible", "gibbs", model),
+                has.names if has else None,
+                y,
+                budget,
             )
             self._keep(samples, best)
             self.r_hat_ = r_hat(chains, own, budget.rng(9))
@@ -156,7 +163,7 @@ class BayesianAttributeModel(AttributeEstimator):
 
     def _keep(self, samples: Samples, best: int) -> None:
         self._samples, self._best_draw = samples, best
-        self.slope_ = float(np.mean(samples.slope * np.exp(samples.mixture @ np.log(SHARPNESS))))
+        self.slope_ = float(samples.slope.mean())
         self.cares_proba_ = None
         if self.has is not None:
             self.cares_proba_ = sum(
@@ -166,8 +173,7 @@ class BayesianAttributeModel(AttributeEstimator):
     def _unseen_logits(self, draw: int, voter: Array, a: Array, b: Array) -> Array:
         """Average over an unseen voter's cares or alternative's has, by a normal approximation."""
         samples, model = self._samples, self._samples.model(draw)
-        typical = np.exp(samples.mixture[draw] @ np.log(SHARPNESS))
-        slope = samples.slope[draw] * np.append(SHARPNESS[samples.sharpness[draw]], typical)[voter]
+        slope = samples.slope[draw]
         has = with_mean_row(model.has)
         cares = np.where(voter[:, None] < 0, samples.popularity[draw], model.cares[voter])
         mean = cares * (has[a] - has[b])
@@ -228,8 +234,7 @@ class BayesianAttributeModel(AttributeEstimator):
         wider.cares_ = np.vstack([self.cares_, model.cares])
         wider.counts_ = np.concatenate([self.counts_, orders.counts])
         cares = np.concatenate([self._samples.cares, new.cares], axis=1)
-        sharpness = np.concatenate([self._samples.sharpness, new.sharpness], axis=1)
-        wider._keep(replace(new, cares=cares, sharpness=sharpness), self._best_draw)
+        wider._keep(replace(new, cares=cares), self._best_draw)
         return wider
 
     def _status(self) -> str:

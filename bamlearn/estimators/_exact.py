@@ -84,7 +84,7 @@ class ExactEstimator(AttributeEstimator):
             outcome = self._search(problem, orders, budget, start)
             if outcome.model is not None:
                 known = has or cares
-                self._attach(orders, problem, outcome, known and known.names, y, budget)
+                self._attach(orders, problem, outcome, known.names if known else None, y, budget)
                 self.violation_bound_ = min(outcome.floor, self.violation_weight_)
         if self.violations_:
             message = (

@@ -7,6 +7,8 @@ import numpy as np
 from bamlearn._arrays import Array, offsets_of, pack, unpack
 from bamlearn._budget import Budget
 from bamlearn._constraints import Constraints
+from bamlearn._kernels.bits import runnable
+from bamlearn._kernels.gibbs import update
 from bamlearn.model import Model
 
 _TINY_CELLS = 1500
@@ -71,24 +73,15 @@ class Chain:
         """Each row's current margin."""
         return self._position - self._zero
 
-    def set_energy(self, tables: Any, table_of_row: Array | None = None) -> None:
-        """Set the energy of a unit of weight at each margin of `grid`, in several tables.
-
-        Unless `table_of_row` says otherwise, a row uses the table whose number is its gap.
-        """
+    def set_energy(self, tables: Any) -> None:
+        """Set the energy of a unit of weight at each margin of `grid`, for gaps of 0 and of 1."""
         self._steps = np.diff(np.ravel(tables), append=0).astype(np.float32)
-        if table_of_row is not None:
-            zero = (self.k + 1 + table_of_row * len(self.grid)).astype(np.int32)
-            self._position, self._zero = self.margins + zero, zero
 
     def sweep(self, what: str, prior: Any, heat: float, budget: Budget) -> bool:
         """Resample every bit of "has" or "cares", given each attribute's prior log-odds.
 
         A heat of 1 samples and a heat of 0 descends. Return False if the budget cut it short.
         """
-        from bamlearn._kernels.bits import runnable
-        from bamlearn._kernels.gibbs import update
-
         side, other = self._sides[what], self._words["cares" if what == "has" else "has"]
         n_units = len(side[0]) - 1
         step = max(1, _SLICE_CELLS * n_units // (self.k * (len(side[1]) + 8 * n_units)))

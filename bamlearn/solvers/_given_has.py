@@ -8,6 +8,8 @@ import numpy as np
 from bamlearn._arrays import Array, bit_rows, pack
 from bamlearn._budget import Budget
 from bamlearn._constraints import Constraints
+from bamlearn._kernels.bits import runnable
+from bamlearn._kernels.cares import best_cares
 from bamlearn._parallel import run_tasks
 from bamlearn.model import Model
 from bamlearn.solvers._anneal import anneal, voter_costs
@@ -66,9 +68,6 @@ class _Batch:
     level: int
 
     def enumeration(self, budget: Budget) -> _Answers:
-        from bamlearn._kernels.bits import runnable
-        from bamlearn._kernels.cares import best_cares
-
         c, k = self.c, self.has.shape[1]
         masks = pack(self.has, np.uint64).view(np.int64)[:, 0]
         winner, loser = masks[c.winner], masks[c.loser]
@@ -181,6 +180,13 @@ def _solve_voters(
     return answers.take(group), used
 
 
+def _between_kinds(c: Constraints, has: Array) -> Constraints:
+    """Merge the rows that differ only by alternatives with equal attributes."""
+    _, first, kind = np.unique(has, axis=0, return_index=True, return_inverse=True)
+    same = first[kind.ravel()]
+    return replace(c, winner=same[c.winner], loser=same[c.loser]).merge_repeats()[0]
+
+
 def complete_cares(
     adjacent: Constraints,
     pairs: Callable[[], Constraints] | None,
@@ -208,7 +214,7 @@ def complete_cares(
             return Outcome("infeasible", used, None, conflict)
         return Outcome("unknown", used)
     if len(left) and pairs is not None:
-        noisy, _ = pairs().of_voters(left).merge_repeats()
+        noisy = _between_kinds(pairs().of_voters(left), has)
         rest, used = _solve_voters(noisy, has, solver, True, budget, False)
         answers.floor[left], answers.settled[left] = 0, False
         answers.improve(left, rest)
@@ -221,6 +227,7 @@ def swappable(c: Constraints, model: Model, budget: Budget) -> tuple[Array, Arra
 
     Return that for each voter and attribute, and whether it is proven.
     """
+    c = _between_kinds(c, model.has)
     cost, size = voter_costs(c, model._violated(c)), model.cares.sum(axis=1)
     differs, proven = np.zeros_like(model.cares), np.zeros_like(model.cares)
     solver = "enumeration" if model.n_attributes <= _MAX_BITS else "ilp"

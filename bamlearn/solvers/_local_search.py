@@ -13,6 +13,7 @@ from bamlearn._arrays import Array, pack, unpack
 from bamlearn._budget import Budget
 from bamlearn._constraints import Constraints
 from bamlearn._graph import Graph
+from bamlearn._kernels.bits import runnable
 from bamlearn.bounds._lemmas import peak
 from bamlearn.model import Model
 from bamlearn.solvers._outcome import Finding
@@ -44,8 +45,6 @@ class _Search:
         self._ready: set[Any] = set()
 
     def _run(self, function: Callable[..., None], *arguments: Any) -> None:
-        from bamlearn._kernels.bits import runnable
-
         if function not in self._ready:
             runnable(function, self.rows, *arguments, budget=self.budget)
             self._ready.add(function)

@@ -12,20 +12,15 @@ from scipy.special import expit, logit
 from bamlearn._arrays import Array, pack, ranges, unpack
 from bamlearn._budget import Budget
 from bamlearn._constraints import Constraints
+from bamlearn._graph import Graph
+from bamlearn.bounds._lemmas import peak
 from bamlearn.model import Model
 from bamlearn.solvers._chain import Chain
 
 SLOPES = np.geomspace(0.05, 12, 160)
 SLOPE_LOG_PRIOR = -0.5 * (np.log(SLOPES / 1.5) / 0.7) ** 2
-SHARPNESS = np.array([0.15, 0.5, 1.0, 2.0, 5.0])
-SHARPNESS_PRIOR = np.array([0.5, 1.0, 2.0, 1.0, 0.5])
 POPULARITY_PRIOR = 1.0
 
-HASP = 0
-VOTP = 0
-SHARP = 1
-SMAX = 99
-LEARNB = 0
 _BURN_IN = 0.35
 _MAX_EXPANDED_ROWS = 100_000
 _FOLD_IN_SWEEPS = 8
@@ -38,8 +33,6 @@ class Samples:
     has: Array
     cares: Array
     slope: Array
-    sharpness: Array
-    mixture: Array
     popularity: Array
     log_likelihood: Array
 
@@ -63,7 +56,7 @@ class Samples:
             liked = cares[voter]
             margins += np.bitwise_count(liked & has[a])
             margins -= np.bitwise_count(liked & has[b])
-        return self.slope[draw] * SHARPNESS[self.sharpness[draw]][voter] * margins
+        return self.slope[draw] * margins
 
 
 @dataclass(frozen=True)
@@ -82,7 +75,7 @@ class Evidence:
     def of(cls, c: Constraints, counts: Array, expand: bool = True) -> "Evidence":
         """Copy counted ballots, as far as a limit on the rows allows."""
         c = replace(c, weight=c.weight / counts[c.voter] / (2 - c.gap)).merge_repeats()[0]
-        share = min(1.0, _MAX_EXPANDED_ROWS / max(1, counts @ c.sizes)) if expand else 0
+        share = min(1.0, _MAX_EXPANDED_ROWS / max(1, int(counts @ c.sizes))) if expand else 0
         copies = np.ceil(counts * share * (c.sizes > 0)).astype(np.int64).clip(1)
         source, _ = ranges(np.zeros_like(copies), copies)
         people = (counts / copies * (c.sizes > 0))[source]
@@ -94,31 +87,23 @@ class Evidence:
         return self.constraints.weight * self.people[self.constraints.voter]
 
 
-def _set_slopes(chain: Chain, slope: float, sharpness: Array) -> None:
-    tables = np.logaddexp(0, -slope * SHARPNESS[:, None] * chain.grid)
-    chain.set_energy(tables, sharpness[chain.constraints.voter].astype(np.int32))
+def automatic_size(c: Constraints) -> int:
+    """Allow 8 attributes an alternative up to 64, and more where the voters' chains are long."""
+    graph = Graph.of(c)
+    graph = Graph.of(c.take(~graph.looped)) if graph.looped.any() else graph
+    places = 1 + peak(graph.levels()[0], graph.voter, c.n_voters).sum() / max(
+        1, (c.sizes > 0).sum()
+    )
+    return int(np.clip(8 * max(min(c.n_alternatives, 8), round(places)), 16, 256))
 
 
-def _tally(chain: Chain, group: Array, n_groups: int, weight: Array) -> tuple[Array, slice]:
-    """Add up the weight at each margin for each group of rows; also return that part of the grid."""
-    margins = chain.margins
-    low, high = int(margins.min(initial=0)), int(margins.max(initial=0)) + 1
-    tally = np.bincount(group * (high - low) + margins - low, weight, n_groups * (high - low))
-    return tally.reshape(n_groups, -1), slice(low - chain.grid[0], high - chain.grid[0])
+def _set_slope(chain: Chain, slope: float) -> None:
+    chain.set_energy([np.logaddexp(0, -slope * chain.grid)] * 2)
 
 
-def _draw_sharpness(chain: Chain, slope: float, mixture: Array) -> Array:
-    c = chain.constraints
-    tally, span = _tally(chain, c.voter, c.n_voters, c.weight)
-    scores = np.log(mixture) - tally @ np.logaddexp(0, -slope * chain.grid[span, None] * SHARPNESS)
-    return np.argmax(scores + chain.rng.gumbel(size=scores.shape), axis=1).astype(np.uint8)
-
-
-def _draw_slope(chain: Chain, sharpness: Array, weight: Array, table: Array) -> tuple[float, float]:
+def _draw_slope(chain: Chain, weight: Array, table: Array) -> tuple[float, float]:
     """Draw from the slope's grid; also return the log-likelihood."""
-    group = sharpness[chain.constraints.voter].astype(np.int64)
-    tally, span = _tally(chain, group, len(SHARPNESS), weight)
-    likelihood = np.einsum("gm,gms->s", tally, table[:, span])
+    likelihood = np.bincount(chain.margins - chain.grid[0], weight, len(table)) @ table
     drawn = np.argmax(likelihood + SLOPE_LOG_PRIOR + chain.rng.gumbel(size=len(SLOPES)))
     return float(SLOPES[drawn]), float(likelihood[drawn])
 
@@ -142,50 +127,19 @@ def run_chain(
     c, rng, weight = evidence.constraints, budget.rng(6, number), evidence.total_weight
     start = rng.random((c.n_alternatives, k)) < 0.5 if has is None else has
     chain = Chain(c, Model(start, rng.random((c.n_voters, k)) < 0.5), rng, weight, compiled=True)
-    table = -np.logaddexp(0, -SHARPNESS[:, None, None] * chain.grid[:, None] * SLOPES)
+    table = -np.logaddexp(0, -chain.grid[:, None] * SLOPES)
     kept = set(np.linspace(n_sweeps - 1, _BURN_IN * n_sweeps, n_draws).astype(int).tolist())
     slope, popularity, draws = 0.5, np.full(k, 0.5), []
-    rich, zeal = 0, np.zeros(c.n_voters)
-    mixture = SHARPNESS_PRIOR / SHARPNESS_PRIOR.sum()
-    sharpness = np.full(c.n_voters, mixture.argmax(), dtype=np.uint8)
     for sweep in range(n_sweeps):
-        _set_slopes(chain, min(slope, SMAX), sharpness)
-        going = chain.sweep("cares", logit(popularity) + zeal[:, None], 1, budget)
-        going = going and (has is not None or chain.sweep("has", rich, 1, budget))
+        _set_slope(chain, slope)
+        going = chain.sweep("cares", logit(popularity), 1, budget)
+        going = going and (has is not None or chain.sweep("has", 0, 1, budget))
         model = chain.model
-        if HASP:
-            t = model.has.sum(1)
-            rich = logit(rng.beta(HASP + t, HASP + k - t))[:, None]
-        if VOTP:
-            for _ in range(1):
-                z = logit(popularity) + zeal[:, None]
-                p = expit(z)
-                h = (p * (1 - p)).sum(1) + 1 / VOTP**2
-                zeal = (
-                    zeal
-                    + ((model.cares - p).sum(1) - zeal / VOTP**2) / h
-                    + rng.normal(size=len(h)) / np.sqrt(h)
-                )
-                lp = logit(popularity)
-                p = expit(lp + zeal[:, None])
-                h = (p * (1 - p)).sum(0) + 1 / 4
-                popularity = expit(
-                    lp
-                    + np.clip(((model.cares - p).sum(0) - lp / 4) / h, -1, 1)
-                    + rng.normal(size=k) / np.sqrt(h)
-                )
-        else:
-            popularity = _draw_popularity(model.cares, evidence.people, rng)
-        if SHARP and sweep >= _BURN_IN * n_sweeps / 5:
-            sharpness = _draw_sharpness(chain, slope, mixture)
-            people = np.bincount(sharpness, evidence.people, len(SHARPNESS))
-            mixture = rng.dirichlet(SHARPNESS_PRIOR + people).clip(1e-12)
-        slope, likelihood = _draw_slope(chain, sharpness, weight, table)
+        popularity = _draw_popularity(model.cares, evidence.people, rng)
+        slope, likelihood = _draw_slope(chain, weight, table)
         if sweep in kept or not going:
             words = (pack(model.has, np.uint32), pack(model.cares[evidence.first], np.uint32))
-            draws.append(
-                (*words, slope, sharpness[evidence.first], mixture, popularity, likelihood)
-            )
+            draws.append((*words, slope, popularity, likelihood))
         if not going:
             break
         if (sweep + 1) % max(1, n_sweeps // 5) == 0:
@@ -194,7 +148,7 @@ def run_chain(
 
 
 def fold_in(c: Constraints, samples: Samples, budget: Budget) -> Samples:
-    """Draw new voters' cares and sharpness under each draw of all the rest."""
+    """Draw new voters' cares under each draw of all the rest."""
     rng, k = budget.rng(7), samples.popularity.shape[1]
     chain, drawn = None, []
     cares = rng.random((c.n_voters, k)) < samples.popularity[0]
@@ -202,17 +156,11 @@ def fold_in(c: Constraints, samples: Samples, budget: Budget) -> Samples:
         start = Model(unpack(samples.has[draw], k), cares)
         chain = chain or Chain(c, start, rng, compiled=True)
         chain.reset(start)
-        sharpness = rng.choice(
-            len(SHARPNESS), c.n_voters, p=samples.mixture[draw] / samples.mixture[draw].sum()
-        )
         for ramp in np.minimum(1, np.linspace(0.2, 1.6, _FOLD_IN_SWEEPS)):
-            _set_slopes(chain, slope * ramp, sharpness)
+            _set_slope(chain, slope * ramp)
             chain.sweep("cares", logit(samples.popularity[draw]), 1, budget)
-            if ramp == 1:
-                sharpness = _draw_sharpness(chain, slope, samples.mixture[draw])
-        drawn.append((pack(cares := chain.model.cares, np.uint32), sharpness))
-    words, classes = (np.array(column) for column in zip(*drawn))
-    return replace(samples, cares=words, sharpness=classes)
+        drawn.append(pack(cares := chain.model.cares, np.uint32))
+    return replace(samples, cares=np.array(drawn))
 
 
 def representative(
@@ -223,7 +171,7 @@ def representative(
     chain = Chain(
         c, start if has is None else Model(has, start.cares), budget.rng(8), compiled=True
     )
-    _set_slopes(chain, samples.slope[draw], samples.sharpness[draw])
+    _set_slope(chain, samples.slope[draw])
     for _ in range(4):
         chain.sweep("cares", logit(samples.popularity[draw]), 0, budget)
         if has is None:

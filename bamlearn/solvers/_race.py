@@ -110,8 +110,8 @@ class Race:
             stream = (0, self._number, turn, i)
             restarts.append(Restart(c, k, goal, effort, stream, length, _MARGINS[style]))
         if self.method == "local_search" and self.n_fruitless == 0:
-            stream = (1, self._number, turn)
-            restarts.append(Restart(c, self.upper, goal, effort, stream, 2, start=self.model))
+            own = (1, self._number, turn)
+            restarts.append(Restart(c, self.upper, goal, effort, own, 2, start=self.model))
         return restarts
 
     def _accept(self, finding: Finding) -> bool:

@@ -26,7 +26,9 @@ def transitive_reduction(graph: Graph) -> Constraints:
     sizes = np.bincount(graph.voter, minlength=c.n_voters)
     keep = np.ones(len(c), dtype=bool)
     if int(sizes.max()) ** 2 <= _MAX_BITSET_CELLS:
-        voter, bit, below = -1, {}, {}
+        voter = -1
+        bit: dict[int, int] = {}
+        below: dict[int, int] = {}
         columns = (order, c.voter[order], upper[order], lower[order], c.gap[order])
         for row, v, a, b, gap in zip(*(column.tolist() for column in columns)):
             if v != voter:

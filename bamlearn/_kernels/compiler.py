@@ -1,0 +1,56 @@
+"""The one place that imports Numba."""
+
+import threading
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numba import int64, njit, typeof
+from numba.extending import intrinsic, overload, register_jitable
+
+from bamlearn._budget import Budget
+from bamlearn._kernels.bits import NEW_HELPERS, count
+
+_LOCK = threading.Lock()
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first use, and keep the result on disk if there is a writable place."""
+    options: dict[str, Any] = {"nogil": True, "fastmath": {"reassoc", "contract", "nsz"}}
+    options["error_model"] = "numpy"
+    try:
+        return njit(cache=True, **options)(function)
+    except RuntimeError:
+        return njit(**options)(function)
+
+
+_kernel_of = cache(kernel)
+
+
+@intrinsic
+def _population(_context: Any, word: Any) -> Any:
+    return int64(word), lambda _c, builder, _s, arguments: builder.ctpop(arguments[0])
+
+
+@overload(count)
+def _compiled_count(word: Any) -> Any:
+    def population(word: Any) -> Any:
+        return _population(np.uint64(word))  # type: ignore[call-arg]
+
+    return population
+
+
+def compiled(function: Any, arguments: tuple[Any, ...], budget: Budget) -> Any:
+    """Compile a kernel or a plain function; return None if the budget ends first.
+
+    A compilation that is given up on goes on in the background, so that the next fit finds it.
+    """
+    with _LOCK:
+        while NEW_HELPERS:
+            register_jitable(NEW_HELPERS.pop())
+        function = function if hasattr(function, "py_func") else _kernel_of(function)
+    types = tuple(typeof(argument) for argument in arguments)
+    if hasattr(function, "compile") and types not in function.signatures:
+        budget.wait(lambda: function.compile(types), daemon=False)
+    return None if budget.expired else function

@@ -1,0 +1,50 @@
+"""The command line. Its flags are public; of its code, only `main` is."""
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from bamlearn.cli._arguments import as_flags, build_parser
+from bamlearn.cli._output import BAD_INPUT, INTERRUPTED, REFUSED, say
+from bamlearn.exceptions import InputError, NoModelError
+
+__all__ = ["main"]
+
+
+def _run(arguments: Sequence[str] | None) -> int:
+    try:
+        options = build_parser().parse_args(arguments)
+        status = int(options.run(options))
+        sys.stdout.flush()
+        return status
+    except KeyboardInterrupt:
+        say("interrupted")
+        return INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except (NoModelError, TimeoutError) as error:
+        say(f"error: {as_flags(str(error))}")
+        return REFUSED
+    except OSError as error:
+        say(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
+    except (InputError, ImportError) as error:
+        say(f"error: {as_flags(str(error))}")
+    except MemoryError:
+        say("error: there is not enough memory for this input")
+    return BAD_INPUT
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("default", UserWarning)
+        status = _run(arguments)
+    # Bad input gets one line, so its warnings are dropped.
+    for warning in caught if status != BAD_INPUT else ():
+        say(f"warning: {as_flags(str(warning.message))}")
+    return status

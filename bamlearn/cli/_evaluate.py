@@ -1,0 +1,117 @@
+"""``bamlearn evaluate``: cross-validation beside a Bradley-Terry baseline."""
+
+import sys
+import time
+import warnings
+from argparse import Namespace
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+from scipy.special import expit
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import GroupKFold
+
+from bamlearn import _params
+from bamlearn._arrays import Array
+from bamlearn._labels import codes_of
+from bamlearn.cli._files import read_profile
+from bamlearn.cli._output import quiet_solvers, say, show
+from bamlearn.estimators._bayesian import BayesianAttributeModel
+from bamlearn.estimators._boolean import BooleanAttributeModel
+from bamlearn.exceptions import InputError, ViolationWarning
+from bamlearn.model_selection import ComparisonKFold, EntryKFold
+
+
+class _BradleyTerry:
+    """One score for each alternative, with a light ridge penalty, on integer rows."""
+
+    def __init__(self, n_alternatives: int) -> None:
+        self.n_alternatives = n_alternatives
+
+    def fit(self, X: Array, y: Array, sample_weight: Array) -> Self:
+        one_hot = sparse.eye_array(self.n_alternatives, format="csr")
+        rows = one_hot[X[:, 1]] - one_hot[X[:, 2]]
+        # With its mirror image beside each row, both classes occur.
+        both = (sparse.vstack([rows, -rows]), np.append(y, 1 - y), np.tile(sample_weight, 2))
+        self.scores = LogisticRegression(fit_intercept=False, max_iter=500).fit(*both).coef_[0]
+        return self
+
+    def decision_function(self, X: Array) -> Array:
+        return self.scores[X[:, 1]] - self.scores[X[:, 2]]
+
+
+def _folds(X: Array, options: Namespace) -> list[tuple[Array, Array]]:
+    n = _params.whole("--folds", options.folds, 2)
+    if options.split != "voters":
+        splitter = ComparisonKFold if options.split == "comparisons" else EntryKFold
+        return list(splitter(n, random_state=options.seed).split(X))
+    if len(np.unique(X[:, 0])) < n:
+        raise InputError(f"there are too few voters for {n} folds")
+    splitter = GroupKFold(n, shuffle=True, random_state=_params.seed_of(options.seed))
+    return list(splitter.split(X, groups=X[:, 0]))
+
+
+def _measure(model: Any, data: tuple[Array, ...], train: Array, test: Array) -> list[float]:
+    """Return the accuracy, the log-loss (NaN without probabilities) and the seconds to fit."""
+    started = time.perf_counter()
+    model.fit(*(array[train] for array in data))
+    seconds = time.perf_counter() - started
+    X, y, weight = (array[test] for array in data)
+    odds = model.decision_function(X) * (2 * y - 1)
+    loss = np.nan if isinstance(model, BooleanAttributeModel) else -np.log(expit(odds))
+    right = (1 + np.sign(odds)) / 2
+    return [np.average(right, weights=weight), np.sum(loss * weight) / weight.sum(), seconds]
+
+
+def _table(results: dict[str, dict[str, Any]]) -> str:
+    lines = [f"{'':24}{'accuracy':16}{'log-loss':10}seconds a fit"]
+    for name, r in results.items():
+        loss = "-" if r["log_loss"] is None else f"{r['log_loss']:.3f}"
+        accuracy = f"{r['accuracy']:.3f} +- {r['accuracy_std']:.3f}"
+        lines.append(f"{name:24}{accuracy:16}{loss:10}{r['seconds']:.1f}")
+    return "\n".join(lines)
+
+
+def run_evaluate(options: Namespace) -> int:
+    """Score three models on the same held-out comparisons. Ties are left out."""
+    profile, o = read_profile(options), options
+    labelled, y, weight = profile.to_comparisons(expand=True, return_weights=True)
+    if not len(y):
+        raise InputError(f"{o.file} has no comparison to evaluate on")
+    voter = codes_of(labelled[:, 0], dict.fromkeys(labelled[:, 0]))
+    sides = (codes_of(labelled[:, j], profile.alternatives) for j in (1, 2))
+    X = np.column_stack([voter, *sides])
+    shared = {"n_jobs": o.jobs, "random_state": o.seed}
+    models = {
+        "Bradley-Terry": _BradleyTerry(len(profile.alternatives)),
+        "BooleanAttributeModel": BooleanAttributeModel(
+            o.attributes, time_limit=o.time_limit, **shared
+        ),
+        "BayesianAttributeModel": BayesianAttributeModel(**shared),
+    }
+    scores = []
+    with quiet_solvers(), warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        warnings.simplefilter("ignore", ViolationWarning)
+        for number, fold in enumerate(_folds(X, o), start=1):
+            if o.verbose or (sys.stderr.isatty() and not o.quiet):
+                say(f"fold {number} of {o.folds}")
+            scores.append([_measure(model, (X, y, weight), *fold) for model in models.values()])
+    results = {
+        name: {
+            "accuracy": accuracy,
+            "accuracy_std": spread,
+            "log_loss": None if np.isnan(loss) else loss,
+            "seconds": seconds,
+        }
+        for name, (accuracy, loss, seconds), spread in zip(
+            models, np.mean(scores, axis=0).tolist(), np.std(scores, axis=0)[:, 0].tolist()
+        )
+    }
+    facts = {"n_voters": int(profile.counts.sum()), "n_alternatives": len(profile.alternatives)}
+    facts |= {"n_comparisons": len(y), "folds": o.folds}
+    title = f"{o.folds} folds of held-out {o.split}, over {len(y):,} comparisons.\n\n"
+    show(facts | {"split": o.split, "models": results}, title + _table(results), o.json)
+    return 0

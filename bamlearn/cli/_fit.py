@@ -1,0 +1,113 @@
+"""``bamlearn fit`` and ``bamlearn verify``."""
+
+import os
+import sys
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bamlearn._verify import verify
+from bamlearn.cli._files import in_labels_of, read_half, read_profile
+from bamlearn.cli._output import INTERRUPTED, REFUSED, quiet_solvers, say, show
+from bamlearn.estimators._bayesian import BayesianAttributeModel
+from bamlearn.estimators._boolean import BooleanAttributeModel
+from bamlearn.estimators._completion import BAMWithCares, BAMWithHas
+from bamlearn.exceptions import InputError
+from bamlearn.io._saved import load_model, save_model
+from bamlearn.plotting import ModelDisplay
+from bamlearn.plotting._axes import pyplot
+from bamlearn.profile import Profile
+
+
+def _estimator(options: Namespace, profile: Profile) -> Any:
+    o, k = options, options.attributes
+    has = read_half(o.has, "has", profile.alternatives, o) if o.has else None
+    cares = read_half(o.cares, "cares", profile.voters, o) if o.cares else None
+    settings = {"max_iter": o.max_iter, "n_jobs": o.jobs, "random_state": o.seed}
+    settings["verbose"] = int(o.verbose or (sys.stderr.isatty() and not o.quiet))
+    chosen = {name: getattr(o, name) for name in ("ties", "time_limit", "solver", "violations")}
+    settings |= {name: value for name, value in chosen.items() if value is not None}
+    if o.time_limit == np.inf:
+        settings["time_limit"] = None
+    if o.bayesian:
+        if cares or o.solver or o.violations:
+            raise InputError("--bayesian goes with none of --cares, --solver and --violations")
+        return BayesianAttributeModel("auto" if k is None else k, has=has, **settings)
+    if (known := has or cares) is None:
+        return BooleanAttributeModel(k, **settings)
+    if k is not None and k < len(known.names):
+        raise InputError(f"--attributes is {k}, but the file has {len(known.names)} attributes")
+    return (BAMWithHas if has else BAMWithCares)(known, **settings)
+
+
+def _check_targets(options: Namespace) -> None:
+    """Refuse, before a long fit, what could not be written after it."""
+    taken = [path for path in (options.file, options.has, options.cares) if path]
+    for path in filter(None, (options.output, options.plot)):
+        if os.path.realpath(path) in map(os.path.realpath, taken):
+            raise InputError(f"{path} is named twice, and writing it would lose what it holds")
+        if Path(path).is_dir() or not Path(path).parent.is_dir():
+            raise InputError(f"cannot write {path}: it is a folder, or its folder does not exist")
+        taken.append(path)
+    if options.plot:
+        pyplot().switch_backend("agg")
+        from matplotlib.backend_bases import FigureCanvasBase
+
+        if Path(options.plot).suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
+            raise InputError(f"cannot write {options.plot}: name a .png, .svg or .pdf file")
+
+
+def model_facts(model: Any) -> dict[str, Any]:
+    """Return what ``--json`` says of a model."""
+    return {
+        "n_attributes": model.n_attributes_,
+        "lower_bound": model.lower_bound_,
+        "optimal": model.optimal_,
+        "n_voters": int(model.counts_.sum()),
+        "n_ballots": len(model.voters_),
+        "n_alternatives": len(model.alternatives_),
+        "n_violations": len(model.violations_),
+        "violation_weight": model.violation_weight_,
+        "solver": model.solver_,
+    }
+
+
+def _attributes(model: Any) -> list[dict[str, Any]]:
+    return [
+        {"name": name, "share": share, "alternatives": list(model.alternatives_[has])}
+        for name, share, has in zip(model.attribute_names_, model.popularity_, model.has_.T)
+    ]
+
+
+def run_fit(options: Namespace) -> int:
+    """Fit, save, plot and print; after Ctrl-C, do so with the best model so far."""
+    _check_targets(options)
+    profile = read_profile(options)
+    model, interrupted = _estimator(options, profile), False
+    try:
+        with quiet_solvers():
+            model.fit(profile)
+    except KeyboardInterrupt:
+        if not hasattr(model, "has_"):
+            raise
+        interrupted = True
+        say("interrupted; this is the best model so far")
+    try:
+        if options.output:
+            save_model(model, options.output)
+    finally:
+        more = {"interrupted": interrupted, "attributes": _attributes(model)}
+        show(model_facts(model) | more, model.summary(), options.json)
+    if options.plot:
+        ModelDisplay.from_estimator(model).figure_.savefig(options.plot, dpi=120)
+    return INTERRUPTED if interrupted else 0
+
+
+def run_verify(options: Namespace) -> int:
+    """Recheck a saved model against a file."""
+    model = load_model(options.model)
+    verdict = verify(in_labels_of(model, read_profile(options)), model)
+    show({"ok": verdict.ok} | vars(verdict) | model_facts(model), str(verdict), options.json)
+    return 0 if verdict else REFUSED

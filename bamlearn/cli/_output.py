@@ -1,0 +1,49 @@
+"""Exit statuses, and writing to the terminal, to JSON and to CSV."""
+
+import json
+import os
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+REFUSED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
+
+
+def printable(text: str) -> str:
+    """Spell out the control characters of users' labels, which a terminal would obey."""
+    return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
+
+
+def say(message: str) -> None:
+    """Write one line to standard error."""
+    print("bamlearn:", printable(message.replace("\n", " ")), file=sys.stderr)
+
+
+def show(facts: dict[str, Any], text: str, as_json: bool) -> None:
+    """Write a command's result to standard output."""
+    print(json.dumps(facts, default=str) if as_json else printable(text))
+
+
+def csv_cell(label: Any) -> str:
+    """Keep a spreadsheet from running a label as a formula, by an apostrophe before it."""
+    text = "" if label is None else str(label)
+    risky = text.startswith(("=", "+", "-", "@", "\t", "\r")) and not _NUMBER.fullmatch(text)
+    return "'" + text if risky else text
+
+
+@contextmanager
+def quiet_solvers() -> Iterator[None]:
+    """Send what HiGHS prints, in spite of its options, to standard error."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)

@@ -1,0 +1,121 @@
+"""`save_model` and `load_model`: a versioned JSON file with a checksum."""
+
+import hashlib
+import json
+import os
+import shutil
+import uuid
+from pathlib import Path
+from typing import Any
+
+from sklearn.utils.validation import check_is_fitted
+
+from bamlearn._limits import MAX_FILE_BYTES, check_size
+from bamlearn.exceptions import InputError, ModelFileError
+from bamlearn.io._state import ESTIMATORS, estimator_of, state_of
+from bamlearn.io._text import FilePath, read_text
+
+FORMAT = "bamlearn-model"
+VERSION = 1
+
+
+def checksum(document: dict[str, Any]) -> str:
+    """Digest the content, so that a change of layout, key order or encoding does not matter."""
+    content = {key: value for key, value in document.items() if key != "sha256"}
+    text = json.dumps(content, sort_keys=True, separators=(",", ":"))
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _laid_out(value: Any, indent: str = "") -> str:
+    """Put each field on a line of its own."""
+    if not isinstance(value, dict):
+        return json.dumps(value, allow_nan=False)
+    inner = indent + " "
+    lines = (f"{inner}{json.dumps(key)}: {_laid_out(v, inner)}" for key, v in value.items())
+    return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+
+
+def _write_atomically(text: str, path: FilePath) -> None:
+    target = Path(os.path.realpath(path))
+    if target.exists() and not target.is_file() and not target.is_dir():
+        target.write_text(text, encoding="ascii")  # A device or a pipe must not be replaced.
+        return
+    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        with open(draft, "x", encoding="ascii", newline="\n") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.is_file():
+            shutil.copymode(target, draft)
+        os.replace(draft, target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
+    finally:
+        if draft.exists():
+            draft.unlink()
+
+
+def save_model(estimator: Any, path: FilePath) -> None:
+    """Write a fitted estimator as JSON. If this fails, a file already there is left as it was.
+
+    Labels keep their types. A `random_state` that is a generator is saved as None.
+
+    Raises
+    ------
+    InputError
+        If a label has a type that the format cannot hold.
+    OSError
+        If the file cannot be written.
+    """
+    if type(estimator) not in ESTIMATORS.values():
+        raise InputError(
+            f"save_model takes one of {', '.join(ESTIMATORS)} and then a path, "
+            f"not a {type(estimator).__name__}"
+        )
+    check_is_fitted(estimator)
+    document = {"format": FORMAT, "version": VERSION} | state_of(estimator)
+    text = _laid_out(document | {"sha256": checksum(document)}) + "\n"
+    check_size(len(text), MAX_FILE_BYTES, "bytes of a saved model")
+    _write_atomically(text, path)
+
+
+def _parsed(path: FilePath) -> dict[str, Any]:
+    name = Path(path).name
+    try:
+        document = json.loads(read_text(path))
+    except InputError as error:
+        raise ModelFileError(str(error).removesuffix("; save it as CSV")) from None
+    except (ValueError, RecursionError) as error:
+        raise ModelFileError(f"{name} is damaged or is no saved model; as JSON: {error}") from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise ModelFileError(f"{name} is no saved model: its format is not {FORMAT!r}")
+    version = document.get("version")
+    if type(version) is not int or version < 1:
+        raise ModelFileError(f"{name} is damaged: its version is {version!r}")
+    if version > VERSION:
+        raise ModelFileError(
+            f"{name} has format version {version}, newer than the {VERSION} that this bamlearn "
+            "reads; upgrade bamlearn"
+        )
+    return document
+
+
+def load_model(path: FilePath) -> Any:
+    """Read an estimator that `save_model` wrote. Nothing in the file is run as code.
+
+    Raises
+    ------
+    ModelFileError
+        If the file is damaged, is no saved model, or is of a newer version.
+    OSError
+        If the file cannot be opened.
+    """
+    document = _parsed(path)
+    try:
+        estimator = estimator_of(document)
+        if document.get("sha256") != checksum(document):
+            raise ValueError("its content does not match its checksum")
+    except (ValueError, RecursionError) as error:
+        raise ModelFileError(f"{Path(path).name} is damaged: {error}") from None
+    return estimator

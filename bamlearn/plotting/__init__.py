@@ -1,0 +1,17 @@
+"""Plots in scikit-learn's Display style. Drawing one needs matplotlib: the ``plot`` extra.
+
+Each Display is built by ``from_estimator``, redrawn by ``plot``, and keeps its axes in ``ax_``
+and its figure in ``figure_``. Labels are drawn as typed, never as mathematics.
+"""
+
+from bamlearn.plotting._curves import BoundsDisplay, TradeoffDisplay
+from bamlearn.plotting._maps import CaresDisplay, HasDisplay, ModelDisplay, VoterDisplay
+
+__all__ = [
+    "BoundsDisplay",
+    "CaresDisplay",
+    "HasDisplay",
+    "ModelDisplay",
+    "TradeoffDisplay",
+    "VoterDisplay",
+]

@@ -1,0 +1,47 @@
+"""What the plots share: matplotlib on demand, colours, and labels that stay text."""
+
+from collections.abc import Sequence
+from typing import Any
+
+BLUE, ORANGE, PALE, BLANK = "#1f5fa6", "#d9730d", "#c9d3de", "#f7f7f7"
+AS_TYPED = {"parse_math": False, "usetex": False}
+MAX_LABELS = 64
+_MAX_CHARACTERS = 30
+
+
+def pyplot() -> Any:
+    """Import matplotlib, or say how to get it."""
+    try:
+        import matplotlib.pyplot as plt
+    except ImportError as error:
+        raise ImportError(
+            "plots need matplotlib: install bamlearn with its 'plot' extra, or run "
+            "'pip install matplotlib'"
+        ) from error
+    return plt
+
+
+def axes(ax: Any, size: tuple[float, float]) -> Any:
+    """Return `ax`, or the axes of a new figure of that size in inches."""
+    return pyplot().subplots(figsize=size, layout="constrained")[1] if ax is None else ax
+
+
+def shortened(label: Any) -> str:
+    """Fit a label on one short line."""
+    text = " ".join(str(label).split())
+    return text if len(text) <= _MAX_CHARACTERS else text[: _MAX_CHARACTERS - 1] + "\u2026"
+
+
+def inches(n_cells: int) -> float:
+    """Return the length that leaves room for the labels of that many cells."""
+    return 2.2 + 0.16 * max(8, n_cells if n_cells <= MAX_LABELS else 30)
+
+
+def label_cells(axis: Any, labels: Sequence[Any], noun: str, **style: Any) -> None:
+    """Name each row or column of a heat map or, if they are too many, only count them."""
+    if len(labels) > MAX_LABELS:
+        axis.set_ticks([])
+        axis.set_label_text(f"{len(labels):,} {noun}s")
+    else:
+        axis.set_ticks(range(len(labels)), map(shortened, labels), size=8, **AS_TYPED, **style)
+        axis.set_tick_params(length=0)

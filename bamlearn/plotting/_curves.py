@@ -1,0 +1,100 @@
+"""The bounds over time, and the trade-off between size and fit."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from bamlearn.exceptions import InputError
+from bamlearn.model_selection import TradeoffCurve, tradeoff_curve
+from bamlearn.plotting._axes import BLUE, ORANGE, PALE, axes
+
+
+class BoundsDisplay:
+    """The best model's size and the proven lower bound, as a fit closed in.
+
+    Attributes
+    ----------
+    history : sequence of (seconds, lower bound, upper bound)
+    ax_, figure_, lines_
+    """
+
+    def __init__(self, history: Sequence[tuple[float, int, int]]) -> None:
+        self.history = history
+
+    @classmethod
+    def from_estimator(cls, estimator: Any, *, ax: Any = None) -> Self:
+        """Plot the `history_` of a fitted `BooleanAttributeModel`."""
+        check_is_fitted(estimator)
+        if not estimator.history_:
+            raise InputError("this fit did not search for the number of attributes")
+        return cls(estimator.history_).plot(ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw on `ax`, or on a new figure."""
+        self.ax_ = ax = axes(ax, (6, 3.6))
+        self.figure_ = ax.figure
+        seconds, lower, upper = np.array([*self.history, self.history[-1]]).T
+        seconds[-1] *= 1.1
+        ax.fill_between(seconds, lower, upper, step="post", color=PALE, alpha=0.4, linewidth=0)
+        self.lines_ = [
+            ax.step(seconds, values, where="post", color=colour, label=f"{name}: {values[-1]:g}")[0]
+            for values, colour, name in (
+                (upper, ORANGE, "best model"),
+                (lower, BLUE, "lower bound"),
+            )
+        ]
+        ax.set(xlabel="seconds", ylabel="attributes", xlim=(0, None))
+        ax.set_ylim(0, 1 + min(1.05 * upper[0], 3 * upper[-1]))
+        ax.yaxis.get_major_locator().set_params(integer=True)
+        ax.legend()
+        return self
+
+
+class TradeoffDisplay:
+    """Accuracy and violated weight against the number of attributes.
+
+    Attributes
+    ----------
+    curve : TradeoffCurve
+    ax_, figure_, lines_
+    violations_ax_ : the axes of the right-hand scale
+    """
+
+    def __init__(self, curve: TradeoffCurve) -> None:
+        self.curve = curve
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: Any, X: Any, y: Any = None, *, ax: Any = None, **options: Any
+    ) -> Self:
+        """Measure and plot the curve; the options are those of `tradeoff_curve`."""
+        return cls(tradeoff_curve(X, y, estimator=estimator, **options)).plot(ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw on `ax`, or on a new figure. The bands are a standard deviation over the folds."""
+        self.ax_ = ax = axes(ax, (6, 4))
+        self.figure_, self.violations_ax_ = ax.figure, ax.twinx()
+        curve, k, self.lines_ = self.curve, self.curve.n_attributes, []
+        for scores, style, name in (
+            (curve.test_scores, "o-", "held-out accuracy"),
+            (curve.train_scores, ":", "training accuracy"),
+        ):
+            mean, spread = scores.mean(axis=1), scores.std(axis=1)
+            self.lines_ += ax.plot(k, mean, style, color=BLUE, label=name)
+            ax.fill_between(k, mean - spread, mean + spread, color=BLUE, alpha=0.12, linewidth=0)
+        right = self.violations_ax_
+        self.lines_ += right.plot(k, curve.violations, "s-", color=ORANGE, label="violated weight")
+        right.set(ylabel="violated weight", ylim=(0, None))
+        ax.set(xlabel="attributes", ylabel="accuracy")
+        ax.xaxis.get_major_locator().set_params(integer=True)
+        ax.legend(
+            handles=self.lines_,
+            loc="lower center",
+            bbox_to_anchor=(0.5, 1),
+            ncols=3,
+            frameon=False,
+            fontsize=9,
+        )
+        return self

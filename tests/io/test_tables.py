@@ -1,0 +1,155 @@
+import codecs
+import warnings
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from bamlearn import InputError, InputWarning, Profile, read_preferences
+
+COMPARISONS = "voter,winner,loser,weight\nZoë,café,NA,0.5\nZoë,NA,007,2\n01,None,café,1.25\n"
+RANKS = "voter,café,NA,007\nZoë,1,2,5\n01,2,,1\nbo,1.5,1.5,0\n"
+EXPECTED = {
+    COMPARISONS: Profile.from_comparisons(
+        [("Zoë", "café", "NA"), ("Zoë", "NA", "007"), ("01", "None", "café")], weight=[0.5, 2, 1.25]
+    ),
+    RANKS: Profile.from_rankings(
+        {"Zoë": ["café", "NA", "007"], "01": ["007", "café"], "bo": [{"café", "NA"}]}
+    ),
+}
+SAVED_AS = {
+    "clean": str.encode,
+    "utf-8 mark": lambda text: text.encode("utf-8-sig"),
+    "utf-16": lambda text: text.replace(",", "\t").encode("utf-16"),
+    "utf-16 big-endian": lambda text: codecs.BOM_UTF16_BE + text.encode("utf-16-be"),
+    "utf-16 unmarked": lambda text: text.encode("utf-16-le"),
+    "windows": lambda text: text.replace("\n", "\r\n").encode("cp1252"),
+    "old mac": lambda text: text.replace("\n", "\r"),
+    "decimal commas": lambda text: text.replace(",", ";").replace(".", ","),
+    "declared separator": lambda text: "sep=;\n" + text.replace(",", ";"),
+    "spaces": lambda text: text.replace(",", " , ").replace("\n", " \n "),
+    "empty rows": lambda text: "\n" + text.replace("\n", "\n,,,\n\n"),
+    "empty column": lambda text: text.replace("\n", ",\n"),
+    "title": lambda text: "Tasting, spring round\n\n" + text,
+    "padded title": lambda text: "Tasting,,,\n" + text,
+    "quotes": lambda text: '"' + text.strip().replace(",", '","').replace("\n", '"\n"') + '"',
+    "capitals": lambda text: text.replace("voter", "VOTER").replace("winner", "Winner"),
+}
+
+
+@pytest.mark.parametrize("text", EXPECTED, ids=["comparisons", "ranks"])
+@pytest.mark.parametrize("how", SAVED_AS)
+def test_a_resaved_file_reads_like_a_clean_one(write, text, how):
+    options = {"best": "low"} if text is RANKS else {}
+    assert read_preferences(write(SAVED_AS[how](text)), **options) == EXPECTED[text]
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("User,Item,Rank\nana,x,1\nana,y,2\n", {}),
+        ("user_id\tmovie\tstars\nana\tx\t4.5\nana\ty\t0\n", {}),
+        ("voter,x,y\nana,9,3\n", {"best": "high"}),
+        ("voter,1st,2nd\nana,x,y\n", {}),
+        ("voter,task,item,chosen\nana,1,x,yes\nana,1,y,no\n", {}),
+        ("voter,a,b,outcome\nana,y,x,0\nana,x,y,\n", {}),
+        ("who,good,bad\nana,x,y\n", {"voter": "who", "winner": "good", "loser": "bad"}),
+        ("ana,x,y\n", {"header": False, "kind": "comparisons"}),
+    ],
+)
+def test_each_form_is_read(write, text, options):
+    assert read_preferences(write(text), **options) == Profile.from_rankings({"ana": ["x", "y"]})
+
+
+def test_an_assumption_is_announced(write):
+    with pytest.warns(InputWarning, match="encoding="):
+        read_preferences(write(COMPARISONS.encode("cp1252")))
+    with pytest.warns(InputWarning, match="1 best.*best="):
+        read_preferences(write("voter,x,y\nana,1,2\n"))
+    polish = write("voter,winner,loser\n1,Łódź,x\n".encode("cp1250"))
+    assert "Łódź" in read_preferences(polish, encoding="cp1250").alternatives
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "is empty"),
+        ("voter,winner,loser\n", "no rows"),
+        ("voter,winner,loser\n1,x,y\n\n1,x,x\n", "line 4.*itself"),
+        ("voter,winner,loser\n1,x,y\n1,x\n", "line 3.*missing"),
+        ("voter,winner,loser\n1,x,y\n2,x,y\n1,x,y,z\n", "line 4 has 4 cells"),
+        ('voter,winner,loser\n1,"x,y\n2,x,y\n3,y,x\n', "line 2.*quote"),
+        ("winner,loser\nx,y\n", "voters='one'"),
+        ("voter,a,b,outcome\n1,x,y,1\n1,x,z,0\n1,y,z,-1\n", "line 3.*loss or a tie"),
+        ("voter,x,y,z\n1,5,3,4\n2,2,2,5\n", "best='low'.*best='high'"),
+        ("voter,item,rank\n1,x,1\n1,y,two\n", "line 3.*'two'"),
+        ("voter,item,rank\n1,x,1\n1,x,2\n", "line 3.*second rank"),
+        ("voter;winner;loser;weight\n1;x;y;1.234\n", "line 2.*decimal="),
+        ("p,q,r\nx,y,z\n", "cannot tell.*kind="),
+        (b"PK\x03\x04rest", "save it as CSV"),
+    ],
+)
+def test_a_bad_or_ambiguous_file_names_the_place_and_the_remedy(write, content, message):
+    with pytest.raises(InputError, match=f"votes.csv.*{message}"):
+        read_preferences(write(content))
+
+
+SAMPLES = [
+    COMPARISONS,
+    RANKS,
+    "voter,a,b,outcome\n1,x,y,1\n1,y,z,0.5\n2,x,z,0\n",
+    "voter,task,option,chosen\n1,1,x,1\n1,1,y,0\n",
+    "user,item,rating\n1,x,3\n1,y,4\n",
+    "# NUMBER ALTERNATIVES: 3\n# NUMBER VOTERS: 3\n2: 1,{2,3}\n1: 3,1\n",
+    "2\n1,x\n2,y\n3,3,2\n2,1,2\n1,{1,2}\n",
+]
+JUNK = st.one_of(
+    st.binary(max_size=3),
+    st.sampled_from([*',;\t"\n{}:#-.0', "1e999", "nan", "9" * 40, "voter", "²", "weight"]).map(
+        str.encode
+    ),
+)
+
+
+@given(
+    st.sampled_from(SAMPLES),
+    st.lists(st.tuples(st.integers(0, 90), st.integers(0, 9), JUNK), max_size=4),
+)
+@settings(max_examples=1500)
+def test_a_damaged_file_raises_only_input_errors(tmp_path_factory, text, edits):
+    content = text.encode()
+    for start, length, junk in edits:
+        content = content[:start] + junk + content[start + length :]
+    (path := tmp_path_factory.getbasetemp() / "damaged.txt").write_bytes(content)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            warnings.simplefilter("ignore", InputWarning)
+            assert read_preferences(path).alternatives
+    except InputError as error:
+        assert "damaged.txt" in str(error) and "\n" not in str(error)
+
+
+CAMERA = "canon sony nikon panasonic pixels zoom video swivel wifi price"
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "n_voters", "n_alternatives"),
+    [
+        ("topmodel", {}, 192, 6),
+        ("cems", {}, 303, 6),
+        ("llmfao", {}, 124, 59),
+        ("game", {"prefix": "ch.", "best": "low"}, 91, 6),
+        ("soundfields", {"voter": "instrument"}, 3, 8),
+        (
+            "candy",
+            {"alternative": "competitorname", "rating": "winpercent", "voters": "one"},
+            1,
+            85,
+        ),
+        ("camera", {"alternative": CAMERA.split()}, 332, 427),
+    ],
+)
+def test_real_tables(data, name, options, n_voters, n_alternatives):
+    profile = read_preferences(data / "tables" / f"{name}.csv", **options)
+    assert (len(profile.voters), len(profile.alternatives)) == (n_voters, n_alternatives)

@@ -1,0 +1,129 @@
+"""Workers, Ctrl-C and compilation. Nothing here is timed."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+
+import joblib
+import numpy as np
+import pytest
+from sklearn.base import clone
+
+from bamlearn import BAMWithHas, BayesianAttributeModel, BooleanAttributeModel, verify
+from bamlearn._budget import Budget
+from bamlearn.datasets import make_rankings
+from tests import cases
+
+HARD = cases.shuffled_rankings(25, 9)
+PLANTED = make_rankings(3000, 30, 10, length=5, noise=0.3, random_state=0)
+JOBS = {
+    "restarts": (BooleanAttributeModel(max_iter=3, time_limit=None, random_state=0), HARD),
+    "annealing": (BooleanAttributeModel(5, max_iter=1, time_limit=None, random_state=0), HARD),
+    "chains": (BayesianAttributeModel(max_iter=100, random_state=0), HARD),
+    "batches": (BAMWithHas(PLANTED.has, time_limit=None), PLANTED.rankings),
+}
+
+
+def fingerprint(name, n_jobs):
+    estimator, rankings = JOBS[name]
+    fitted = clone(estimator).set_params(n_jobs=n_jobs).fit(rankings)
+    return fitted.has_.tolist(), fitted.cares_.tolist(), fitted.lower_bound_
+
+
+@pytest.fixture(scope="module")
+def alone():
+    return {name: fingerprint(name, None) for name in JOBS}
+
+
+@pytest.mark.parametrize("name", JOBS)
+def test_the_result_is_the_same_for_every_n_jobs(name, alone):
+    assert fingerprint(name, 3) == alone[name]
+
+
+@pytest.fixture(scope="module")
+def client():
+    distributed = pytest.importorskip("distributed")
+    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
+    with (
+        distributed.LocalCluster(host="127.0.0.1", **options) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        yield client
+
+
+def n_executed(client):
+    return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+
+@pytest.mark.parametrize("name", ["restarts", "chains", "batches"])
+def test_dask_gives_the_same_result(name, alone, client):
+    before = n_executed(client)
+    with joblib.parallel_config(backend="dask"):
+        assert fingerprint(name, -1) == alone[name]
+    assert n_executed(client) > before
+
+
+def test_a_worker_killed_in_mid_fit_changes_nothing(client):
+    estimator = BayesianAttributeModel(max_iter=2500, n_jobs=-1, random_state=0)
+    pids, killed, done = client.run(os.getpid), [], threading.Event()
+
+    def kill_a_busy_worker():
+        while not killed and not done.wait(0.01):
+            busy = [worker for worker, tasks in client.processing().items() if tasks]
+            for worker in busy[:1]:
+                os.kill(pids[worker], signal.SIGKILL)
+                killed.append(worker)
+
+    (killer := threading.Thread(target=kill_a_busy_worker)).start()
+    try:
+        with joblib.parallel_config(backend="dask"):
+            survived = clone(estimator).fit(HARD)
+    finally:
+        done.set()
+        killer.join()
+    assert killed
+    assert np.array_equal(survived.expected_utilities(), estimator.fit(HARD).expected_utilities())
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_ctrl_c_keeps_the_best_model_and_leaves_python_usable(n_jobs, monkeypatch):
+    record, rankings = Budget.record, cases.shuffled_rankings(40, 12)
+
+    def interrupt_soon(budget, *bounds):
+        if not budget.shared.history:
+            threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+        record(budget, *bounds)
+
+    estimator = BooleanAttributeModel(time_limit=None, n_jobs=n_jobs)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Budget, "record", interrupt_soon)
+        estimator.fit(rankings)
+    assert signal.signal(signal.SIGINT, previous) is signal.default_int_handler
+    assert verify(rankings, estimator) and not estimator.optimal_
+    assert estimator.fit([["a", "b"], ["b", "c"], ["c", "a"]]).optimal_
+
+
+def test_waiting_gives_up_on_a_call_that_outlasts_the_budget():
+    release = threading.Event()
+    assert Budget.start(0.05).wait(release.wait) is None
+    release.set()
+    assert Budget().wait(lambda: time.sleep(0.05) or "done") == "done"
+
+
+def test_a_tiny_profile_imports_no_compiler():
+    program = """
+import sys, bamlearn as b
+rankings = [[0, 1, 2, 3], [3, 2, 1, 0], [3, 0, 1], [1, 0], [2, 0, 3]]
+model = b.BooleanAttributeModel().fit(rankings)
+assert model.optimal_
+b.BooleanAttributeModel(2).fit(rankings)
+b.BAMWithHas(model.has_).fit(rankings)
+b.BAMWithCares(model.cares_).fit(rankings)
+print("numba" in sys.modules, "matplotlib" in sys.modules)
+"""
+    result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert result.stdout.split() == ["False", "False"], result.stderr

@@ -1,5 +1,6 @@
 """Choices: a row for each option shown in a task, marked chosen or not."""
 
+import warnings
 from collections.abc import Hashable
 from typing import Any
 
@@ -11,7 +12,7 @@ from bamlearn._labels import encode
 from bamlearn._limits import MAX_PAIRS, check_size
 from bamlearn._orders import Orders, orders_of_pairs
 from bamlearn._table import Table, as_table, to_number
-from bamlearn.exceptions import InputError
+from bamlearn.exceptions import InputError, InputWarning
 
 
 def _options(table: Table, given: Any, known: list[Any]) -> tuple[tuple[Hashable, ...], Array]:
@@ -51,6 +52,9 @@ def orders_of_choices(data: Any, names: dict[str, Any]) -> Orders:
     task = np.unique(voter * len(task_labels) + task, return_inverse=True)[1]
     if task_column is None and len(set(zip(task.tolist(), item.tolist()))) < len(table):
         raise InputError("a voter sees an alternative twice; name the column of tasks with task=")
+    for row in np.flatnonzero(np.bincount(task)[task] == 1)[:1]:
+        message = f"{table.place(int(row))} is the only option of its task, so it says nothing"
+        warnings.warn(message, InputWarning, stacklevel=3)
     picked, passed = np.flatnonzero(marks == 1), np.flatnonzero(marks == 0)
     passed = passed[np.argsort(task[passed], kind="stable")]
     starts = offsets_of(np.bincount(task[passed], minlength=task.max() + 1))

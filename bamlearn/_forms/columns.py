@@ -72,8 +72,9 @@ def voter_column(
 def check_weights(weights: Array, place: Place) -> Array:
     """Refuse weights that are missing, negative or infinite."""
     for row in np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))[:1]:
+        value = "missing" if np.isnan(weights[row]) else weights[row]
         raise InputError(
-            f"{place(int(row))}: the weight is {weights[row]}; it must be a number, 0 or more"
+            f"{place(int(row))}: the weight is {value}; it must be a number, 0 or more"
         )
     return weights
 

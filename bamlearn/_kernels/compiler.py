@@ -13,16 +13,25 @@ from bamlearn._budget import Budget
 from bamlearn._kernels.bits import NEW_HELPERS, count
 
 _LOCK = threading.Lock()
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, and keep the result on disk if there is a writable place."""
-    options: dict[str, Any] = {"nogil": True, "fastmath": {"reassoc", "contract", "nsz"}}
-    options["error_model"] = "numpy"
     try:
-        return njit(cache=True, **options)(function)
+        return njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:
-        return njit(**options)(function)
+        return njit(**_OPTIONS)(function)
+
+
+def inner(function: Callable[..., Any]) -> Any:
+    """Compile a function that only kernels call, without the costly entry from Python."""
+    return njit(no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
 _kernel_of = cache(kernel)

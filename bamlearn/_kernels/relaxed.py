@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bamlearn._arrays import Array
-from bamlearn._kernels.compiler import kernel
+from bamlearn._kernels.compiler import inner, kernel
 
 F = np.float32
 _MOMENTUM = F(0.9)
@@ -37,7 +37,7 @@ class Relaxed(NamedTuple):
     gradient_scale: Array
 
 
-@kernel
+@inner
 def _move_cares(rows: Any, s: Relaxed, has_gradient: Array, loss: Array) -> None:
     """Step each voter's cares, and add up the gradient for has."""
     starts, winner, loser, _ = rows
@@ -71,7 +71,7 @@ def _move_cares(rows: Any, s: Relaxed, has_gradient: Array, loss: Array) -> None
             cares[v, j] = min(F(1), max(F(0), cares[v, j] + step * velocity[v, j]))
 
 
-@kernel
+@inner
 def _reweigh(weight: Array, loss: Array) -> None:
     worst, total = 1e-9, 0.0
     for v in range(len(weight)):
@@ -83,7 +83,7 @@ def _reweigh(weight: Array, loss: Array) -> None:
         weight[v] = max(weight[v] * len(weight) / total, _WEIGHT_FLOOR)
 
 
-@kernel
+@inner
 def _move_has(s: Relaxed, gradient: Array, done: int, progress: float, noise: Array) -> None:
     """Step has by a normalised gradient, and clear the gradient."""
     has, velocity = s.has, s.has_velocity

@@ -10,7 +10,7 @@ import numpy as np
 
 from bamlearn._arrays import Array
 from bamlearn._kernels.bits import count
-from bamlearn._kernels.compiler import kernel
+from bamlearn._kernels.compiler import inner, kernel
 
 U = np.uint64
 ZERO, ONE = U(0), U(1)
@@ -44,14 +44,14 @@ class Packed(NamedTuple):
     saved: Array
 
 
-@kernel
+@inner
 def _below(counters: Array, n: int) -> int:
     """Draw a random integer under n."""
     counters[0] = counters[0] * U(6364136223846793005) + U(1442695040888963407)
     return np.int64((counters[0] >> U(32)) * U(n) >> U(32))  # type: ignore[return-value]
 
 
-@kernel
+@inner
 def _rescore(rows: Any, s: Packed, v: int) -> None:
     starts, winner, loser, gap = rows
     s.deficit[v] = 0
@@ -65,7 +65,7 @@ def _rescore(rows: Any, s: Packed, v: int) -> None:
     s.counters[1] += ONE
 
 
-@kernel
+@inner
 def _tabu_search(rows: Any, s: Packed, v: int, n_steps: int) -> None:
     """Flip the voter's cares until nothing is violated, and end in the best state seen.
 
@@ -152,7 +152,7 @@ def repair_voters(rows: Any, s: Packed, first: int, last: int, n_steps: int) -> 
             _tabu_search(rows, s, v, n_steps)
 
 
-@kernel
+@inner
 def _pick_negative(values: Array, sign: int, counters: Array) -> int:
     """Return a random position where ``sign * values`` is negative, or -1."""
     picked, seen = -1, 0
@@ -164,7 +164,7 @@ def _pick_negative(values: Array, sign: int, counters: Array) -> int:
     return picked
 
 
-@kernel
+@inner
 def _first_harm(rows: Any, s: Packed, v: int, a: int, sign: int) -> int:
     """Return how the voter's deficit changes if a's score changes by `sign`."""
     starts, winner, loser, _ = rows
@@ -174,7 +174,7 @@ def _first_harm(rows: Any, s: Packed, v: int, a: int, sign: int) -> int:
     return deficit - s.deficit[v]
 
 
-@kernel
+@inner
 def _propose(rows: Any, s: Packed, v: int, k: int) -> tuple[int, int]:
     """Of a few flips of has that mend a row of the voter, return the least harmful."""
     starts, winner, loser, _ = rows
@@ -198,7 +198,7 @@ def _propose(rows: Any, s: Packed, v: int, k: int) -> tuple[int, int]:
     return flip
 
 
-@kernel
+@inner
 def _try_flip(rows: Any, s: Packed, a: int, j: int, n_steps: int) -> bool:
     """Flip has[a, j] and repair the voters; undo it all as soon as it costs more than it gains."""
     w, bit = j >> 6, ONE << U(j & 63)
@@ -236,7 +236,7 @@ def _try_flip(rows: Any, s: Packed, a: int, j: int, n_steps: int) -> bool:
     return change <= 0
 
 
-@kernel
+@inner
 def _reorder(s: Packed) -> None:
     """Let the weights fade, and move each voter a bounded way toward hardest first."""
     order, weight, fragility = s.order, s.weight, s.fragility

@@ -15,7 +15,7 @@ from bamlearn._forms.comparisons import find_counts, find_sides
 from bamlearn._forms.rankings import orders_of_rankings
 from bamlearn._forms.scores import wide_columns, wide_voters
 from bamlearn._labels import listing
-from bamlearn._table import Table, simplified, to_number
+from bamlearn._table import Table, is_blank, simplified, to_number
 from bamlearn.exceptions import InputError, InputWarning
 from bamlearn.io._delimited import read_table
 from bamlearn.io._preflib import SUFFIXES, looks_like_preflib, read_preflib
@@ -72,11 +72,29 @@ _IMPLIED = {
 }
 
 
+def _without_notes(table: Table, name: str, columns: list[Hashable]) -> list[Hashable]:
+    """Take the columns that hold only text out of a wide table of numbers."""
+    notes = []
+    for column in columns:
+        cells = {cell for cell in table.columns[column] if not is_blank(cell)}
+        if cells and not any(re.search(r"\d", c) or to_number(c) is not None for c in cells):
+            notes.append(column)
+    if not notes or len(columns) - len(notes) < 2:
+        return columns
+    message = f"{name}: {listing(notes)} holds no number and is left out; see voter= and columns="
+    warnings.warn(message, InputWarning, stacklevel=5)
+    for column in notes:
+        del table.columns[column]
+    return [column for column in columns if column not in notes]
+
+
 def _wide_kind(table: Table, name: str, options: dict[str, Any]) -> str:
     """Tell ranks from ratings, which look alike unless each row counts up from 1."""
     columns = wide_columns(table, options)
     if len(columns) > 1 and all(map(_position, columns)):
         return "rankings"
+    if not {"columns", "prefix"} & set(options):
+        columns = _without_notes(table, name, columns)
     if "best" in options:
         return "ranks" if options["best"] == "low" else "ratings"
     sampled = ([cell for cell in table.columns[column][:200] if cell] for column in columns)

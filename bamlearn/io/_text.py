@@ -42,6 +42,9 @@ def _decode(data: bytes, name: str, encoding: str | None) -> str:
     cause = f"{name}, line {line}: the text is not {encoding or 'UTF-8'}"
     if encoding is not None:
         raise InputError(f"{cause}; the file is damaged, or needs another encoding=")
+    read = data.decode("utf-8", "replace")
+    if len(re.findall(r"[^\x00-\x7f\ufffd]", read)) > read.count("\ufffd"):
+        raise InputError(f"{cause}, though most of the file is; mend that line, or give encoding=")
     try:
         text = data.decode("cp1252")
     except UnicodeDecodeError:

@@ -180,6 +180,17 @@ def _solve_voters(
     return answers.take(group), used
 
 
+def with_better_cares(c: Constraints, model: Model, budget: Budget) -> Model:
+    """Improve each voter who has a violation by a short enumeration under the model's has."""
+    if model.n_attributes > _MAX_BITS:
+        return model
+    cost = voter_costs(c, model._violated(c))
+    answers = _Answers(model.cares.copy(), cost, np.zeros_like(cost), cost == 0)
+    batch = _Batch(c, model.has, answers, True, 0)
+    _run("enumeration", batch, answers, np.flatnonzero(cost), budget)
+    return Model(model.has, answers.cares)
+
+
 def _between_kinds(c: Constraints, has: Array) -> Constraints:
     """Merge the rows that differ only by alternatives with equal attributes."""
     _, first, kind = np.unique(has, axis=0, return_index=True, return_inverse=True)

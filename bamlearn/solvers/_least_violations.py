@@ -15,6 +15,7 @@ from bamlearn.solvers._anneal import anneal
 from bamlearn.solvers._encoding import n_clauses
 from bamlearn.solvers._enumeration import enumerate_models, n_cells
 from bamlearn.solvers._fewest import PATIENCE
+from bamlearn.solvers._given_has import with_better_cares
 from bamlearn.solvers._local_search import near_miss
 from bamlearn.solvers._outcome import Outcome, at_most, does_not_apply
 from bamlearn.solvers._sat import max_sat
@@ -41,7 +42,8 @@ def _from_near_miss(
 ) -> Model:
     """Where little must be given up, the search for an exact model comes closest."""
     model = near_miss(c, start.n_attributes, effort, stream, budget) or start
-    return anneal(c, model, ("cares",), (effort + 1) // 2, stream, budget)
+    model = anneal(c, model, ("cares",), (effort + 1) // 2, stream, budget)
+    return with_better_cares(c, model, budget)
 
 
 def _searches(
@@ -50,7 +52,7 @@ def _searches(
     effort, k = 1 << min(level, 3), best.n_attributes
     tasks = [partial(anneal, c, best, free, effort, (5, k, level, i)) for i in range(3)]
     if "cares" in free:
-        tasks.append(partial(_from_near_miss, c, best, effort, (5, k, level, 3)))
+        tasks.insert(1, partial(_from_near_miss, c, best, effort, (5, k, level, 3)))
     return list(tasks)
 
 
@@ -109,7 +111,10 @@ def least_violations(
         if solver == "local_search" or (solver == "auto" and (level > 0 or method is None)):
             free = ("has",) if cares is not None else ("cares", "has")
             models = run_tasks(_searches(c, best, free, level), budget)
-            found += [("local_search", model) for model in models]
+            model = min(models, key=lambda model: model._cost(c))
+            found += [
+                ("local_search", with_better_cares(c, model, budget) if cares is None else model)
+            ]
         if method is not None:
             outcome = _prove(method, c, k, cares, level, budget)
             floor = max(floor, outcome.floor)

@@ -41,7 +41,10 @@ class CountedModel(Model):
         return np.repeat(self.likes, self.counts.max(axis=0), axis=1)
 
     def margins(self, voter: Array, a: Array, b: Array) -> Array:
-        return ((self.counts[a] - self.counts[b]) * self.likes[voter]).sum(axis=1)
+        margins = np.zeros(len(voter), dtype=np.int64)
+        for held, liked in zip(self.counts.T.astype(np.int32, order="C"), self.likes.T):
+            margins += (held[a] - held[b]) * liked[voter]
+        return margins
 
 
 def two_voter_model(graph: Graph, height: Array) -> CountedModel:

@@ -66,6 +66,11 @@ def test_an_assumption_is_announced(write):
         read_preferences(write(COMPARISONS.encode("cp1252")))
     with pytest.warns(InputWarning, match="1 best.*best="):
         read_preferences(write("voter,x,y\nana,1,2\n"))
+    with pytest.warns(InputWarning, match="'Remarks' holds no number"):
+        noted = read_preferences(write("voter,x,y,Remarks\nana,1,2,late\n"), best="low")
+    assert noted.alternatives == ("x", "y")
+    with pytest.warns(InputWarning, match="line 4 is the only option"):
+        read_preferences(write("voter,task,item,chosen\n1,1,x,1\n1,1,y,0\n1,2,x,1\n"))
     polish = write("voter,winner,loser\n1,Łódź,x\n".encode("cp1250"))
     assert "Łódź" in read_preferences(polish, encoding="cp1250").alternatives
 
@@ -86,6 +91,7 @@ def test_an_assumption_is_announced(write):
         ("voter,item,rank\n1,x,1\n1,x,2\n", "line 3.*second rank"),
         ("voter;winner;loser;weight\n1;x;y;1.234\n", "line 2.*decimal="),
         ("p,q,r\nx,y,z\n", "cannot tell.*kind="),
+        (COMPARISONS.encode() + b"1,\xe9,x,1\n", "line 5.*most of the file"),
         (b"PK\x03\x04rest", "save it as CSV"),
     ],
 )

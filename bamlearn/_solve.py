@@ -72,6 +72,8 @@ def pose(
     cares: Known | None = None,
 ) -> tuple[Problem, Orders]:
     """Encode a problem. A known half's rows become the labels of the orders returned."""
+    if not orders.weight.any():
+        raise InputError("the input is empty: all weights are zero")
     if has is not None:
         has.positions(orders.alternatives)
         orders = orders.over(has.labels)

@@ -161,13 +161,13 @@ def as_table(data: Any) -> Table:
         table = data
     elif is_frame(data):
         table = Table(_frame_columns(data), index=frame_index(data))
+    elif hasattr(data, "toarray"):
+        raise InputError("sparse matrices are not supported; pass a dense array or a data frame")
     elif isinstance(data, Mapping):
         table = Table({name: as_list(column) for name, column in data.items()})
         for name, column in table.columns.items():
             if len(column) != len(table):
                 raise InputError(f"column {name!r} has {len(column)} rows, not {len(table)}")
-    elif hasattr(data, "toarray"):
-        raise InputError("sparse matrices are not supported; pass a dense array or a data frame")
     elif hasattr(data, "__array__") and np.asarray(data).ndim == 2:
         table = Table(dict(enumerate(np.asarray(data).T.tolist())))
     elif isinstance(data, Iterable) and not isinstance(data, str | bytes):

@@ -31,7 +31,7 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def inner(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call, without the costly entry from Python."""
-    return njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return njit(**(_OPTIONS | {"no_cpython_wrapper": True}))(function)
 
 
 _kernel_of = cache(kernel)

@@ -76,6 +76,13 @@ class AttributeEstimator(ClassifierMixin, BaseEstimator):
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "has_")
 
+    @property
+    def n_features_in_(self) -> int:
+        """3, after a fit on (voter, a, b) rows. Rankings have no features."""
+        if not getattr(self, "_takes_rows", False):
+            raise AttributeError("n_features_in_ is set by a fit on (voter, a, b) rows")
+        return 3
+
     def _start_budget(self, seed: int | None = None) -> Budget:
         _params.one_of("ties", self.ties, ("ignore", "equal"))
         return Budget.start(

@@ -34,8 +34,8 @@ from bamlearn.solvers._posterior import (
     run_chain,
 )
 
-_WORK = 1.2e9  # bits resampled times rows, over all chains: a couple of seconds
-_SWEEPS = (250, 1500)
+_WORK = 7.5e8  # bits resampled times rows, over all chains: a couple of seconds
+_SWEEPS = (250, 1000)
 _MAX_DRAWS = 150
 _MAX_STORED_BITS = 4e8
 _R_HAT_LIMIT = 1.2
@@ -60,7 +60,7 @@ class BayesianAttributeModel(AttributeEstimator):
     time_limit : float, optional
         Seconds for the whole fit.
     max_iter : int, optional
-        Sweeps for each chain. By default 250 to 1,500, fewer for more data.
+        Sweeps for each chain. By default 250 to 1,000, fewer for more data.
     n_jobs, random_state, verbose
         As in `BooleanAttributeModel`.
 

@@ -14,7 +14,8 @@ from bamlearn.model import Model
 from bamlearn.solvers._dispatch import Problem, tuned_for_prediction
 from bamlearn.solvers._outcome import Outcome
 
-_SEARCH_SHARE = 0.97
+_TUNING_SECONDS = 1.2
+_MAX_TUNING_SHARE = 0.25
 
 
 class BooleanAttributeModel(ExactEstimator):
@@ -107,7 +108,8 @@ class BooleanAttributeModel(ExactEstimator):
     def _search(
         self, problem: Problem, orders: Orders, budget: Budget, start: Model | None = None
     ) -> Outcome:
-        outcome = super()._search(problem, orders, budget.share(_SEARCH_SHARE), start)
+        reserved = min(_MAX_TUNING_SHARE, _TUNING_SECONDS / max(budget.remaining, 1e-9))
+        outcome = super()._search(problem, orders, budget.share(1 - reserved), start)
         if outcome.model is None:
             return outcome
         model = tuned_for_prediction(problem, outcome.model, budget)

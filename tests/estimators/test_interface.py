@@ -107,6 +107,16 @@ def test_a_weight_of_zero_drops_a_row(estimator):
     assert np.array_equal(weighted.predict(X), estimator.fit(X, Y).predict(X))
 
 
+def test_weights_act_as_repeats_and_are_left_unchanged():
+    rows, y, weight = [(0, "a", "b"), (0, "b", "c"), (0, "a", "c")], [1, 1, 0], pd.Series([2, 1, 3])
+    weighted = BooleanAttributeModel().fit(rows, np.reshape(y, (3, 1)), sample_weight=weight)
+    repeated = BooleanAttributeModel().fit(
+        np.repeat(np.array(rows, object), weight, 0), np.repeat(y, weight)
+    )
+    assert weighted.violations_ == repeated.violations_ == [(0, "b", "c")]
+    assert weight.tolist() == [2, 1, 3] and weighted.n_features_in_ == 3
+
+
 def test_cross_validation_survives_folds_that_lack_a_voter(estimator):
     pipeline = make_pipeline(FunctionTransformer(), estimator)
     within = cross_val_score(pipeline, X, Y, cv=ComparisonKFold(3), error_score="raise")
@@ -151,6 +161,7 @@ def test_noisy_data_warns_once():
         (([(0, "a")], [1]), "2 columns"),
         ((pd.DataFrame({"a": [1], "b": [2]}),), "Profile.from_comparisons"),
         (([["a", "b"]], None, [-1]), "row 0.*weight"),
+        (([["a", "b"]], None, [0]), "all weights are zero"),
         (([["a", "b"]], None, [1, 2]), "weights"),
     ],
 )

@@ -99,6 +99,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=2026, help="of the splits")
     parser.add_argument("--jobs", type=int, default=2, help="folds at once, one core each")
     args = parser.parse_args()
+    warnings.simplefilter("ignore")
     BooleanAttributeModel(max_iter=2, time_limit=None).fit(read_preferences(args.data / FILES[5]))
     folds = Parallel(args.jobs)(
         delayed(run_fold)(args.data / file, split, fold, args.seed, args.time_limit)

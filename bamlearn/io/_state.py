@@ -1,5 +1,6 @@
 """A fitted estimator as the fields of a saved model, and back. docs/saved-models.md lists them."""
 
+import inspect
 from collections.abc import Callable, Mapping
 from numbers import Integral
 from typing import Any
@@ -134,7 +135,7 @@ def _read_parameter(value: Any, name: str) -> Any:
 
 def _read_parameters(values: Any, kind: Any) -> Any:
     fields = Fields(values)
-    names = kind._get_param_names()
+    names = inspect.signature(kind).parameters
     return kind(**{name: fields.read(name, _read_parameter, name) for name in names})
 
 

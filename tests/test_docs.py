@@ -1,0 +1,54 @@
+"""The examples and the manual's code run, and the manual points at things that exist."""
+
+import re
+import runpy
+import shlex
+import shutil
+from pathlib import Path
+
+import matplotlib
+import pytest
+
+import bamlearn
+from bamlearn.cli import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+CODE = re.compile(r"```python\n(.*?)```", re.S)
+COMMAND = re.compile(r"^bamlearn (.*)", re.M)
+matplotlib.use("agg")
+
+
+@pytest.mark.parametrize(
+    ("name", "printed"),
+    [
+        ("demo", "Proven optimal"),
+        ("pipeline", "Held-out accuracy"),
+        ("cross_validation", "held-out voters"),
+        ("black_box", "balcony"),
+    ],
+)
+def test_an_example_runs(name, printed, capsys):
+    runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
+    assert printed in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_code_runs_and_its_links_hold(page, tmp_path, monkeypatch):
+    text, names = page.read_text(encoding="utf-8"), {}
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    for block in CODE.findall(text):
+        exec(compile(block, page.name, "exec"), names)
+    for command in COMMAND.findall(text):
+        assert main(shlex.split(command)) == 0, command
+    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / link).exists(), link
+    for path in re.findall(r"`((?:bamlearn|tests|benchmarks)/[\w/]+\.py)`", text):
+        assert (ROOT / path).exists(), path
+
+
+def test_the_reference_names_everything_public():
+    text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    modules = (bamlearn, bamlearn.datasets, bamlearn.model_selection, bamlearn.plotting)
+    assert [name for module in modules for name in module.__all__ if name not in text] == []

@@ -1,4 +1,4 @@
-"""scikit-learn's own checks. `test_interface.py` tests what the excused ones would, on real rows."""
+"""scikit-learn's own checks. `test_interface.py` covers the excused ones on real rows."""
 
 import numpy as np
 import pytest

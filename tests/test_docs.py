@@ -15,6 +15,7 @@ from bamlearn.cli import main
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 CODE = re.compile(r"```python\n(.*?)```", re.S)
+SHELL = re.compile(r"```sh\n(.*?)```", re.S)
 COMMAND = re.compile(r"^bamlearn (.*)", re.M)
 matplotlib.use("agg")
 
@@ -40,7 +41,7 @@ def test_a_pages_code_runs_and_its_links_hold(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for block in CODE.findall(text):
         exec(compile(block, page.name, "exec"), names)
-    for command in COMMAND.findall(text):
+    for command in COMMAND.findall("".join(SHELL.findall(text))):
         assert main(shlex.split(command)) == 0, command
     for link in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / link).exists(), link

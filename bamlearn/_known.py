@@ -27,7 +27,7 @@ class Known:
         if missing := [labels[i] for i in np.flatnonzero(rows < 0).tolist()]:
             noun = "alternative" if self.what == "has" else "voter"
             raise InputError(
-                f"{self.what} has no row for the {noun} {listing(missing)}; its rows are "
+                f"the given {self.what} has no row for the {noun} {listing(missing)}; its rows are "
                 f"{listing(self.labels, 5)} (row i of a plain matrix is label i)"
             )
         return rows

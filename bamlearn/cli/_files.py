@@ -1,5 +1,6 @@
 """Reading the files that a command names. A file's labels are text, and a model's may not be."""
 
+import unicodedata
 from argparse import Namespace
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
@@ -8,7 +9,7 @@ from typing import Any
 
 from bamlearn._forms import columns as usual
 from bamlearn._known import Known, read_known
-from bamlearn._table import Table, simplified
+from bamlearn._table import Table
 from bamlearn.exceptions import InputError
 from bamlearn.io._delimited import read_table
 from bamlearn.io._read import read_preferences
@@ -47,11 +48,16 @@ def table_of(text: str, path: str, options: Namespace) -> Table:
     return read_table(text, Path(path).name, options.delimiter, options.decimal, options.header)
 
 
+def _written(label: Hashable) -> str:
+    """Return a label's text, with accents composed: systems differ in how they store them."""
+    return unicodedata.normalize("NFC", str(label))
+
+
 def matched(labels: Iterable[Hashable], known: Iterable[Hashable]) -> tuple[Hashable, ...]:
     """Replace each label by the known one that is written the same, unless it is known itself."""
     known = set(known)
-    by_text = {str(label): label for label in known}
-    return tuple(x if x in known else by_text.get(str(x), x) for x in labels)
+    by_text = {_written(label): label for label in known}
+    return tuple(x if x in known else by_text.get(_written(x), x) for x in labels)
 
 
 def in_labels_of(estimator: Any, profile: Profile) -> Profile:
@@ -65,8 +71,10 @@ def read_half(path: str, what: str, labels: Iterable[Hashable], options: Namespa
     """Read a has or cares file: a column of labels, and a 0/1 column for each attribute."""
     name = Path(path).name
     table = read_table(read_text(path, options.encoding), name, header=True)
-    usual_names = (*usual.VOTER, *usual.ALTERNATIVE, "id", "name", "label", "")
-    labelled = simplified(next(iter(table.columns))) in map(simplified, usual_names)
+    column = table.find((*(usual.ALTERNATIVE if what == "has" else usual.VOTER), "id", "name", ""))
+    labelled = column is not None and len(set(table.columns[column])) > min(2, len(table) - 1)
+    if labelled:
+        table = replace(table, columns={column: table.columns[column]} | table.columns)
     try:
         known = read_known(table, what, labelled)
     except InputError as error:

@@ -50,12 +50,18 @@ def test_json_is_one_object_and_progress_goes_elsewhere(run, write):
 
 def test_has_and_cares_files_match_numbered_labels(run, write):
     ballots = write(BALLOTS, "b.soi")
-    has = write("item;x;y;z\n1;1;1;0\n2;1;0;0\n3;0;0;1\n", "has.csv")
+    has = write("x;item;y;z\n1;1;1;0\n1;2;0;0\n0;3;0;1\n", "has.csv")
     cares = write("voter,x,y,z\n1,0,0,1\n0,1,1,0\n", "cares.csv")
     for flags in (("--has", has), ("--cares", cares)):
         facts = json.loads(run("fit", ballots, *flags, "--json")[1])
         assert (facts["n_violations"], facts["attributes"][2]["name"]) == (0, "z")
         assert facts["attributes"][2]["alternatives"] == [3]
+
+
+def test_accents_match_however_they_are_stored(run, write):
+    has = write("drink,hot\ncafe\u0301,1\nsoda,0\n", "has.csv")
+    status, out, _ = run("fit", write("voter,winner,loser\n1,caf\xe9,soda\n"), "--has", has)
+    assert status == 0 and "caf\xe9" in out
 
 
 def test_a_model_with_numbers_for_labels_reads_a_file(run, write, tmp_path):

@@ -22,7 +22,8 @@ REASONS = {
         estimators_fit_returns_self estimators_overwrite_params fit2d_1feature fit2d_1sample
         fit_check_is_fitted fit_idempotent n_features_in n_features_in_after_fitting
         non_transformer_estimators_n_iter positive_only_tag_during_fit readonly_memmap_input
-        sample_weight_equivalence_on_dense_data sample_weights_not_an_array
+        sample_weight_equivalence_on_dense_data sample_weight_equivalence_on_sparse_data
+        sample_weights_not_an_array
         sample_weights_not_overwritten sample_weights_pandas_series sample_weights_shape
     """,
     "its random rows compare an alternative with itself": """

@@ -2,6 +2,8 @@
 
 from functools import partial
 
+import numpy as np
+
 from bamlearn._budget import Budget
 from bamlearn._graph import Graph
 from bamlearn._parallel import Task, run_tasks
@@ -94,10 +96,11 @@ class Race:
         """Spread over the gap while that gains ground, and then aim just under the best model."""
         if decide:
             return [goal] * self._width()
-        gap = self.upper - 1 - goal
-        if self.method == "construction":
-            gap = min(gap, (2 * goal + 8) << min(self._n_searches, 20))
-            return [goal + round(share * gap) for share in (0, 0.1, 0.3, 1)]
+        gap, near = self.upper - 1 - goal, 2 * goal + 8
+        if self._n_searches == 0:
+            return [goal + round(share * min(gap, near)) for share in (0, 0.1, 0.3, 1)]
+        if self.method == "construction" and gap > near:
+            return [goal + round(step) for step in np.geomspace(near, gap, 5)[1:]]
         shares = (0.3, 0.6, 0.8, 1) if self.n_fruitless == 0 else (1, 1, 1, 0.85)
         return [goal + round(share * gap) for share in shares] * (self._width() // 4)
 

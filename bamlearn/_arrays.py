@@ -29,6 +29,11 @@ def run_starts(*keys: Array) -> Array:
     return first
 
 
+def net_wins(size: int, winner: Array, loser: Array, weight: Array) -> Array:
+    """Return the weight that each of `size` things wins, less the weight that it loses."""
+    return np.bincount(winner, weight, size) - np.bincount(loser, weight, size)
+
+
 def bit_rows(codes: Array, width: int) -> Array:
     """Return the lowest `width` bits of each code as a Boolean row."""
     return (codes[:, None] >> np.arange(width)) & 1 == 1

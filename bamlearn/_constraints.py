@@ -71,13 +71,13 @@ class Constraints:
         winner, loser = np.split(codes, 2)
         return replace(self, n_alternatives=len(used), winner=winner, loser=loser), used
 
-    def merge_repeats(self) -> tuple["Constraints", Array]:
-        """Add up the weights of equal rows; also return the merged row of each row."""
+    def merge_repeats(self) -> "Constraints":
+        """Add up the weights of equal rows."""
         pair = (self.winner * self.n_alternatives + self.loser) * 2 + self.gap
         pairs, pair = np.unique(pair, return_inverse=True)
         key = self.voter * len(pairs) + pair
         _, first, merged = np.unique(key, return_index=True, return_inverse=True)
-        return replace(self.take(first), weight=np.bincount(merged, self.weight)), merged
+        return replace(self.take(first), weight=np.bincount(merged, self.weight))
 
     def distinct_voters(self, weighted: bool = False) -> tuple[Array, Array]:
         """Return one voter of each group with equal rows, and every voter's group."""

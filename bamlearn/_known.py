@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bamlearn._arrays import Array
-from bamlearn._labels import codes_of, distinct, in_fixed_order, listing
+from bamlearn._labels import codes_of, distinct, first_repeated, in_fixed_order, listing
 from bamlearn._table import Table, as_table, is_frame, to_number
 from bamlearn.exceptions import InputError
 
@@ -69,10 +69,8 @@ def _from_table(table: Table, what: str, named: bool, labelled: bool) -> Known:
     all_differ = len(set(map(str, first))) == len(first)
     if labelled or (named and unindexed and all_differ and set(map(to_number, first)) - {0, 1}):
         labels, names = first, names[1:]
-    if len(unique := distinct(labels, lambda row: f"{what}, {table.place(row)}", "label")) < len(
-        labels
-    ):
-        again = next(row for row, label in enumerate([*unique, None]) if label != labels[row])
+    unique = distinct(labels, lambda row: f"{what}, {table.place(row)}", "label")
+    if (again := first_repeated(labels)) is not None:
         raise InputError(f"{what}, {table.place(again)}: the label {labels[again]!r} is repeated")
     matrix = np.zeros((len(table), len(names)), dtype=bool)
     for j, name in enumerate(names):

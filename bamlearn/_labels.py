@@ -61,6 +61,16 @@ def distinct(values: Sequence[Any], place: Place, what: str) -> list[Hashable]:
     return [plain(label) for label in labels]
 
 
+def first_repeated(values: Sequence[Hashable]) -> int | None:
+    """Return the position of the first label that has occurred before, if there is one."""
+    seen = set()
+    for row, value in enumerate(values):
+        if value in seen:
+            return row
+        seen.add(value)
+    return None
+
+
 def codes_of(values: Sequence[Any] | Array, labels: Iterable[Hashable]) -> Array:
     """Return the position of each value among `labels`, or -1."""
     index = {label: code for code, label in enumerate(labels)}

@@ -3,23 +3,22 @@
 To hold out whole voters, use scikit-learn's ``GroupKFold`` with the voter column as groups.
 """
 
-import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import BaseCrossValidator, check_cv
 
 from bamlearn import _params
 from bamlearn._arrays import Array
 from bamlearn._forms.columns import given_weights
-from bamlearn._forms.comparisons import encode_sides, triples
-from bamlearn._labels import encode, label_array, row_place
+from bamlearn._forms.comparisons import encode_triples, triples
+from bamlearn._labels import label_array, row_place
 from bamlearn.estimators._boolean import BooleanAttributeModel
-from bamlearn.exceptions import InputError, ViolationWarning
+from bamlearn.estimators._exact import quiet_fits
+from bamlearn.exceptions import InputError
 from bamlearn.model import Model
 from bamlearn.profile import _as_profile
 
@@ -53,9 +52,7 @@ class _VoterSplitter(BaseCrossValidator):
 
     def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[tuple[Array, Array]]:
         """Yield the training and test indices of (voter, a, b) rows."""
-        table = triples(X)
-        voter = encode(table.columns["voter"], row_place, "voter")[1]
-        _, a, b = encode_sides(table, "a", "b")
+        _, _, voter, a, b = encode_triples(triples(X))
         rng = np.random.default_rng(_params.seed_of(self.random_state))
         for train, test in self._test_masks(voter, a, b, rng):
             if not train.any() or not test.any():
@@ -128,9 +125,7 @@ def _path(estimator: Any, sizes: list[int], X: Array, y: Array, weight: Array) -
     """Fit each size, starting from the model of the size before."""
     start = None
     for k in sizes:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)
-            warnings.simplefilter("ignore", ViolationWarning)
+        with quiet_fits():
             fitted = clone(estimator).set_params(n_attributes=k)._fit(X, y, weight, start)
         start = Model(fitted.has_, fitted.cares_)
         yield fitted

@@ -32,12 +32,13 @@ WINNER = ("winner", "preferred", "better")
 LOSER = ("loser", "worse", "rejected")
 OUTCOME = ("outcome", "winner", "result", "y", "preference", "preferred", "choice", "label")
 WIN_COUNTS = (
-    ("win1", "tie", "win2"),
-    ("wins1", "ties", "wins2"),
-    ("win_a", "tie", "win_b"),
-    ("wins_a", "ties", "wins_b"),
-    ("a_wins", "ties", "b_wins"),
+    ("win1", "win2"),
+    ("wins1", "wins2"),
+    ("win_a", "win_b"),
+    ("wins_a", "wins_b"),
+    ("a_wins", "b_wins"),
 )
+TIE_COUNTS = ("tie", "ties", "draws")
 RANK = ("rank", "ranking", "position", "place")
 RATING = ("rating", "score", "stars", "grade", "points")
 CHOSEN = ("chosen", "choice", "selected", "picked")

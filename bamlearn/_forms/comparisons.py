@@ -45,6 +45,15 @@ def encode_sides(table: Table, a: Any, b: Any) -> tuple[tuple[Hashable, ...], Ar
     return labels, codes[:n], codes[n:]
 
 
+def encode_triples(
+    table: Table,
+) -> tuple[tuple[Hashable, ...], tuple[Hashable, ...], Array, Array, Array]:
+    """Return the voters and alternatives of `triples`' table, and its three columns as codes."""
+    voters, voter = encode(table.columns["voter"], row_place, "voter")
+    alternatives, a, b = encode_sides(table, "a", "b")
+    return voters, alternatives, voter, a, b
+
+
 def read_y(y: Any, n_rows: int) -> tuple[Array, Array]:
     """Return whether a is preferred in each row, and the labels for (b, a) in y's own type."""
     values = np.asarray(y)
@@ -69,8 +78,7 @@ def orders_of_rows(X: Any, y: Any, weights: Any = None) -> Orders:
     """Store the rows that ``fit(X, y)`` takes."""
     table = triples(X)
     first, _ = read_y(y, len(table))
-    voters, voter = encode(table.columns["voter"], row_place, "voter")
-    labels, a, b = encode_sides(table, "a", "b")
+    voters, labels, voter, a, b = encode_triples(table)
     weight = usual.given_weights(weights, len(table), row_place)
     return orders_of_pairs(labels, voters, voter, a, b, np.where(first, 1, -1), weight)
 
@@ -173,8 +181,8 @@ def find_sides(table: Table) -> tuple[Hashable, Hashable] | None:
 
 def find_counts(table: Table) -> list[Hashable | None] | None:
     """Return the columns of a's wins, ties and b's wins, if they have usual names."""
-    for wins, _, losses in usual.WIN_COUNTS:
-        found = [table.find(names) for names in ([wins], ["tie", "ties", "draws"], [losses])]
+    for wins, losses in usual.WIN_COUNTS:
+        found = [table.find(names) for names in ([wins], usual.TIE_COUNTS, [losses])]
         if found[0] is not None and found[2] is not None:
             return found
     return None

@@ -8,7 +8,7 @@ import numpy as np
 from bamlearn._arrays import Array, offsets_of, run_starts
 from bamlearn._forms import columns as usual
 from bamlearn._forms.rankings import first_repeat
-from bamlearn._labels import distinct, encode
+from bamlearn._labels import distinct, encode, first_repeated
 from bamlearn._orders import Orders
 from bamlearn._table import Table, as_table
 from bamlearn.exceptions import InputError
@@ -35,9 +35,7 @@ def wide_voters(table: Table, voter: Any) -> tuple[Hashable, ...]:
     column = wide_voter_column(table, voter)
     labels = (table.index or range(len(table))) if column is None else table.columns[column]
     voters = tuple(distinct(labels, table.place, "voter"))
-    if len(voters) < len(table):
-        codes = encode(labels, table.place, "voter")[1]
-        row = first_repeat(np.zeros_like(codes), codes) or 0
+    if (row := first_repeated(labels)) is not None:
         raise InputError(
             f"{table.place(row)}: the voter {labels[row]!r} has a second row; a wide table has "
             "one row a voter (for a long table, name the column of alternatives with alternative=)"

@@ -13,7 +13,7 @@ import math
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from bamlearn._arrays import Array, bit_rows
+from bamlearn._arrays import Array, bit_rows, net_wins
 from bamlearn._budget import Budget
 from bamlearn._constraints import Constraints
 from bamlearn.bounds._certificate import Certificate
@@ -73,7 +73,7 @@ class PatternRelaxation:
     def _net(self, weight: Array) -> Array:
         c = self.constraints
         row, size = c.voter * c.n_alternatives, c.n_voters * c.n_alternatives
-        net = np.bincount(row + c.winner, weight, size) - np.bincount(row + c.loser, weight, size)
+        net = net_wins(size, row + c.winner, row + c.loser, weight)
         return net.reshape(c.n_voters, c.n_alternatives)
 
     def _keep_patterns(self, kept: Array) -> None:

@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 
 import bamlearn
 from bamlearn.cli._evaluate import run_evaluate
-from bamlearn.cli._files import TABLE_OPTIONS, TEXT_OPTIONS
+from bamlearn.cli._files import COLUMN_OPTIONS, TABLE_OPTIONS, TEXT_OPTIONS
 from bamlearn.cli._fit import run_fit, run_verify
 from bamlearn.cli._predict import run_predict
 from bamlearn.exceptions import InputError
@@ -17,20 +17,6 @@ _STATUSES = (
     "Exit status: 0 done; 1 rejected by verify, or no model under --violations raise; "
     "2 bad input; 130 interrupted."
 )
-_COLUMNS = {
-    "voter": "who expresses the preference",
-    "a": "the first alternative of a comparison",
-    "b": "the second",
-    "outcome": "which of the two is preferred",
-    "winner": "the preferred alternative, in place of --a, --b and --outcome",
-    "loser": "the other one",
-    "weight": "how much each row counts",
-    "alternative": "the alternative in a long table; for choices, also several columns: A,B,C",
-    "rank": "the rank in a long table",
-    "rating": "the rating in a long table",
-    "task": "the choice task",
-    "chosen": "1 for a chosen option",
-}
 _KEYWORDS = "|".join((*TABLE_OPTIONS, *TEXT_OPTIONS, "kind", "labels", "solver", "violations"))
 _KEYWORD = re.compile(
     rf"(?<![\w'-])({_KEYWORDS})=(?!=)('[^']*'|True|False|\{{1: [^}}]*\}}|\[\.\.\.\])?"
@@ -107,7 +93,7 @@ def _add_file(parser: argparse.ArgumentParser, what: str) -> None:
     add("--prefix", metavar="TEXT", help="what the names of those columns start with")
     add("--best", choices=["low", "high"], help="which numbers are best")
     add("--unranked", metavar="NUMBER", type=float, help="what stands for not ranked")
-    for name, meaning in _COLUMNS.items():
+    for name, meaning in COLUMN_OPTIONS.items():
         add(f"--{name}", metavar="COLUMN", help=meaning)
 
 

@@ -1,15 +1,12 @@
 """``bamlearn evaluate``: cross-validation beside a Bradley-Terry baseline."""
 
-import sys
 import time
-import warnings
 from argparse import Namespace
 from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
 from scipy.special import expit
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GroupKFold
 
@@ -17,10 +14,11 @@ from bamlearn import _params
 from bamlearn._arrays import Array
 from bamlearn._labels import codes_of
 from bamlearn.cli._files import read_profile
-from bamlearn.cli._output import quiet_solvers, say, show
+from bamlearn.cli._output import quiet_solvers, say, show, shows_progress
 from bamlearn.estimators._bayesian import BayesianAttributeModel
 from bamlearn.estimators._boolean import BooleanAttributeModel
-from bamlearn.exceptions import InputError, ViolationWarning
+from bamlearn.estimators._exact import quiet_fits
+from bamlearn.exceptions import InputError
 from bamlearn.model_selection import ComparisonKFold, EntryKFold
 
 
@@ -92,11 +90,9 @@ def run_evaluate(options: Namespace) -> int:
         "BayesianAttributeModel": BayesianAttributeModel(**shared),
     }
     scores = []
-    with quiet_solvers(), warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        warnings.simplefilter("ignore", ViolationWarning)
+    with quiet_solvers(), quiet_fits():
         for number, fold in enumerate(_folds(X, o), start=1):
-            if o.verbose or (sys.stderr.isatty() and not o.quiet):
+            if shows_progress(o):
                 say(f"fold {number} of {o.folds}")
             scores.append([_measure(model, (X, y, weight), *fold) for model in models.values()])
     results = {

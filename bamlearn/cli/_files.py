@@ -17,11 +17,25 @@ from bamlearn.io._text import read_text
 from bamlearn.profile import Profile
 
 TEXT_OPTIONS = ("encoding", "delimiter", "decimal", "header")
+#: The flags that name one column, and what it holds.
+COLUMN_OPTIONS = {
+    "voter": "who expresses the preference",
+    "a": "the first alternative of a comparison",
+    "b": "the second",
+    "outcome": "which of the two is preferred",
+    "winner": "the preferred alternative, in place of --a, --b and --outcome",
+    "loser": "the other one",
+    "weight": "how much each row counts",
+    "alternative": "the alternative in a long table; for choices, also several columns: A,B,C",
+    "rank": "the rank in a long table",
+    "rating": "the rating in a long table",
+    "task": "the choice task",
+    "chosen": "1 for a chosen option",
+}
 TABLE_OPTIONS = (
-    *("voter", "voters", "a", "b", "outcome", "outcomes", "winner", "loser", "counts", "weight"),
-    *("alternative", "rank", "rating", "task", "chosen", "columns", "prefix", "best", "unranked"),
+    *COLUMN_OPTIONS,
+    *("voters", "outcomes", "counts", "columns", "prefix", "best", "unranked"),
 )
-_COLUMNS = (*TABLE_OPTIONS[2:5], "voter", "winner", "loser", "weight", *TABLE_OPTIONS[10:15])
 
 
 def table_options(options: Namespace) -> dict[str, Any]:
@@ -29,7 +43,7 @@ def table_options(options: Namespace) -> dict[str, Any]:
     given = {name: getattr(options, name) for name in TABLE_OPTIONS}
     if given["alternative"] is not None and "," in given["alternative"]:
         given["alternative"] = [name.strip() for name in given["alternative"].split(",")]
-    for name in _COLUMNS if options.header is False else ():
+    for name in COLUMN_OPTIONS if options.header is False else ():
         if isinstance(given[name], str) and given[name].isdecimal():
             given[name] = int(given[name])
     return given

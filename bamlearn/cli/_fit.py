@@ -1,7 +1,6 @@
 """``bamlearn fit`` and ``bamlearn verify``."""
 
 import os
-import sys
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 
 from bamlearn._verify import verify
 from bamlearn.cli._files import in_labels_of, read_half, read_profile
-from bamlearn.cli._output import INTERRUPTED, REFUSED, quiet_solvers, say, show
+from bamlearn.cli._output import INTERRUPTED, REFUSED, quiet_solvers, say, show, shows_progress
 from bamlearn.estimators._bayesian import BayesianAttributeModel
 from bamlearn.estimators._boolean import BooleanAttributeModel
 from bamlearn.estimators._completion import BAMWithCares, BAMWithHas
@@ -26,7 +25,7 @@ def _estimator(options: Namespace, profile: Profile) -> Any:
     has = read_half(o.has, "has", profile.alternatives, o) if o.has else None
     cares = read_half(o.cares, "cares", profile.voters, o) if o.cares else None
     settings = {"max_iter": o.max_iter, "n_jobs": o.jobs, "random_state": o.seed}
-    settings["verbose"] = int(o.verbose or (sys.stderr.isatty() and not o.quiet))
+    settings["verbose"] = int(shows_progress(o))
     chosen = {name: getattr(o, name) for name in ("ties", "time_limit", "solver", "violations")}
     settings |= {name: value for name, value in chosen.items() if value is not None}
     if o.time_limit == np.inf:

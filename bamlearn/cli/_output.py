@@ -4,6 +4,7 @@ import json
 import os
 import re
 import sys
+from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -22,6 +23,11 @@ def printable(text: str) -> str:
 def say(message: str) -> None:
     """Write one line to standard error."""
     print("bamlearn:", printable(message.replace("\n", " ")), file=sys.stderr)
+
+
+def shows_progress(options: Namespace) -> bool:
+    """Tell whether progress was asked for, which on a terminal is the default."""
+    return bool(options.verbose or (sys.stderr.isatty() and not options.quiet))
 
 
 def show(facts: dict[str, Any], text: str, as_json: bool) -> None:

@@ -6,6 +6,7 @@ from argparse import Namespace
 from typing import Any
 
 import numpy as np
+from scipy.special import expit
 
 from bamlearn._forms import columns as usual
 from bamlearn._forms.comparisons import encode_sides, find_sides
@@ -79,7 +80,7 @@ def run_predict(options: Namespace) -> int:
         "decision": decision.round(6).tolist(),
     }
     if hasattr(model, "predict_proba"):
-        columns["probability"] = (0.5 + np.tanh(decision / 2) / 2).round(6).tolist()
+        columns["probability"] = expit(decision).round(6).tolist()
     rows = zip(*columns.values())
     if options.json:
         predictions = [dict(zip(columns, row)) for row in rows]

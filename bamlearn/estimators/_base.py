@@ -12,9 +12,9 @@ from sklearn.utils.validation import check_is_fitted
 from bamlearn import _params
 from bamlearn._arrays import Array
 from bamlearn._budget import Budget
-from bamlearn._forms.comparisons import encode_sides, read_y, triples
+from bamlearn._forms.comparisons import encode_triples, read_y, triples
 from bamlearn._known import Known, default_names
-from bamlearn._labels import codes_of, encode, label_array, listing, row_place
+from bamlearn._labels import codes_of, label_array, listing
 from bamlearn._orders import Orders
 from bamlearn._solve import pose
 from bamlearn.estimators import _report
@@ -51,9 +51,9 @@ class Rows:
         return (self.voter < 0) | (self.a < 0) | (self.b < 0)
 
 
-def with_mean_row(matrix: Array, mean: Array | None = None) -> Array:
+def with_mean_row(matrix: Array) -> Array:
     """Append the row that the index -1 finds: what is assumed of an unseen label."""
-    return np.vstack([matrix, matrix.mean(axis=0) if mean is None else mean])
+    return np.vstack([matrix, matrix.mean(axis=0)])
 
 
 class AttributeEstimator(ClassifierMixin, BaseEstimator):
@@ -139,10 +139,7 @@ class AttributeEstimator(ClassifierMixin, BaseEstimator):
 
     def _read_rows(self, X: Any) -> Rows:
         check_is_fitted(self)
-        table = triples(X)
-        voters, voter = encode(table.columns["voter"], row_place, "voter")
-        alternatives, a, b = encode_sides(table, "a", "b")
-        return self._rows(voters, alternatives, voter, a, b)
+        return self._rows(*encode_triples(triples(X)))
 
     def _differences(self, rows: Rows) -> Array:
         """Return ``cares[voter] * (has[a] - has[b])``, with means for unseen labels."""

@@ -1,6 +1,8 @@
 """The fit that the three exact estimators share."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, Self
 
@@ -23,9 +25,18 @@ from bamlearn.solvers._dispatch import (
     solve_exactly,
     solve_tolerantly,
 )
-from bamlearn.solvers._outcome import Outcome
+from bamlearn.solvers._outcome import Outcome, at_most
 
 _SHOWN_CONFLICT = 6
+
+
+@contextmanager
+def quiet_fits() -> Iterator[None]:
+    """Silence what a fit warns of, for callers who report violations and proofs themselves."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        warnings.simplefilter("ignore", ViolationWarning)
+        yield
 
 
 def _no_model(problem: Problem, orders: Orders, outcome: Outcome, budget: Budget) -> NoModelError:
@@ -116,7 +127,7 @@ class ExactEstimator(AttributeEstimator):
     def _violation_status(self) -> str | None:
         if not self.violations_:
             return None
-        if self.optimal_ or self.violation_bound_ >= self.violation_weight_ * (1 - 1e-9):
+        if self.optimal_ or at_most(self.violation_weight_, self.violation_bound_):
             return "the violated weight is the least possible"
         return (
             f"the least violated weight is between {self.violation_bound_:,.10g} "

@@ -173,8 +173,6 @@ class AttributeEncoder(TransformerMixin, BaseEstimator):
         """Choose the attributes for a data frame, a mapping of columns, or rows."""
         table = as_table(X)
         columns = list(table.columns)
-        if not columns:
-            raise InputError("the input is empty: it has no feature")
         coded = [
             columns[c] if c not in columns and c in range(len(columns)) else c  # type: ignore[call-overload]
             for c in ([] if self.categorical is None else self.categorical)

@@ -1,11 +1,9 @@
 """`explain_ranker`: encode the items, fit cares, and measure how faithful they are."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone
-from sklearn.exceptions import ConvergenceWarning
 
 from bamlearn import _params
 from bamlearn._arrays import Array, run_starts
@@ -14,7 +12,8 @@ from bamlearn._constraints import Constraints
 from bamlearn._known import Known
 from bamlearn._orders import Orders
 from bamlearn.estimators._completion import BAMWithHas
-from bamlearn.exceptions import InputError, ViolationWarning
+from bamlearn.estimators._exact import quiet_fits
+from bamlearn.exceptions import InputError
 from bamlearn.explain._encoder import AttributeEncoder
 from bamlearn.explain._items import read_items
 from bamlearn.explain._rankers import comparisons_of
@@ -38,10 +37,7 @@ def _held_out(orders: Orders, share: float, rng: np.random.Generator) -> Array:
 
 def _fit(template: BAMWithHas, profile: Profile, budget: Budget, share: float) -> BAMWithHas:
     seconds = None if template.time_limit is None else share * budget.remaining
-    with warnings.catch_warnings():
-        # The report says what is unexplained and what is unproven.
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        warnings.simplefilter("ignore", ViolationWarning)
+    with quiet_fits():
         return clone(template).set_params(time_limit=seconds).fit(profile)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import narwhals as nw
 import numpy as np
 
-from bamlearn._labels import distinct, label_array
+from bamlearn._labels import distinct, first_repeated, label_array
 from bamlearn._table import Table, as_list, as_table, frame_index, is_frame
 from bamlearn.exceptions import InputError
 
@@ -39,12 +39,9 @@ class Items:
         """Return the columns that a scikit-learn model was fitted on."""
         names = list(getattr(model, "feature_names_in_", self.features.columns))
         if is_frame(self.given):
-            return nw.from_native(self.given)[
-                :,
-                names
-                if all(isinstance(n, str) for n in names)
-                else [list(self.table.columns).index(n) for n in names],
-            ].to_native()
+            if not all(isinstance(name, str) for name in names):
+                names = [list(self.table.columns).index(name) for name in names]
+            return nw.from_native(self.given)[:, names].to_native()
         if isinstance(self.given, np.ndarray) and len(names) == len(self.table.columns):
             return self.given
         return np.column_stack([label_array(column) for column in self.features.columns.values()])
@@ -79,8 +76,8 @@ def read_items(given: Any, labels: Any, groups: Any) -> Items:
         label_column, names = _column_or_values(table, labels, "labels")
     if groups is not None:
         group_column, groups = _column_or_values(table, groups, "groups")
-    if len(unique := distinct(names, table.place, "item's label")) < len(names):
-        row = next(i for i, label in enumerate([*unique, None]) if label != names[i])
+    unique = distinct(names, table.place, "item's label")
+    if (row := first_repeated(names)) is not None:
         raise InputError(f"row {row}: the item {names[row]!r} is repeated; see labels=")
     columns = {k: v for k, v in table.columns.items() if k not in (label_column, group_column)}
     return Items(given, table, Table(columns), tuple(unique), groups)

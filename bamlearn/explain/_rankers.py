@@ -12,14 +12,18 @@ from bamlearn._labels import codes_of, distinct, encode, listing, row_place
 from bamlearn._orders import Orders, orders_of_pairs
 from bamlearn.exceptions import InputError
 from bamlearn.explain._items import Items
-from bamlearn.profile import Profile, _as_profile
+from bamlearn.profile import _as_profile
 
 #: Tells for arrays of item numbers where the first is preferred (1), the second (-1) or neither.
 Judge = Callable[[Array, Array], Array]
 
 
+def _is_model(ranker: Any) -> bool:
+    return hasattr(ranker, "predict") or hasattr(ranker, "decision_function")
+
+
 def _is_black_box(ranker: Any) -> bool:
-    return callable(ranker) or hasattr(ranker, "predict") or hasattr(ranker, "decision_function")
+    return callable(ranker) or _is_model(ranker)
 
 
 def _model_scores(model: Any, items: Items) -> Any:
@@ -78,7 +82,7 @@ def _compares(function: Any) -> bool:
 
 
 def _judge(ranker: Any, items: Items, kind: str, vectorized: bool | None) -> Judge:
-    is_model = hasattr(ranker, "predict") or hasattr(ranker, "decision_function")
+    is_model = _is_model(ranker)
     if not is_model and (kind == "comparator" or (kind == "auto" and _compares(ranker))):
 
         def ask(a: Array, b: Array) -> Array:
@@ -123,7 +127,7 @@ def _ranked(rankings: Any, items: Items) -> Orders:
         isinstance(entry, Iterable) and not isinstance(entry, str | set) for entry in rankings
     ):
         rankings = [rankings]
-    orders = (rankings if isinstance(rankings, Profile) else _as_profile(rankings))._orders
+    orders = _as_profile(rankings)._orders
     codes = codes_of(orders.alternatives, items.labels)
     if unknown := [label for label, code in zip(orders.alternatives, codes) if code < 0]:
         raise InputError(

@@ -128,7 +128,8 @@ def _read_parameter(value: Any, name: str) -> Any:
     matrix = fields.read("rows", read_bits, len(labels), len(names))
     form = fields.read("form", of_type, str)
     if form == "mapping":
-        return {label: set(label_array(names)[row]) for label, row in zip(labels, matrix)}
+        columns = label_array(names)
+        return {label: set(columns[row]) for label, row in zip(labels, matrix)}
     plain = form == "matrix" and names == default_names(len(names))
     return matrix if plain else Known(name, labels, names, matrix)
 

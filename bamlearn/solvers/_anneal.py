@@ -38,13 +38,13 @@ def anneal(
     n_sweeps = int(np.clip(0.1 * effort / sweep_seconds, 12, _MAX_SWEEPS))
     hottest = rng.uniform(0.3, 1.5) * np.sqrt(max(1, c.sizes.mean() / 15))
     best, least = Model(start.has, start.cares.copy()), voter_costs(c, start._violated(c))
+    short = [np.maximum(gap - chain.grid, 0) for gap in (0, 1)]
+    # Known has leaves a choice among equally good cares, and the smaller are wanted.
+    prior = -0.02 if free == ("cares",) else 0.0
     for progress in np.linspace(0, 1, n_sweeps):
-        short = [np.maximum(gap - chain.grid, 0) for gap in (0, 1)]
         slope = max(0.0, 0.6 - 0.7 * progress)
         chain.set_energy([(s > 0) * (1 - slope) + slope * s for s in short])
         heat = hottest * (0.08 / hottest) ** progress
-        # Known has leaves a choice among equally good cares, and the smaller are wanted.
-        prior = -0.02 if free == ("cares",) else 0.0
         if not least.any() or not all(chain.sweep(side, prior, heat, budget) for side in free):
             break
         costs = voter_costs(c, chain.margins < c.gap)

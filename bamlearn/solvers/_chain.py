@@ -35,7 +35,8 @@ class Chain:
         self.grid = np.arange(-self.k - 1, self.k + 2)
         self._zero = (self.k + 1 + c.gap * len(self.grid)).astype(np.int32)
         self._steps = np.zeros(0, dtype=np.float32)
-        self._tiny = not compiled and len(c) * self.k <= _TINY_CELLS
+        #: Whether the sweeps run as plain Python.
+        self.tiny = not compiled and len(c) * self.k <= _TINY_CELLS
         self._update: Any = None
         self.reset(start)
         rows, nobody = np.arange(len(c)), np.full(len(c), c.n_voters)
@@ -95,7 +96,7 @@ class Chain:
             state = (self._position, self._steps)
             arguments = (side, self._words[what], other, state, first, threshold, self._scratch)
             self._update = self._update or runnable(
-                update, *arguments, budget=budget, tiny=self._tiny
+                update, *arguments, budget=budget, tiny=self.tiny
             )
             if budget.expired:
                 return False

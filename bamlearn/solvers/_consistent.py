@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
-from bamlearn._arrays import Array, offsets_of, run_starts
+from bamlearn._arrays import Array, net_wins, offsets_of, run_starts
 from bamlearn._budget import Budget
 from bamlearn._constraints import Constraints
 from bamlearn._graph import Graph, shortest_path
@@ -103,18 +103,14 @@ class _Knot:
             self._break_cycles(np.flatnonzero(answer.values).tolist(), budget)
 
 
-def _net_wins(size: int, upper: Array, lower: Array, weight: Array) -> Array:
-    return np.bincount(upper, weight, size) - np.bincount(lower, weight, size)
-
-
 def consistent_subset(constraints: Constraints, budget: Budget) -> tuple[Constraints, float, bool]:
     """Return the rows kept, a lower bound on the weight to give up, and whether it is met."""
-    c, _ = constraints.merge_repeats()
+    c = constraints.merge_repeats()
     graph = Graph.of(c)
     looped = np.flatnonzero(graph.looped)
     upper, lower, strict = graph.upper, graph.lower, c.weight * c.gap
-    own = _net_wins(len(graph.rank), upper[looped], lower[looped], strict[looped])
-    common = _net_wins(c.n_alternatives, c.winner, c.loser, strict)
+    own = net_wins(len(graph.rank), upper[looped], lower[looped], strict[looped])
+    common = net_wins(c.n_alternatives, c.winner, c.loser, strict)
     place = np.argsort(np.lexsort((common[graph.alternative], own)))
     drop = np.zeros(len(c), dtype=bool)
     drop[looped] = place[upper[looped]] < place[lower[looped]]

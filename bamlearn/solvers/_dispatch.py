@@ -53,15 +53,23 @@ class Problem:
         """Every comparison as given."""
         return self.expand()
 
+    def _margins(self, model: Model) -> tuple[Constraints, Array]:
+        """Return the adjacent rows or, if one is violated, all of them; and their margins."""
+        c = self.adjacent
+        margins = model.margins(c.voter, c.winner, c.loser)
+        if (margins < c.gap).any():
+            c = self.pairs
+            margins = model.margins(c.voter, c.winner, c.loser)
+        return c, margins
+
     def violations(self, model: Model) -> Constraints:
         """Return the comparisons that a model leaves unexplained."""
-        c = self.pairs if model._violated(self.adjacent).any() else self.adjacent
-        return c.take(model._violated(c))
+        c, margins = self._margins(model)
+        return c.take(margins < c.gap)
 
     def explained(self, model: Model) -> Constraints:
         """Return enough rows to imply every comparison that a model explains."""
-        c = self.pairs if model._violated(self.adjacent).any() else self.adjacent
-        margins = model.margins(c.voter, c.winner, c.loser)
+        c, margins = self._margins(model)
         return c.take(np.where(c.gap > 0, margins > 0, margins == 0))
 
 
@@ -114,7 +122,7 @@ def _fit_size(
     problem: Problem, k: int, solver: str, budget: Budget, floor: float, start: Model | None
 ) -> Outcome:
     """Minimise the violations of k attributes, with equal voters solved once."""
-    c, _ = problem.pairs.merge_repeats()
+    c = problem.pairs.merge_repeats()
     first, group = c.distinct_voters(weighted=True)
     c, alternatives = c.of_voters(first).compact()
     c = replace(c, weight=c.weight * np.bincount(group)[c.voter])

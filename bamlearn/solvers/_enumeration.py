@@ -75,8 +75,6 @@ def enumerate_models(c: Constraints, k: int, cares: Array | None, budget: Budget
 class Enumeration:
     """Decide one k a step."""
 
-    finished = False
-
     def __init__(self, constraints: Constraints) -> None:
         self.constraints = constraints
 

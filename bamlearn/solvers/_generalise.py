@@ -14,7 +14,6 @@ from bamlearn.solvers._chain import Chain
 _CYCLE = np.geomspace(1, 30, 8)
 _MAX_CYCLES = 40
 _MAX_CELLS = 5 * 10**8
-_TINY_CELLS = 1500
 _FORBIDDEN = 1e4
 
 
@@ -48,7 +47,7 @@ def generalise(c: Constraints, model: Model, counts: Array, budget: Budget) -> M
     chain = Chain(c, best, budget.rng(2))
     narrow, cells = _set_energy(chain, 0), len(c) * chain.k
     narrowness = np.bincount(c.voter, narrow[chain.margins + chain.k + 1] * c.gap)
-    n_cycles = 2 if cells <= _TINY_CELLS else min(_MAX_CYCLES, _MAX_CELLS // len(_CYCLE) // cells)
+    n_cycles = 2 if chain.tiny else min(_MAX_CYCLES, _MAX_CELLS // len(_CYCLE) // cells)
     prior = np.zeros(chain.k)
     for penalty in np.tile(_CYCLE, n_cycles):
         _set_energy(chain, penalty)

@@ -24,9 +24,8 @@ _MAX_ENTRIES = 200_000
 def pool_equal_cares(c: Constraints, cares: Array) -> tuple[Constraints, Array]:
     """Voters with the same cares have the same scores, so they are one voter."""
     distinct, group = np.unique(cares, axis=0, return_inverse=True)
-    return replace(c, n_voters=len(distinct), voter=group.ravel()[c.voter]).merge_repeats()[
-        0
-    ], distinct
+    pooled = replace(c, n_voters=len(distinct), voter=group.ravel()[c.voter])
+    return pooled.merge_repeats(), distinct
 
 
 def _methods(c: Constraints, k: int, solver: str, level: int, budget: Budget) -> list[str]:

@@ -19,8 +19,6 @@ from bamlearn.solvers._outcome import Outcome, does_not_apply
 from bamlearn.solvers._sat import max_sat
 from bamlearn.solvers._type_programs import cares_program
 
-SOLVERS = ("auto", "enumeration", "ilp", "sat", "local_search")
-
 _MAX_BITS = 62
 _FIRST_WORK = 400_000  # rows looked at for one voter, in the first round
 _MAX_WORK = 2 * 10**8
@@ -195,7 +193,7 @@ def _between_kinds(c: Constraints, has: Array) -> Constraints:
     """Merge the rows that differ only by alternatives with equal attributes."""
     _, first, kind = np.unique(has, axis=0, return_index=True, return_inverse=True)
     same = first[kind.ravel()]
-    return replace(c, winner=same[c.winner], loser=same[c.loser]).merge_repeats()[0]
+    return replace(c, winner=same[c.winner], loser=same[c.loser]).merge_repeats()
 
 
 def complete_cares(

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from bamlearn._arrays import Array
+from bamlearn._arrays import Array, net_wins
 from bamlearn._budget import Budget
 from bamlearn._constraints import Constraints
 from bamlearn._limits import check_model_size
@@ -30,8 +30,8 @@ _SMALL_ROWS = 1500
 
 def _common_scale(c: Constraints, k: int, cares: Array | None) -> Model:
     """Return a first model at once: everybody ranks by the alternatives' net wins."""
-    m, weight = c.n_alternatives, c.weight * c.gap
-    net = np.bincount(c.winner, weight, m) - np.bincount(c.loser, weight, m)
+    m = c.n_alternatives
+    net = net_wins(m, c.winner, c.loser, c.weight * c.gap)
     level = np.argsort(np.argsort(net, kind="stable")) * (k + 1) // m
     everything = np.ones((c.n_voters, k), dtype=bool)
     return Model(level[:, None] > np.arange(k), everything if cares is None else cares)

@@ -5,6 +5,7 @@ Work is counted in estimated nanoseconds, so that a restart is the same on every
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,12 @@ class _Search:
         self.hardness = np.ones(c.n_voters)
         self._ready: set[Any] = set()
 
+    @cached_property
+    def _degree(self) -> Array:
+        """The most rows that each voter has on one alternative."""
+        graph = Graph.of(self.c)
+        return peak(np.bincount(np.append(graph.upper, graph.lower)), graph.voter, self.c.n_voters)
+
     def _run(self, function: Callable[..., None], *arguments: Any) -> None:
         if function not in self._ready:
             runnable(function, self.rows, *arguments, budget=self.budget)
@@ -66,8 +73,6 @@ class _Search:
 
         c, rng, f32 = self.c, self.rng, np.float32
         has, cares = (rng.random((n, k), dtype=f32) for n in (c.n_alternatives, c.n_voters))
-        graph = Graph.of(c)
-        degree = peak(np.bincount(np.append(graph.upper, graph.lower)), graph.voter, c.n_voters)
         state = Relaxed(
             has,
             cares,
@@ -76,7 +81,7 @@ class _Search:
             np.zeros(len(c), dtype=f32),
             np.ones(c.n_voters, dtype=f32),
             (margin * c.gap).astype(f32),
-            (_CARES_STEP / k / np.maximum(1, degree / 2)).astype(f32),
+            (_CARES_STEP / k / np.maximum(1, self._degree / 2)).astype(f32),
             np.zeros(1),
         )
         noise = rng.normal(0, rng.uniform(0.07, 0.13), 8191 + k).astype(f32)

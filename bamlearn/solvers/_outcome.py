@@ -21,8 +21,6 @@ class Finding:
 class Prover(Protocol):
     """An exact method for the fewest attributes, which keeps its state between rounds."""
 
-    finished: bool
-
     def step(self, k: int, effort: int, budget: Budget) -> Finding:
         """Spend `effort` tenths of a second's work, roughly, on whether k attributes suffice."""
 

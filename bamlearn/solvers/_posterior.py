@@ -74,7 +74,7 @@ class Evidence:
     @classmethod
     def of(cls, c: Constraints, counts: Array, expand: bool = True) -> "Evidence":
         """Copy counted ballots, as far as a limit on the rows allows."""
-        c = replace(c, weight=c.weight / counts[c.voter] / (2 - c.gap)).merge_repeats()[0]
+        c = replace(c, weight=c.weight / counts[c.voter] / (2 - c.gap)).merge_repeats()
         share = min(1.0, _MAX_EXPANDED_ROWS / max(1, int(counts @ c.sizes))) if expand else 0
         copies = np.ceil(counts * share * (c.sizes > 0)).astype(np.int64).clip(1)
         source, _ = ranges(np.zeros_like(copies), copies)

@@ -118,7 +118,7 @@ class Race:
         return restarts
 
     def _accept(self, finding: Finding) -> bool:
-        before = (self.certificate.bound, self.upper)
+        before = self.upper
         self.certificate = self.certificate._or_better(finding.certificate)
         if (
             finding.model is not None
@@ -127,7 +127,7 @@ class Race:
             self.model, self.method = model._checked(self.constraints), finding.method
         if self.certificate.bound > self.upper:
             raise RuntimeError("a lower bound exceeds a checked model; please report it")
-        return before[1] != self.upper
+        return before != self.upper
 
     def run_round(self, goal: int, decide: bool, budget: Budget) -> None:
         """Work toward `goal` attributes: a proven lower bound, or with `decide`, a wish."""

@@ -64,8 +64,6 @@ def check_sat_applies(c: Constraints, k: int) -> None:
 class Sat:
     """Decide one k after another; with `cares`, decide whether some has completes them."""
 
-    finished = False
-
     def __init__(self, constraints: Constraints, cares: Array | None = None) -> None:
         self.constraints, self.cares = constraints, cares
         self._k = -1

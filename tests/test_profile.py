@@ -72,9 +72,9 @@ def test_outcomes_in_several_codes(outcome, options):
 
 
 def test_ambiguous_outcomes_and_voters_are_asked_about():
-    with pytest.raises(InputError, match="is 0 a loss or a tie.*outcomes="):
+    with pytest.raises(InputError, match=r"is 0 a loss or a tie.*outcomes="):
         Profile.from_comparisons([(0, "x", "y", outcome) for outcome in (1, 0, -1)])
-    with pytest.raises(InputError, match="voters='one'.*voters='each'"):
+    with pytest.raises(InputError, match=r"voters='one'.*voters='each'"):
         Profile.from_comparisons({"winner": ["x"], "loser": ["y"]})
 
 

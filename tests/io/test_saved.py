@@ -83,7 +83,7 @@ def test_labels_keep_their_types(tmp_path):
 
 def test_a_failed_save_leaves_the_old_file(write, monkeypatch):
     path, colour = write("old", "model.json"), enum.Enum("Colour", "red blue")
-    with pytest.raises(InputError, match="cannot save the label.*Colour"):
+    with pytest.raises(InputError, match=r"cannot save the label.*Colour"):
         save_model(BooleanAttributeModel().fit([list(colour)]), path)
     with pytest.raises(NotFittedError):
         save_model(BooleanAttributeModel(), path)

@@ -64,7 +64,7 @@ def test_each_form_is_read(write, text, options):
 def test_an_assumption_is_announced(write):
     with pytest.warns(InputWarning, match="encoding="):
         read_preferences(write(COMPARISONS.encode("cp1252")))
-    with pytest.warns(InputWarning, match="1 best.*best="):
+    with pytest.warns(InputWarning, match=r"1 best.*best="):
         read_preferences(write("voter,x,y\nana,1,2\n"))
     with pytest.warns(InputWarning, match="'Remarks' holds no number"):
         noted = read_preferences(write("voter,x,y,Remarks\nana,1,2,late\n"), best="low")

@@ -56,7 +56,7 @@ def test_a_tangled_voter_gives_up_the_least(said):
 
 def test_raise_names_the_cycle():
     rows = [("ana", "x", "y"), ("ana", "y", "z"), ("ana", "z", "x"), ("bo", "x", "y")]
-    with pytest.raises(NoModelError, match="cycle.*'ana'") as caught:
+    with pytest.raises(NoModelError, match=r"cycle.*'ana'") as caught:
         BooleanAttributeModel(violations="raise").fit(rows, [1] * 4)
     assert sorted(caught.value.conflict) == sorted(rows[:3])
 

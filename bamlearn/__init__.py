@@ -4,7 +4,7 @@ The public interface is the names in `__all__`, and the modules `model_selection
 and `plotting`.
 """
 
-from bamlearn import datasets, model_selection, plotting
+from bamlearn import _released_paths, datasets, model_selection, plotting
 from bamlearn._solve import Solution, solve
 from bamlearn._verify import Verification, verify
 from bamlearn.bounds._certificate import Certificate
@@ -27,6 +27,8 @@ from bamlearn.model import Model
 from bamlearn.profile import Profile
 
 __version__ = "0.1.0"
+
+_released_paths.keep_alive()
 
 __all__ = [
     "AttributeEncoder",

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from bamlearn import _params
-from bamlearn._budget import Budget
-from bamlearn._known import Known, default_names, read_known
-from bamlearn._orders import Orders
+from bamlearn._core.budget import Budget
+from bamlearn._input import params
+from bamlearn._input.known import Known, default_names, read_known
+from bamlearn._input.orders import Orders
 from bamlearn.bounds._certificate import Certificate
 from bamlearn.exceptions import InputError
 from bamlearn.model import Model
@@ -128,15 +128,15 @@ def solve(
     'infeasible'
     """
     budget = Budget.start(
-        _params.seconds(time_limit),
-        max_iter=_params.whole_or_none("max_iter", max_iter, 1),
-        n_jobs=_params.workers(n_jobs),
-        seed=_params.seed_of(random_state),
+        params.seconds(time_limit),
+        max_iter=params.whole_or_none("max_iter", max_iter, 1),
+        n_jobs=params.workers(n_jobs),
+        seed=params.seed_of(random_state),
         verbose=verbose,
     )
-    k = _params.whole_or_none("n_attributes", n_attributes, 0)
-    _params.one_of("solver", solver, SOLVERS)
-    _params.one_of("ties", ties, ("ignore", "equal"))
+    k = params.whole_or_none("n_attributes", n_attributes, 0)
+    params.one_of("solver", solver, SOLVERS)
+    params.one_of("ties", ties, ("ignore", "equal"))
     if has is not None and cares is not None:
         raise InputError("give has or cares, not both; with both there is nothing to solve")
     known_has = None if has is None else read_known(has, "has")

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from bamlearn import _params
-from bamlearn._arrays import Array, run_starts
-from bamlearn._limits import MAX_PAIRS, check_model_size, check_size
+from bamlearn._core.arrays import Array, run_starts
+from bamlearn._core.limits import MAX_PAIRS, check_model_size, check_size
+from bamlearn._input import params
 from bamlearn.exceptions import InputError
 from bamlearn.model import Model
 
@@ -38,10 +38,10 @@ class PlantedComparisons:
 def _plant(n_voters: int, n_alternatives: int, k: int, rng: np.random.Generator) -> Model:
     """Draw has by fair coins, and cares with a popularity for each attribute."""
     n, m = (
-        _params.whole("n_voters", n_voters, 1),
-        _params.whole("n_alternatives", n_alternatives, 2),
+        params.whole("n_voters", n_voters, 1),
+        params.whole("n_alternatives", n_alternatives, 2),
     )
-    check_model_size(n + m, _params.whole("n_attributes", k, 1))
+    check_model_size(n + m, params.whole("n_attributes", k, 1))
     return Model(rng.random((m, k)) < 0.5, rng.random((n, k)) < rng.uniform(0.25, 0.75, k))
 
 
@@ -88,9 +88,9 @@ def make_rankings(
     """
     if not noise >= 0:
         raise InputError(f"noise must be 0 or more, not {noise!r}")
-    rng = np.random.default_rng(_params.seed_of(random_state))
+    rng = np.random.default_rng(params.seed_of(random_state))
     model = _plant(n_voters, n_alternatives, n_attributes, rng)
-    most = _params.whole_or_none("length", length, 1) or n_alternatives
+    most = params.whole_or_none("length", length, 1) or n_alternatives
     check_size(n_voters * min(most, n_alternatives), MAX_PAIRS, "ranking entries")
     has, rankings = model.has.astype(np.int64), []
     for cares in model.cares:
@@ -118,10 +118,10 @@ def make_comparisons(
         The chance that an outcome is flipped.
     random_state : int, RandomState or Generator, optional
     """
-    rng = np.random.default_rng(_params.seed_of(random_state))
+    rng = np.random.default_rng(params.seed_of(random_state))
     model = _plant(n_voters, n_alternatives, n_attributes, rng)
-    check_size(_params.whole("n_comparisons", n_comparisons, 1), MAX_PAIRS, "comparisons")
-    flipped = rng.random(n_comparisons) < _params.share("noise", noise)
+    check_size(params.whole("n_comparisons", n_comparisons, 1), MAX_PAIRS, "comparisons")
+    flipped = rng.random(n_comparisons) < params.share("noise", noise)
     X = np.zeros((0, 3), dtype=np.int64)
     for _ in range(_MAX_DRAWS):
         drawn = rng.integers([n_voters, n_alternatives, n_alternatives], size=(n_comparisons, 3))

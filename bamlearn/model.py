@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bamlearn._arrays import Array
-from bamlearn._constraints import Constraints
+from bamlearn._core.arrays import Array
+from bamlearn._core.constraints import Constraints
 
 __all__ = ["Model"]
 

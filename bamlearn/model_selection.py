@@ -11,11 +11,11 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.model_selection import BaseCrossValidator, check_cv
 
-from bamlearn import _params
-from bamlearn._arrays import Array
-from bamlearn._forms.columns import given_weights
-from bamlearn._forms.comparisons import encode_triples, triples
-from bamlearn._labels import label_array, row_place
+from bamlearn._core.arrays import Array
+from bamlearn._input import params
+from bamlearn._input.forms.columns import given_weights
+from bamlearn._input.forms.comparisons import encode_triples, triples
+from bamlearn._input.labels import label_array, row_place
 from bamlearn.estimators._boolean import BooleanAttributeModel
 from bamlearn.estimators._exact import quiet_fits
 from bamlearn.exceptions import InputError
@@ -37,7 +37,7 @@ def _deal(voter: Array, unit: Array, n_splits: int, rng: np.random.Generator) ->
 
 class _VoterSplitter(BaseCrossValidator):
     def __init__(self, n_splits: int = 5, *, random_state: Any = 0) -> None:
-        self.n_splits = _params.whole("n_splits", n_splits, 2)
+        self.n_splits = params.whole("n_splits", n_splits, 2)
         self.random_state = random_state
 
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
@@ -53,7 +53,7 @@ class _VoterSplitter(BaseCrossValidator):
     def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[tuple[Array, Array]]:
         """Yield the training and test indices of (voter, a, b) rows."""
         _, _, voter, a, b = encode_triples(triples(X))
-        rng = np.random.default_rng(_params.seed_of(self.random_state))
+        rng = np.random.default_rng(params.seed_of(self.random_state))
         for train, test in self._test_masks(voter, a, b, rng):
             if not train.any() or not test.any():
                 raise InputError(f"there are too few comparisons for {self.n_splits} folds")
@@ -157,7 +157,7 @@ def tradeoff_curve(
     groups : array-like, optional
         Passed to the splitter.
     """
-    sizes = sorted({_params.whole("n_attributes", k, 0) for k in n_attributes})
+    sizes = sorted({params.whole("n_attributes", k, 0) for k in n_attributes})
     if not sizes:
         raise InputError("n_attributes is empty")
     if estimator is None:

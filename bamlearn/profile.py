@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from bamlearn._arrays import Array
-from bamlearn._forms.choices import orders_of_choices
-from bamlearn._forms.columns import given_weights
-from bamlearn._forms.comparisons import orders_of_comparisons, orders_of_rows
-from bamlearn._forms.rankings import orders_of_rankings
-from bamlearn._forms.scores import orders_of_scores
-from bamlearn._labels import label_array, row_place
-from bamlearn._orders import Orders
+from bamlearn._core.arrays import Array
+from bamlearn._input.forms.choices import orders_of_choices
+from bamlearn._input.forms.columns import given_weights
+from bamlearn._input.forms.comparisons import orders_of_comparisons, orders_of_rows
+from bamlearn._input.forms.rankings import orders_of_rankings
+from bamlearn._input.forms.scores import orders_of_scores
+from bamlearn._input.labels import label_array, row_place
+from bamlearn._input.orders import Orders
 from bamlearn.exceptions import InputError
 
 __all__ = ["Profile"]

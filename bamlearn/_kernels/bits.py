@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from bamlearn._budget import Budget
+from bamlearn._core.budget import Budget
 
 F = TypeVar("F", bound=Callable[..., Any])
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from bamlearn._arrays import Array
+from bamlearn._core.arrays import Array
 from bamlearn._kernels.bits import count, helper
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numba import int64, njit, typeof
 from numba.extending import intrinsic, overload, register_jitable
 
-from bamlearn._budget import Budget
+from bamlearn._core.budget import Budget
 from bamlearn._kernels.bits import NEW_HELPERS, count
 
 _LOCK = threading.Lock()

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bamlearn._arrays import Array
+from bamlearn._core.arrays import Array
 from bamlearn._kernels.compiler import inner, kernel
 
 F = np.float32

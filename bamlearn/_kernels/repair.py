@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bamlearn._arrays import Array
+from bamlearn._core.arrays import Array
 from bamlearn._kernels.bits import count
 from bamlearn._kernels.compiler import inner, kernel
 

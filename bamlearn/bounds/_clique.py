@@ -5,7 +5,7 @@ from math import comb
 
 import numpy as np
 
-from bamlearn._constraints import Constraints
+from bamlearn._core.constraints import Constraints
 from bamlearn.bounds._certificate import Certificate
 
 _STARTS = 60

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bamlearn._arrays import Array
-from bamlearn._graph import Graph
+from bamlearn._core.arrays import Array
+from bamlearn._core.graph import Graph
 from bamlearn.bounds._certificate import Certificate
 
 

@@ -13,9 +13,9 @@ import math
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from bamlearn._arrays import Array, bit_rows, net_wins
-from bamlearn._budget import Budget
-from bamlearn._constraints import Constraints
+from bamlearn._core.arrays import Array, bit_rows, net_wins
+from bamlearn._core.budget import Budget
+from bamlearn._core.constraints import Constraints
 from bamlearn.bounds._certificate import Certificate
 
 #: Patterns are enumerated, here and in `verify`, so more alternatives need a subset.

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bamlearn._arrays import Array
-from bamlearn._constraints import Constraints
-from bamlearn._graph import Graph
+from bamlearn._core.arrays import Array
+from bamlearn._core.constraints import Constraints
+from bamlearn._core.graph import Graph
 from bamlearn.bounds._lemmas import peak
 
 

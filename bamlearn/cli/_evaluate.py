@@ -10,9 +10,9 @@ from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GroupKFold
 
-from bamlearn import _params
-from bamlearn._arrays import Array
-from bamlearn._labels import codes_of
+from bamlearn._core.arrays import Array
+from bamlearn._input import params
+from bamlearn._input.labels import codes_of
 from bamlearn.cli._files import read_profile
 from bamlearn.cli._output import quiet_solvers, say, show, shows_progress
 from bamlearn.estimators._bayesian import BayesianAttributeModel
@@ -41,13 +41,13 @@ class _BradleyTerry:
 
 
 def _folds(X: Array, options: Namespace) -> list[tuple[Array, Array]]:
-    n = _params.whole("--folds", options.folds, 2)
+    n = params.whole("--folds", options.folds, 2)
     if options.split != "voters":
         splitter = ComparisonKFold if options.split == "comparisons" else EntryKFold
         return list(splitter(n, random_state=options.seed).split(X))
     if len(np.unique(X[:, 0])) < n:
         raise InputError(f"there are too few voters for {n} folds")
-    splitter = GroupKFold(n, shuffle=True, random_state=_params.seed_of(options.seed))
+    splitter = GroupKFold(n, shuffle=True, random_state=params.seed_of(options.seed))
     return list(splitter.split(X, groups=X[:, 0]))
 
 

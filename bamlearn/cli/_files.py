@@ -7,9 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from bamlearn._forms import columns as usual
-from bamlearn._known import Known, read_known
-from bamlearn._table import Table
+from bamlearn._input.forms import columns as usual
+from bamlearn._input.known import Known, read_known
+from bamlearn._input.table import Table
 from bamlearn.exceptions import InputError
 from bamlearn.io._delimited import read_table
 from bamlearn.io._read import read_preferences

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from bamlearn._forms import columns as usual
-from bamlearn._forms.comparisons import encode_sides, find_sides
-from bamlearn._labels import distinct, label_array
-from bamlearn._table import Table
+from bamlearn._input.forms import columns as usual
+from bamlearn._input.forms.comparisons import encode_sides, find_sides
+from bamlearn._input.labels import distinct, label_array
+from bamlearn._input.table import Table
 from bamlearn.cli._files import in_labels_of, matched, read_profile, table_of, table_options
 from bamlearn.cli._fit import model_facts
 from bamlearn.cli._output import csv_cell, say, show

@@ -9,13 +9,13 @@ import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
-from bamlearn import _params
-from bamlearn._arrays import Array
-from bamlearn._budget import Budget
-from bamlearn._forms.comparisons import encode_triples, read_y, triples
-from bamlearn._known import Known, default_names
-from bamlearn._labels import codes_of, label_array, listing
-from bamlearn._orders import Orders
+from bamlearn._core.arrays import Array
+from bamlearn._core.budget import Budget
+from bamlearn._input import params
+from bamlearn._input.forms.comparisons import encode_triples, read_y, triples
+from bamlearn._input.known import Known, default_names
+from bamlearn._input.labels import codes_of, label_array, listing
+from bamlearn._input.orders import Orders
 from bamlearn._solve import pose
 from bamlearn.estimators import _report
 from bamlearn.exceptions import InputError, InputWarning
@@ -84,13 +84,13 @@ class AttributeEstimator(ClassifierMixin, BaseEstimator):
         return 3
 
     def _start_budget(self, seed: int | None = None) -> Budget:
-        _params.one_of("ties", self.ties, ("ignore", "equal"))
+        params.one_of("ties", self.ties, ("ignore", "equal"))
         return Budget.start(
-            _params.seconds(self.time_limit),
-            max_iter=_params.whole_or_none("max_iter", self.max_iter, 1),
-            n_jobs=_params.workers(self.n_jobs),
-            seed=_params.seed_of(self.random_state) if seed is None else seed,
-            verbose=_params.whole(
+            params.seconds(self.time_limit),
+            max_iter=params.whole_or_none("max_iter", self.max_iter, 1),
+            n_jobs=params.workers(self.n_jobs),
+            seed=params.seed_of(self.random_state) if seed is None else seed,
+            verbose=params.whole(
                 "verbose", int(v) if isinstance(v := self.verbose, bool) else v, 0
             ),
         )

@@ -11,14 +11,14 @@ from scipy.special import expit
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from bamlearn import _params
-from bamlearn._arrays import Array
-from bamlearn._budget import Budget
-from bamlearn._constraints import Constraints
-from bamlearn._known import Known, read_known
-from bamlearn._labels import codes_of, label_array, listing
-from bamlearn._limits import check_model_size
-from bamlearn._parallel import run_tasks
+from bamlearn._core.arrays import Array
+from bamlearn._core.budget import Budget
+from bamlearn._core.constraints import Constraints
+from bamlearn._core.limits import check_model_size
+from bamlearn._core.parallel import run_tasks
+from bamlearn._input import params
+from bamlearn._input.known import Known, read_known
+from bamlearn._input.labels import codes_of, label_array, listing
 from bamlearn._solve import pose
 from bamlearn.estimators._base import AttributeEstimator, Rows, with_mean_row
 from bamlearn.exceptions import InputError
@@ -109,7 +109,7 @@ class BayesianAttributeModel(AttributeEstimator):
     def _size(self, has: Known | None, c: Constraints) -> int:
         if isinstance(self.n_attributes, str) and self.n_attributes == "auto":
             return len(has.names) if has else automatic_size(c)
-        k = _params.whole("n_attributes (unless 'auto')", self.n_attributes, 1)
+        k = params.whole("n_attributes (unless 'auto')", self.n_attributes, 1)
         if has is not None and k != len(has.names):
             raise InputError(f"n_attributes is {k}, but has has {len(has.names)} attributes")
         return k
@@ -117,7 +117,7 @@ class BayesianAttributeModel(AttributeEstimator):
     def _sample(
         self, evidence: Evidence, k: int, has: Known | None, budget: Budget
     ) -> list[Samples]:
-        c, n_chains = evidence.constraints, _params.whole("n_chains", self.n_chains, 1)
+        c, n_chains = evidence.constraints, params.whole("n_chains", self.n_chains, 1)
         check_model_size(c.n_voters + c.n_alternatives, k)
         sweep_work = n_chains * k * (len(c) + 6 * c.n_voters)
         n_sweeps = budget.max_iter or int(np.clip(_WORK / sweep_work, *_SWEEPS))

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from bamlearn import _params
-from bamlearn._budget import Budget
-from bamlearn._orders import Orders
+from bamlearn._core.budget import Budget
+from bamlearn._input import params
+from bamlearn._input.orders import Orders
 from bamlearn.estimators._exact import ExactEstimator
 from bamlearn.estimators._report import counted
 from bamlearn.model import Model
@@ -103,7 +103,7 @@ class BooleanAttributeModel(ExactEstimator):
         self.verbose = verbose
 
     def _question(self) -> tuple[int | None, None, None]:
-        return _params.whole_or_none("n_attributes", self.n_attributes, 0), None, None
+        return params.whole_or_none("n_attributes", self.n_attributes, 0), None, None
 
     def _search(
         self, problem: Problem, orders: Orders, budget: Budget, start: Model | None = None

@@ -8,11 +8,11 @@ from sklearn.base import TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from bamlearn._arrays import Array
-from bamlearn._budget import Budget
-from bamlearn._known import Known, read_known
-from bamlearn._labels import label_array
-from bamlearn._orders import Orders
+from bamlearn._core.arrays import Array
+from bamlearn._core.budget import Budget
+from bamlearn._input.known import Known, read_known
+from bamlearn._input.labels import label_array
+from bamlearn._input.orders import Orders
 from bamlearn._solve import pose
 from bamlearn.estimators._exact import ExactEstimator
 from bamlearn.model import Model

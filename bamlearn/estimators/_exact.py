@@ -8,10 +8,10 @@ from typing import Any, Self
 
 from sklearn.exceptions import ConvergenceWarning
 
-from bamlearn import _params
-from bamlearn._budget import Budget
-from bamlearn._known import Known
-from bamlearn._orders import Orders
+from bamlearn._core.budget import Budget
+from bamlearn._input import params
+from bamlearn._input.known import Known
+from bamlearn._input.orders import Orders
 from bamlearn._solve import pose
 from bamlearn.estimators._base import AttributeEstimator, Comparison
 from bamlearn.estimators._report import counted
@@ -73,8 +73,8 @@ class ExactEstimator(AttributeEstimator):
         self, problem: Problem, orders: Orders, budget: Budget, start: Model | None = None
     ) -> Outcome:
         """Return an outcome with a model, unless Ctrl-C came first."""
-        _params.one_of("solver", self.solver, SOLVERS)
-        if _params.one_of("violations", self.violations, ("minimize", "raise")) == "minimize":
+        params.one_of("solver", self.solver, SOLVERS)
+        if params.one_of("violations", self.violations, ("minimize", "raise")) == "minimize":
             return solve_tolerantly(problem, self.solver, budget, start)
         outcome = solve_exactly(problem, self.solver, budget)
         if outcome.status == "infeasible":

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from bamlearn import _params
-from bamlearn._arrays import Array
+from bamlearn._core.arrays import Array
+from bamlearn._input import params
 
 _MAX_NAMED = 8
 
@@ -96,7 +96,7 @@ def summary(fitted: Any, status: str, max_attributes: int | None) -> str:
 
 def frame(matrix: Array, labels: Array, names: Array, noun: str, library: str) -> Any:
     """Label a matrix: by the index in pandas, and by a first column in polars."""
-    module = import_module(_params.one_of("library", library, ("pandas", "polars")))
+    module = import_module(params.one_of("library", library, ("pandas", "polars")))
     if library == "pandas":
         index = module.Index(list(labels), name=noun, tupleize_cols=False)
         return module.DataFrame(

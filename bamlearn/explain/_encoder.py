@@ -12,10 +12,17 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.preprocessing import KBinsDiscretizer, OneHotEncoder
 from sklearn.utils.validation import check_is_fitted
 
-from bamlearn import _params
-from bamlearn._arrays import Array
-from bamlearn._labels import codes_of, distinct, in_fixed_order, is_missing, label_array, listing
-from bamlearn._table import Table, as_table, is_frame
+from bamlearn._core.arrays import Array
+from bamlearn._input import params
+from bamlearn._input.labels import (
+    codes_of,
+    distinct,
+    in_fixed_order,
+    is_missing,
+    label_array,
+    listing,
+)
+from bamlearn._input.table import Table, as_table, is_frame
 from bamlearn.exceptions import InputError
 
 
@@ -156,8 +163,8 @@ class AttributeEncoder(TransformerMixin, BaseEstimator):
     def _rule(self, table: Table, column: Hashable, coded: bool) -> _Numeric | _Categorical:
         present = [cell for cell in table.columns[column] if not is_missing(cell)]
         if not present or (not coded and all(isinstance(c, Number | np.bool_) for c in present)):
-            return _Numeric.of(table.numbers(column), _params.whole("n_bins", self.n_bins, 2))
-        most = _params.whole("max_categories", self.max_categories, 1)
+            return _Numeric.of(table.numbers(column), params.whole("n_bins", self.n_bins, 2))
+        most = params.whole("max_categories", self.max_categories, 1)
         return _Categorical.of(table, column, most)
 
     def _blocks(self, table: Table) -> list[Array]:

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from bamlearn import _params
-from bamlearn._arrays import Array, run_starts
-from bamlearn._budget import Budget
-from bamlearn._constraints import Constraints
-from bamlearn._known import Known
-from bamlearn._orders import Orders
+from bamlearn._core.arrays import Array, run_starts
+from bamlearn._core.budget import Budget
+from bamlearn._core.constraints import Constraints
+from bamlearn._input import params
+from bamlearn._input.known import Known
+from bamlearn._input.orders import Orders
 from bamlearn.estimators._completion import BAMWithHas
 from bamlearn.estimators._exact import quiet_fits
 from bamlearn.exceptions import InputError
@@ -136,22 +136,22 @@ def explain_ranker(
     >>> found.cares, found.fidelity
     ({0: ('x1', 'not x4')}, 1.0)
     """
-    kind = _params.one_of("kind", kind, ("auto", "score", "comparator"))
-    share, seconds = _params.share("test_size", test_size), _params.seconds(time_limit)
-    rng = np.random.default_rng(seed := _params.seed_of(random_state))
+    kind = params.one_of("kind", kind, ("auto", "score", "comparator"))
+    share, seconds = params.share("test_size", test_size), params.seconds(time_limit)
+    rng = np.random.default_rng(seed := params.seed_of(random_state))
     table = read_items(items, labels, groups)
     encoder = AttributeEncoder() if encoder is None else clone(encoder)
     matrix = np.asarray(encoder.fit_transform(table.features), dtype=bool)
     names = tuple(encoder.get_feature_names_out(feature_names))
     if not names:
         raise InputError("the items do not differ in any feature, so there is no attribute")
-    most = _params.whole("max_pairs", max_pairs, 1)
+    most = params.whole("max_pairs", max_pairs, 1)
     orders = comparisons_of(ranker, table, queries, kind, vectorized, most, rng)
     if not orders.levels.any():
         raise InputError("the ranker prefers no item to another, so there is nothing to explain")
     has = Known("has", table.labels, names, matrix)
     template = BAMWithHas(has, ties=ties, time_limit=seconds, n_jobs=n_jobs, random_state=seed)
-    budget = Budget.start(seconds, n_jobs=_params.workers(n_jobs), seed=seed)
+    budget = Budget.start(seconds, n_jobs=params.workers(n_jobs), seed=seed)
     profile, hidden = Profile(orders), _held_out(orders, share, rng)
     test = _as_profile(profile, None, hidden)._orders.constraints(ties=False)
     margins, fidelity = np.zeros(0), np.nan

@@ -8,8 +8,8 @@ from typing import Any
 import narwhals as nw
 import numpy as np
 
-from bamlearn._labels import distinct, first_repeated, label_array
-from bamlearn._table import Table, as_list, as_table, frame_index, is_frame
+from bamlearn._input.labels import distinct, first_repeated, label_array
+from bamlearn._input.table import Table, as_list, as_table, frame_index, is_frame
 from bamlearn.exceptions import InputError
 
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from bamlearn._arrays import Array
-from bamlearn._labels import codes_of, distinct, encode, listing, row_place
-from bamlearn._orders import Orders, orders_of_pairs
+from bamlearn._core.arrays import Array
+from bamlearn._input.labels import codes_of, distinct, encode, listing, row_place
+from bamlearn._input.orders import Orders, orders_of_pairs
 from bamlearn.exceptions import InputError
 from bamlearn.explain._items import Items
 from bamlearn.profile import _as_profile

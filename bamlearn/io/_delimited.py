@@ -7,8 +7,8 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
-from bamlearn._forms import columns as usual
-from bamlearn._table import Table, simplified, to_number
+from bamlearn._input.forms import columns as usual
+from bamlearn._input.table import Table, simplified, to_number
 from bamlearn.exceptions import InputError
 
 _DELIMITERS = "\t;,|"

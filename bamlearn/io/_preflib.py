@@ -4,9 +4,9 @@ import re
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 
-from bamlearn._forms.rankings import orders_of_rankings
-from bamlearn._limits import MAX_ALTERNATIVES, MAX_VOTERS, check_size
-from bamlearn._orders import Orders
+from bamlearn._core.limits import MAX_ALTERNATIVES, MAX_VOTERS, check_size
+from bamlearn._input.forms.rankings import orders_of_rankings
+from bamlearn._input.orders import Orders
 from bamlearn.exceptions import InputError
 
 SUFFIXES = ("soc", "soi", "toc", "toi", "cat")

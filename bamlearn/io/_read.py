@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from bamlearn._forms import columns as usual
-from bamlearn._forms.comparisons import find_counts, find_sides
-from bamlearn._forms.rankings import orders_of_rankings
-from bamlearn._forms.scores import wide_columns, wide_voters
-from bamlearn._labels import listing
-from bamlearn._table import Table, is_blank, simplified, to_number
+from bamlearn._input.forms import columns as usual
+from bamlearn._input.forms.comparisons import find_counts, find_sides
+from bamlearn._input.forms.rankings import orders_of_rankings
+from bamlearn._input.forms.scores import wide_columns, wide_voters
+from bamlearn._input.labels import listing
+from bamlearn._input.table import Table, is_blank, simplified, to_number
 from bamlearn.exceptions import InputError, InputWarning
 from bamlearn.io._delimited import read_table
 from bamlearn.io._preflib import SUFFIXES, looks_like_preflib, read_preflib

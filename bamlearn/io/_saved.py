@@ -10,7 +10,7 @@ from typing import Any
 
 from sklearn.utils.validation import check_is_fitted
 
-from bamlearn._limits import MAX_FILE_BYTES, check_size
+from bamlearn._core.limits import MAX_FILE_BYTES, check_size
 from bamlearn.exceptions import InputError, ModelFileError
 from bamlearn.io._state import ESTIMATORS, estimator_of, state_of
 from bamlearn.io._text import FilePath, read_text

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from bamlearn._known import Known, default_names, read_known
-from bamlearn._labels import label_array
-from bamlearn._table import is_frame
+from bamlearn._input.known import Known, default_names, read_known
+from bamlearn._input.labels import label_array
+from bamlearn._input.table import is_frame
 from bamlearn.bounds._certificate import KINDS, Certificate
 from bamlearn.estimators._base import Comparison
 from bamlearn.estimators._bayesian import BayesianAttributeModel

@@ -6,7 +6,7 @@ import re
 import warnings
 from pathlib import Path
 
-from bamlearn._limits import MAX_FILE_BYTES, check_size
+from bamlearn._core.limits import MAX_FILE_BYTES, check_size
 from bamlearn.exceptions import InputError, InputWarning
 
 FilePath = str | os.PathLike[str]

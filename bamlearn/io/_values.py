@@ -12,8 +12,8 @@ from uuid import UUID
 
 import numpy as np
 
-from bamlearn._arrays import Array
-from bamlearn._labels import in_fixed_order, plain
+from bamlearn._core.arrays import Array
+from bamlearn._input.labels import in_fixed_order, plain
 from bamlearn.exceptions import InputError
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.cluster.hierarchy import leaves_list, linkage
 from sklearn.utils.validation import check_is_fitted
 
-from bamlearn._arrays import Array, offsets_of
-from bamlearn._labels import codes_of
+from bamlearn._core.arrays import Array, offsets_of
+from bamlearn._input.labels import codes_of
 from bamlearn.plotting._axes import (
     AS_TYPED,
     BLANK,

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from bamlearn._arrays import Array, offsets_of, pack, unpack
-from bamlearn._budget import Budget
-from bamlearn._constraints import Constraints
+from bamlearn._core.arrays import Array, offsets_of, pack, unpack
+from bamlearn._core.budget import Budget
+from bamlearn._core.constraints import Constraints
 from bamlearn._kernels.bits import runnable
 from bamlearn._kernels.gibbs import update
 from bamlearn.model import Model

@@ -10,10 +10,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
-from bamlearn._arrays import Array, net_wins, offsets_of, run_starts
-from bamlearn._budget import Budget
-from bamlearn._constraints import Constraints
-from bamlearn._graph import Graph, shortest_path
+from bamlearn._core.arrays import Array, net_wins, offsets_of, run_starts
+from bamlearn._core.budget import Budget
+from bamlearn._core.constraints import Constraints
+from bamlearn._core.graph import Graph, shortest_path
 from bamlearn.solvers._highs import minimise
 from bamlearn.solvers._outcome import at_most
 

@@ -6,9 +6,9 @@ from itertools import combinations, islice
 
 import numpy as np
 
-from bamlearn._arrays import Array, offsets_of, ranges
-from bamlearn._graph import Graph
-from bamlearn._limits import check_model_size
+from bamlearn._core.arrays import Array, offsets_of, ranges
+from bamlearn._core.graph import Graph
+from bamlearn._core.limits import check_model_size
 from bamlearn.bounds._clique import sperner
 from bamlearn.bounds._lemmas import peak
 from bamlearn.model import Model

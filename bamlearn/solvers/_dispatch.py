@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from bamlearn._arrays import Array
-from bamlearn._budget import Budget
-from bamlearn._constraints import Constraints
-from bamlearn._graph import Graph
+from bamlearn._core.arrays import Array
+from bamlearn._core.budget import Budget
+from bamlearn._core.constraints import Constraints
+from bamlearn._core.graph import Graph
 from bamlearn.bounds._certificate import Certificate
 from bamlearn.bounds._lemmas import rank_bound
 from bamlearn.model import Model

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bamlearn._arrays import Array
-from bamlearn._constraints import Constraints
+from bamlearn._core.arrays import Array
+from bamlearn._core.constraints import Constraints
 from bamlearn.model import Model
 
 Clause = list[int]

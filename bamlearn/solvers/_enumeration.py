@@ -6,9 +6,9 @@ from math import comb
 
 import numpy as np
 
-from bamlearn._arrays import Array, bit_rows
-from bamlearn._budget import Budget
-from bamlearn._constraints import Constraints
+from bamlearn._core.arrays import Array, bit_rows
+from bamlearn._core.budget import Budget
+from bamlearn._core.constraints import Constraints
 from bamlearn.model import Model
 from bamlearn.solvers._outcome import Finding, Outcome, does_not_apply, solver_word
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from bamlearn._arrays import Array
-from bamlearn._budget import Budget
-from bamlearn._constraints import Constraints
+from bamlearn._core.arrays import Array
+from bamlearn._core.budget import Budget
+from bamlearn._core.constraints import Constraints
 from bamlearn.model import Model
 from bamlearn.solvers._anneal import anneal
 from bamlearn.solvers._encoding import n_clauses

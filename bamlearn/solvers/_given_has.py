@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bamlearn._arrays import Array, bit_rows, pack
-from bamlearn._budget import Budget
-from bamlearn._constraints import Constraints
+from bamlearn._core.arrays import Array, bit_rows, pack
+from bamlearn._core.budget import Budget
+from bamlearn._core.constraints import Constraints
+from bamlearn._core.parallel import run_tasks
 from bamlearn._kernels.bits import runnable
 from bamlearn._kernels.cares import best_cares
-from bamlearn._parallel import run_tasks
 from bamlearn.model import Model
 from bamlearn.solvers._anneal import anneal, voter_costs
 from bamlearn.solvers._conflict import minimal_conflict

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from bamlearn._arrays import Array
-from bamlearn._budget import Budget
+from bamlearn._core.arrays import Array
+from bamlearn._core.budget import Budget
 
 _INFEASIBLE = 2
 

@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from bamlearn._arrays import Array, net_wins
-from bamlearn._budget import Budget
-from bamlearn._constraints import Constraints
-from bamlearn._limits import check_model_size
-from bamlearn._parallel import run_tasks
+from bamlearn._core.arrays import Array, net_wins
+from bamlearn._core.budget import Budget
+from bamlearn._core.constraints import Constraints
+from bamlearn._core.limits import check_model_size
+from bamlearn._core.parallel import run_tasks
 from bamlearn.model import Model
 from bamlearn.solvers._anneal import anneal
 from bamlearn.solvers._encoding import n_clauses

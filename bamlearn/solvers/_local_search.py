@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from bamlearn._arrays import Array, pack, unpack
-from bamlearn._budget import Budget
-from bamlearn._constraints import Constraints
-from bamlearn._graph import Graph
+from bamlearn._core.arrays import Array, pack, unpack
+from bamlearn._core.budget import Budget
+from bamlearn._core.constraints import Constraints
+from bamlearn._core.graph import Graph
 from bamlearn._kernels.bits import runnable
 from bamlearn.bounds._lemmas import peak
 from bamlearn.model import Model

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from bamlearn._budget import Budget
+from bamlearn._core.budget import Budget
 from bamlearn.bounds._certificate import Certificate
 from bamlearn.exceptions import InputError
 from bamlearn.model import Model

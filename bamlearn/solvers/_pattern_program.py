@@ -5,10 +5,10 @@ import math
 import numpy as np
 from scipy import sparse
 
-from bamlearn._arrays import Array, bit_rows, take_from_types
-from bamlearn._budget import Budget
-from bamlearn._constraints import Constraints
-from bamlearn._graph import Graph
+from bamlearn._core.arrays import Array, bit_rows, take_from_types
+from bamlearn._core.budget import Budget
+from bamlearn._core.constraints import Constraints
+from bamlearn._core.graph import Graph
 from bamlearn.bounds._pattern import MAX_ALTERNATIVES, PatternRelaxation
 from bamlearn.bounds._subset import contested_first, restrict
 from bamlearn.model import Model

@@ -9,10 +9,10 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 from scipy.special import expit, logit
 
-from bamlearn._arrays import Array, pack, ranges, unpack
-from bamlearn._budget import Budget
-from bamlearn._constraints import Constraints
-from bamlearn._graph import Graph
+from bamlearn._core.arrays import Array, pack, ranges, unpack
+from bamlearn._core.budget import Budget
+from bamlearn._core.constraints import Constraints
+from bamlearn._core.graph import Graph
 from bamlearn.bounds._lemmas import peak
 from bamlearn.model import Model
 from bamlearn.solvers._chain import Chain

@@ -4,9 +4,9 @@ from functools import partial
 
 import numpy as np
 
-from bamlearn._budget import Budget
-from bamlearn._graph import Graph
-from bamlearn._parallel import Task, run_tasks
+from bamlearn._core.budget import Budget
+from bamlearn._core.graph import Graph
+from bamlearn._core.parallel import Task, run_tasks
 from bamlearn.bounds._clique import clique_bound
 from bamlearn.bounds._lemmas import rank_bound
 from bamlearn.solvers._construct import construct

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from bamlearn._arrays import Array, offsets_of
-from bamlearn._budget import Budget
-from bamlearn._constraints import Constraints
-from bamlearn._graph import Graph, adjacency
+from bamlearn._core.arrays import Array, offsets_of
+from bamlearn._core.budget import Budget
+from bamlearn._core.constraints import Constraints
+from bamlearn._core.graph import Graph, adjacency
 from bamlearn.bounds._certificate import Certificate
 from bamlearn.model import Model
 

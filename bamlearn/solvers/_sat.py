@@ -14,10 +14,10 @@ from pysat.examples.rc2 import RC2
 from pysat.formula import WCNF
 from pysat.solvers import Solver
 
-from bamlearn._arrays import Array
-from bamlearn._budget import Budget
-from bamlearn._constraints import Constraints
-from bamlearn._graph import Graph
+from bamlearn._core.arrays import Array
+from bamlearn._core.budget import Budget
+from bamlearn._core.constraints import Constraints
+from bamlearn._core.graph import Graph
 from bamlearn.bounds._subset import contested_first
 from bamlearn.model import Model
 from bamlearn.solvers._encoding import Clause, Encoding, n_clauses

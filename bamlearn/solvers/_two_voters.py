@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from bamlearn._arrays import Array
-from bamlearn._graph import Graph
-from bamlearn._limits import check_model_size
+from bamlearn._core.arrays import Array
+from bamlearn._core.graph import Graph
+from bamlearn._core.limits import check_model_size
 from bamlearn.model import Model
 
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from bamlearn._arrays import Array, column_types, take_from_types
-from bamlearn._budget import Budget
-from bamlearn._constraints import Constraints
+from bamlearn._core.arrays import Array, column_types, take_from_types
+from bamlearn._core.budget import Budget
+from bamlearn._core.constraints import Constraints
 from bamlearn.model import Model
 from bamlearn.solvers._highs import minimise
 from bamlearn.solvers._outcome import Outcome

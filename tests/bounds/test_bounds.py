@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from scipy.optimize import linprog
 
 from bamlearn import BooleanAttributeModel, Profile, read_preferences, solve, verify
-from bamlearn._budget import Budget
-from bamlearn._graph import Graph
+from bamlearn._core.budget import Budget
+from bamlearn._core.graph import Graph
 from bamlearn.bounds._lemmas import rank_bound
 from bamlearn.bounds._pattern import PatternRelaxation
 from bamlearn.bounds._subset import restrict

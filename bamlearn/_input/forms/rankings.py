@@ -6,12 +6,12 @@ from typing import Any, cast
 
 import numpy as np
 
-from bamlearn._arrays import Array, offsets_of, ranges
-from bamlearn._forms.columns import given_weights
-from bamlearn._labels import Place, codes_of, distinct, in_fixed_order, row_place
-from bamlearn._limits import MAX_VOTERS, check_size
-from bamlearn._orders import Orders
-from bamlearn._table import as_list, is_frame
+from bamlearn._core.arrays import Array, offsets_of, ranges
+from bamlearn._core.limits import MAX_VOTERS, check_size
+from bamlearn._input.forms.columns import given_weights
+from bamlearn._input.labels import Place, codes_of, distinct, in_fixed_order, row_place
+from bamlearn._input.orders import Orders
+from bamlearn._input.table import as_list, is_frame
 from bamlearn.exceptions import InputError
 
 

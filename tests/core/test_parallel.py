@@ -13,7 +13,7 @@ import pytest
 from sklearn.base import clone
 
 from bamlearn import BAMWithHas, BayesianAttributeModel, BooleanAttributeModel, verify
-from bamlearn._budget import Budget
+from bamlearn._core.budget import Budget
 from bamlearn.datasets import make_rankings
 from tests import cases
 

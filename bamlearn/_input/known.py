@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from bamlearn._arrays import Array
-from bamlearn._labels import codes_of, distinct, first_repeated, in_fixed_order, listing
-from bamlearn._table import Table, as_table, is_frame, to_number
+from bamlearn._core.arrays import Array
+from bamlearn._input.labels import codes_of, distinct, first_repeated, in_fixed_order, listing
+from bamlearn._input.table import Table, as_table, is_frame, to_number
 from bamlearn.exceptions import InputError
 
 

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bamlearn._arrays import Array, offsets_of, run_starts
-from bamlearn._forms import columns as usual
-from bamlearn._forms.rankings import first_repeat
-from bamlearn._labels import distinct, encode, first_repeated
-from bamlearn._orders import Orders
-from bamlearn._table import Table, as_table
+from bamlearn._core.arrays import Array, offsets_of, run_starts
+from bamlearn._input.forms import columns as usual
+from bamlearn._input.forms.rankings import first_repeat
+from bamlearn._input.labels import distinct, encode, first_repeated
+from bamlearn._input.orders import Orders
+from bamlearn._input.table import Table, as_table
 from bamlearn.exceptions import InputError
 
 

@@ -6,10 +6,10 @@ from itertools import groupby
 
 import numpy as np
 
-from bamlearn._arrays import Array, offsets_of, ranges, run_starts
-from bamlearn._constraints import Constraints
-from bamlearn._labels import codes_of
-from bamlearn._limits import MAX_PAIRS, check_size
+from bamlearn._core.arrays import Array, offsets_of, ranges, run_starts
+from bamlearn._core.constraints import Constraints
+from bamlearn._core.limits import MAX_PAIRS, check_size
+from bamlearn._input.labels import codes_of
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from bamlearn._arrays import Array
-from bamlearn._labels import Place, encode
-from bamlearn._table import Table, as_list
+from bamlearn._core.arrays import Array
+from bamlearn._input.labels import Place, encode
+from bamlearn._input.table import Table, as_list
 from bamlearn.exceptions import InputError
 
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from bamlearn._arrays import Array, offsets_of, ranges
-from bamlearn._forms import columns as usual
-from bamlearn._labels import encode
-from bamlearn._limits import MAX_PAIRS, check_size
-from bamlearn._orders import Orders, orders_of_pairs
-from bamlearn._table import Table, as_table, to_number
+from bamlearn._core.arrays import Array, offsets_of, ranges
+from bamlearn._core.limits import MAX_PAIRS, check_size
+from bamlearn._input.forms import columns as usual
+from bamlearn._input.labels import encode
+from bamlearn._input.orders import Orders, orders_of_pairs
+from bamlearn._input.table import Table, as_table, to_number
 from bamlearn.exceptions import InputError, InputWarning
 
 

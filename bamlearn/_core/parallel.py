@@ -6,7 +6,7 @@ from typing import TypeVar
 from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import get_active_backend
 
-from bamlearn._budget import Budget
+from bamlearn._core.budget import Budget
 
 T = TypeVar("T")
 Task = Callable[[Budget], T]

@@ -10,8 +10,8 @@ from typing import Any
 import narwhals as nw
 import numpy as np
 
-from bamlearn._arrays import Array
-from bamlearn._labels import Place, is_missing, listing, row_place
+from bamlearn._core.arrays import Array
+from bamlearn._input.labels import Place, is_missing, listing, row_place
 from bamlearn.exceptions import InputError
 
 #: What spreadsheets and statistics packages write in a number column for "no value".

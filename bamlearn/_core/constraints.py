@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from bamlearn._arrays import Array, offsets_of, ranges
+from bamlearn._core.arrays import Array, offsets_of, ranges
 
 
 @dataclass(frozen=True, eq=False)

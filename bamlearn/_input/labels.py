@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bamlearn._arrays import Array
+from bamlearn._core.arrays import Array
 from bamlearn.exceptions import InputError
 
 #: Names the place of row i for an error message, such as "row 3" or "votes.csv, line 5".

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from bamlearn._arrays import Array
-from bamlearn._forms import columns as usual
-from bamlearn._labels import distinct, encode, is_missing, listing, row_place
-from bamlearn._orders import Orders, orders_of_pairs
-from bamlearn._table import Table, as_list, as_table, is_blank, simplified, to_number
+from bamlearn._core.arrays import Array
+from bamlearn._input.forms import columns as usual
+from bamlearn._input.labels import distinct, encode, is_missing, listing, row_place
+from bamlearn._input.orders import Orders, orders_of_pairs
+from bamlearn._input.table import Table, as_list, as_table, is_blank, simplified, to_number
 from bamlearn.exceptions import InputError
 
 _SIGNS = {"a": 1.0, "b": -1.0, "tie": 0.0, "skip": np.nan}

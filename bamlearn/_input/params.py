@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_random_state
 
-from bamlearn._labels import listing
+from bamlearn._input.labels import listing
 from bamlearn.exceptions import InputError
 
 

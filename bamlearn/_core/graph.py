@@ -9,8 +9,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from bamlearn._arrays import Array
-from bamlearn._constraints import Constraints
+from bamlearn._core.arrays import Array
+from bamlearn._core.constraints import Constraints
 
 
 def adjacency(n_nodes: int, source: Array, target: Array) -> csr_array:

@@ -1,0 +1,1 @@
+"""Arrays, constraints and the budget: what every other layer builds on."""

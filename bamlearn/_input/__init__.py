@@ -1,0 +1,1 @@
+"""From users' tables, labels and parameters to integer codes."""

@@ -9,6 +9,7 @@ from typing import Any
 _MOVED = {
     "bamlearn._known": "bamlearn._input.known",
     "bamlearn._orders": "bamlearn._input.orders",
+    "bamlearn.solvers._posterior": "bamlearn._inference.posterior",
 }
 
 

@@ -16,15 +16,7 @@ from bamlearn._core.budget import Budget
 from bamlearn._core.constraints import Constraints
 from bamlearn._core.limits import check_model_size
 from bamlearn._core.parallel import run_tasks
-from bamlearn._input import params
-from bamlearn._input.known import Known, read_known
-from bamlearn._input.labels import codes_of, label_array, listing
-from bamlearn._solve import pose
-from bamlearn.estimators._base import AttributeEstimator, Rows, with_mean_row
-from bamlearn.exceptions import InputError
-from bamlearn.profile import _as_profile
-from bamlearn.solvers._outcome import Outcome
-from bamlearn.solvers._posterior import (
+from bamlearn._inference.posterior import (
     Evidence,
     Samples,
     automatic_size,
@@ -33,6 +25,14 @@ from bamlearn.solvers._posterior import (
     representative,
     run_chain,
 )
+from bamlearn._input import params
+from bamlearn._input.known import Known, read_known
+from bamlearn._input.labels import codes_of, label_array, listing
+from bamlearn._solve import pose
+from bamlearn.estimators._base import AttributeEstimator, Rows, with_mean_row
+from bamlearn.exceptions import InputError
+from bamlearn.profile import _as_profile
+from bamlearn.solvers._outcome import Outcome
 
 _WORK = 7.5e8  # bits resampled times rows, over all chains: a couple of seconds
 _SWEEPS = (250, 1000)

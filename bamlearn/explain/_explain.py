@@ -20,7 +20,7 @@ from bamlearn.explain._rankers import comparisons_of
 from bamlearn.explain._report import RankerExplanation, VoterExplanation
 from bamlearn.model import Model
 from bamlearn.profile import Profile, _as_profile
-from bamlearn.solvers._given_has import swappable
+from bamlearn.solvers.completion.given_has import swappable
 
 
 def _held_out(orders: Orders, share: float, rng: np.random.Generator) -> Array:

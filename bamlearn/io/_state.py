@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bamlearn._inference.posterior import Samples
 from bamlearn._input.known import Known, default_names, read_known
 from bamlearn._input.labels import label_array
 from bamlearn._input.table import is_frame
@@ -24,7 +25,6 @@ from bamlearn.io._values import (
     write_bits,
     write_label,
 )
-from bamlearn.solvers._posterior import Samples
 
 ESTIMATORS: dict[str, Any] = {
     kind.__name__: kind

@@ -14,19 +14,19 @@ from bamlearn._core.graph import Graph
 from bamlearn.bounds._certificate import Certificate
 from bamlearn.bounds._lemmas import rank_bound
 from bamlearn.model import Model
-from bamlearn.solvers._conflict import minimal_conflict
-from bamlearn.solvers._consistent import consistent_subset
-from bamlearn.solvers._fewest import (
+from bamlearn.solvers._least_violations import least_violations
+from bamlearn.solvers._outcome import Outcome, does_not_apply
+from bamlearn.solvers.completion.given_cares import complete_has, pool_equal_cares
+from bamlearn.solvers.completion.given_has import complete_cares
+from bamlearn.solvers.fewest.generalise import generalise
+from bamlearn.solvers.fewest.search import (
     SEARCH_SOLVERS,
     SPECIAL_SOLVERS,
     cycle_outcome,
     fewest_attributes,
 )
-from bamlearn.solvers._generalise import generalise
-from bamlearn.solvers._given_cares import complete_has, pool_equal_cares
-from bamlearn.solvers._given_has import complete_cares
-from bamlearn.solvers._least_violations import least_violations
-from bamlearn.solvers._outcome import Outcome, does_not_apply
+from bamlearn.solvers.violations.conflict import minimal_conflict
+from bamlearn.solvers.violations.consistent import consistent_subset
 
 SOLVERS = (*SEARCH_SOLVERS, *SPECIAL_SOLVERS)
 

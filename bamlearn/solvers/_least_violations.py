@@ -11,15 +11,15 @@ from bamlearn._core.constraints import Constraints
 from bamlearn._core.limits import check_model_size
 from bamlearn._core.parallel import run_tasks
 from bamlearn.model import Model
-from bamlearn.solvers._anneal import anneal
-from bamlearn.solvers._encoding import n_clauses
-from bamlearn.solvers._enumeration import enumerate_models, n_cells
-from bamlearn.solvers._fewest import PATIENCE
-from bamlearn.solvers._given_has import with_better_cares
-from bamlearn.solvers._local_search import near_miss
 from bamlearn.solvers._outcome import Outcome, at_most, does_not_apply
-from bamlearn.solvers._sat import max_sat
-from bamlearn.solvers._type_programs import has_program
+from bamlearn.solvers.completion.given_has import with_better_cares
+from bamlearn.solvers.engines.encoding import n_clauses
+from bamlearn.solvers.engines.enumeration import enumerate_models, n_cells
+from bamlearn.solvers.engines.sat import max_sat
+from bamlearn.solvers.engines.type_programs import has_program
+from bamlearn.solvers.fewest.local_search import near_miss
+from bamlearn.solvers.fewest.search import PATIENCE
+from bamlearn.solvers.violations.anneal import anneal
 
 _QUICK_CELLS = 10**8
 _SLOW_CELLS = 2 * 10**9

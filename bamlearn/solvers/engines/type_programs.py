@@ -13,8 +13,8 @@ from bamlearn._core.arrays import Array, column_types, take_from_types
 from bamlearn._core.budget import Budget
 from bamlearn._core.constraints import Constraints
 from bamlearn.model import Model
-from bamlearn.solvers._highs import minimise
 from bamlearn.solvers._outcome import Outcome
+from bamlearn.solvers.engines.highs import minimise
 
 
 def _solve_counts(

@@ -18,7 +18,7 @@ from bamlearn._kernels.bits import runnable
 from bamlearn.bounds._lemmas import peak
 from bamlearn.model import Model
 from bamlearn.solvers._outcome import Finding
-from bamlearn.solvers._type_programs import cares_program
+from bamlearn.solvers.engines.type_programs import cares_program
 
 _EFFORT = 1e8
 _SLICE = 4e7

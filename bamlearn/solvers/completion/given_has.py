@@ -12,12 +12,12 @@ from bamlearn._core.parallel import run_tasks
 from bamlearn._kernels.bits import runnable
 from bamlearn._kernels.cares import best_cares
 from bamlearn.model import Model
-from bamlearn.solvers._anneal import anneal, voter_costs
-from bamlearn.solvers._conflict import minimal_conflict
-from bamlearn.solvers._fewest import PATIENCE
 from bamlearn.solvers._outcome import Outcome, does_not_apply
-from bamlearn.solvers._sat import max_sat
-from bamlearn.solvers._type_programs import cares_program
+from bamlearn.solvers.engines.sat import max_sat
+from bamlearn.solvers.engines.type_programs import cares_program
+from bamlearn.solvers.fewest.search import PATIENCE
+from bamlearn.solvers.violations.anneal import anneal, voter_costs
+from bamlearn.solvers.violations.conflict import minimal_conflict
 
 _MAX_BITS = 62
 _FIRST_WORK = 400_000  # rows looked at for one voter, in the first round

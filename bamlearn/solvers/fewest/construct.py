@@ -12,7 +12,7 @@ from bamlearn._core.limits import check_model_size
 from bamlearn.bounds._clique import sperner
 from bamlearn.bounds._lemmas import peak
 from bamlearn.model import Model
-from bamlearn.solvers._two_voters import two_voter_model
+from bamlearn.solvers.fewest.two_voters import two_voter_model
 
 _Plan = tuple[int, Callable[[], Model]]
 

@@ -8,9 +8,9 @@ from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
 from bamlearn._core.constraints import Constraints
 from bamlearn.bounds._certificate import Certificate
-from bamlearn.solvers._encoding import n_clauses
-from bamlearn.solvers._sat import Sat
-from bamlearn.solvers._type_programs import cares_program, has_program
+from bamlearn.solvers.engines.encoding import n_clauses
+from bamlearn.solvers.engines.sat import Sat
+from bamlearn.solvers.engines.type_programs import cares_program, has_program
 
 #: Tells whether rows are infeasible, or returns None if it could not decide.
 Oracle = Callable[[Constraints], bool | None]

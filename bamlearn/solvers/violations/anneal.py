@@ -8,7 +8,7 @@ from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
 from bamlearn._core.constraints import Constraints
 from bamlearn.model import Model
-from bamlearn.solvers._chain import Chain
+from bamlearn.solvers.engines.chain import Chain
 
 _SECONDS_A_CELL = 2e-9
 _MAX_SWEEPS = 4000

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import betaln, expit
 
 from bamlearn import BayesianAttributeModel, Profile
-from bamlearn.solvers import _posterior
+from bamlearn._inference import posterior
 
 ROWS = [(0, 0, 1, "a"), (0, 0, 2, "a"), (0, 1, 2, "b"), (1, 2, 0, "a"), (1, 1, 2, "tie")]
 WEIGHTS = [3, 4, 0.5, 4, 1]
@@ -13,12 +13,12 @@ QUESTIONS = [(v, a, b) for v in (0, 1) for a, b in ((0, 1), (0, 2), (1, 2))]
 
 def exact_posterior(has_choices, k):
     """Sum over every has, cares and slope; return the predictions and the mean cares."""
-    slopes, prior = _posterior.SLOPES, _posterior.POPULARITY_PRIOR
+    slopes, prior = posterior.SLOPES, posterior.POPULARITY_PRIOR
     total, predictions, mean_cares = 0, np.zeros(len(QUESTIONS)), np.zeros((2, k))
     for has, bits in product(has_choices, product((0, 1), repeat=2 * k)):
         cares = np.reshape(bits, (2, k))
         score, caring = cares @ has.T, cares.sum(axis=0)
-        mass = np.exp(_posterior.SLOPE_LOG_PRIOR + betaln(prior + caring, prior + 2 - caring).sum())
+        mass = np.exp(posterior.SLOPE_LOG_PRIOR + betaln(prior + caring, prior + 2 - caring).sum())
         for (v, a, b, outcome), weight in zip(ROWS, WEIGHTS):
             p, won = (
                 expit(slopes * (score[v, a] - score[v, b])),

@@ -9,7 +9,7 @@ from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
 from bamlearn._core.constraints import Constraints
 from bamlearn.model import Model
-from bamlearn.solvers._chain import Chain
+from bamlearn.solvers.engines.chain import Chain
 
 _CYCLE = np.geomspace(1, 30, 8)
 _MAX_CYCLES = 40

@@ -12,8 +12,8 @@ from bamlearn._core.graph import Graph
 from bamlearn.bounds._pattern import MAX_ALTERNATIVES, PatternRelaxation
 from bamlearn.bounds._subset import contested_first, restrict
 from bamlearn.model import Model
-from bamlearn.solvers._highs import minimise
 from bamlearn.solvers._outcome import Finding, solver_word
+from bamlearn.solvers.engines.highs import minimise
 
 _MAX_RELAXED_ROWS = 60_000
 _MAX_RESTRICTED_CELLS = 200_000

@@ -14,8 +14,8 @@ from bamlearn._core.arrays import Array, net_wins, offsets_of, run_starts
 from bamlearn._core.budget import Budget
 from bamlearn._core.constraints import Constraints
 from bamlearn._core.graph import Graph, shortest_path
-from bamlearn.solvers._highs import minimise
 from bamlearn.solvers._outcome import at_most
+from bamlearn.solvers.engines.highs import minimise
 
 _MAX_PROGRAM_ROWS = 3000
 _CUTS_A_ROUND = 25

@@ -8,13 +8,13 @@ from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
 from bamlearn._core.constraints import Constraints
 from bamlearn.model import Model
-from bamlearn.solvers._anneal import anneal
-from bamlearn.solvers._encoding import n_clauses
-from bamlearn.solvers._enumeration import enumerate_models
-from bamlearn.solvers._fewest import PATIENCE
 from bamlearn.solvers._outcome import Outcome
-from bamlearn.solvers._sat import Sat
-from bamlearn.solvers._type_programs import has_program
+from bamlearn.solvers.engines.encoding import n_clauses
+from bamlearn.solvers.engines.enumeration import enumerate_models
+from bamlearn.solvers.engines.sat import Sat
+from bamlearn.solvers.engines.type_programs import has_program
+from bamlearn.solvers.fewest.search import PATIENCE
+from bamlearn.solvers.violations.anneal import anneal
 
 _MAX_CLAUSES = 3_000_000
 _SMALL_CLAUSES = 200_000

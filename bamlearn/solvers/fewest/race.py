@@ -9,14 +9,14 @@ from bamlearn._core.graph import Graph
 from bamlearn._core.parallel import Task, run_tasks
 from bamlearn.bounds._clique import clique_bound
 from bamlearn.bounds._lemmas import rank_bound
-from bamlearn.solvers._construct import construct
-from bamlearn.solvers._encoding import n_clauses
-from bamlearn.solvers._enumeration import Enumeration
-from bamlearn.solvers._local_search import Restart
 from bamlearn.solvers._outcome import Finding, Prover, does_not_apply
-from bamlearn.solvers._pattern_program import PatternBound, PatternProgram, n_variables
-from bamlearn.solvers._reduce import Part
-from bamlearn.solvers._sat import MAX_CLAUSES, Sat
+from bamlearn.solvers.engines.encoding import n_clauses
+from bamlearn.solvers.engines.enumeration import Enumeration
+from bamlearn.solvers.engines.sat import MAX_CLAUSES, Sat
+from bamlearn.solvers.fewest.construct import construct
+from bamlearn.solvers.fewest.local_search import Restart
+from bamlearn.solvers.fewest.pattern_program import PatternBound, PatternProgram, n_variables
+from bamlearn.solvers.fewest.reduce import Part
 
 _TINY_VARIABLES = 400
 _TINY_CLAUSES = 15_000

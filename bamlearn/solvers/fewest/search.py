@@ -10,11 +10,11 @@ from bamlearn.bounds._certificate import Certificate
 from bamlearn.bounds._lemmas import rank_bound
 from bamlearn.model import Model
 from bamlearn.solvers._outcome import Outcome, does_not_apply, solver_word
-from bamlearn.solvers._race import Race
-from bamlearn.solvers._reduce import reduce_profile, transitive_reduction
-from bamlearn.solvers._two_sat import two_attribute_model
-from bamlearn.solvers._two_voters import two_voter_model
-from bamlearn.solvers._uniform import uniform_model
+from bamlearn.solvers.fewest.race import Race
+from bamlearn.solvers.fewest.reduce import reduce_profile, transitive_reduction
+from bamlearn.solvers.fewest.two_sat import two_attribute_model
+from bamlearn.solvers.fewest.two_voters import two_voter_model
+from bamlearn.solvers.fewest.uniform import uniform_model
 
 SPECIAL_SOLVERS = ("two_voters", "uniform", "two_sat")
 SEARCH_SOLVERS = ("auto", "sat", "ilp", "local_search", "enumeration")

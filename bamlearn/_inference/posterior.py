@@ -15,7 +15,7 @@ from bamlearn._core.constraints import Constraints
 from bamlearn._core.graph import Graph
 from bamlearn.bounds._lemmas import peak
 from bamlearn.model import Model
-from bamlearn.solvers._chain import Chain
+from bamlearn.solvers.engines.chain import Chain
 
 SLOPES = np.geomspace(0.05, 12, 160)
 SLOPE_LOG_PRIOR = -0.5 * (np.log(SLOPES / 1.5) / 0.7) ** 2

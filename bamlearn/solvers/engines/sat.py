@@ -20,8 +20,8 @@ from bamlearn._core.constraints import Constraints
 from bamlearn._core.graph import Graph
 from bamlearn.bounds._subset import contested_first
 from bamlearn.model import Model
-from bamlearn.solvers._encoding import Clause, Encoding, n_clauses
 from bamlearn.solvers._outcome import Finding, Outcome, does_not_apply, solver_word
+from bamlearn.solvers.engines.encoding import Clause, Encoding, n_clauses
 
 MAX_CLAUSES = 20_000_000
 _NAME = "glucose42"

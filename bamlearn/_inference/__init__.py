@@ -1,0 +1,1 @@
+"""Models of noisy preferences, fitted for prediction rather than proof."""

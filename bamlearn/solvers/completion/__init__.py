@@ -1,0 +1,1 @@
+"""The missing half of a model whose has or cares is known."""

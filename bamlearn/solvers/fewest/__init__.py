@@ -1,0 +1,1 @@
+"""An exact model with the fewest attributes."""

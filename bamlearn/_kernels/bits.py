@@ -1,9 +1,7 @@
-"""What the kernels share, and the way to run one. This module does not import Numba."""
+"""What the kernels share. This module does not import Numba."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
-
-from bamlearn._core.budget import Budget
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -20,17 +18,3 @@ def helper(function: F) -> F:
 def count(word: Any) -> int:
     """Count the set bits of a word."""
     return int(word).bit_count()
-
-
-def runnable(function: Any, *arguments: Any, budget: Budget, tiny: bool = False) -> Any:
-    """Return the function compiled for these arguments, or None if the budget ends first.
-
-    For a tiny input, return it as it is, which is quicker than compiling.
-    """
-    if tiny:
-        return function
-    if budget.expired:
-        return None
-    from bamlearn._kernels.compiler import compiled
-
-    return compiled(function, arguments, budget)

@@ -9,8 +9,8 @@ from bamlearn._core.arrays import Array, bit_rows, pack
 from bamlearn._core.budget import Budget
 from bamlearn._core.constraints import Constraints
 from bamlearn._core.parallel import run_tasks
-from bamlearn._kernels.bits import runnable
 from bamlearn._kernels.cares import best_cares
+from bamlearn._kernels.run import runnable
 from bamlearn.model import Model
 from bamlearn.solvers._outcome import Outcome, does_not_apply
 from bamlearn.solvers.engines.sat import max_sat

@@ -7,8 +7,8 @@ import numpy as np
 from bamlearn._core.arrays import Array, offsets_of, pack, unpack
 from bamlearn._core.budget import Budget
 from bamlearn._core.constraints import Constraints
-from bamlearn._kernels.bits import runnable
 from bamlearn._kernels.gibbs import update
+from bamlearn._kernels.run import runnable
 from bamlearn.model import Model
 
 _TINY_CELLS = 1500

@@ -14,7 +14,7 @@ from bamlearn._core.arrays import Array, pack, unpack
 from bamlearn._core.budget import Budget
 from bamlearn._core.constraints import Constraints
 from bamlearn._core.graph import Graph
-from bamlearn._kernels.bits import runnable
+from bamlearn._kernels.run import runnable
 from bamlearn.bounds._lemmas import peak
 from bamlearn.model import Model
 from bamlearn.solvers._outcome import Finding

@@ -13,6 +13,7 @@ lint: .venv/.ready
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check bamlearn tests examples benchmarks
 	$(BIN)/mypy bamlearn
+	$(BIN)/lint-imports
 
 benchmark-tools: .venv/.ready
 	$(BIN)/python -m pip install -q -e ".[benchmarks]"

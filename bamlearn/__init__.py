@@ -4,59 +4,31 @@ The public interface is the names in `__all__`, and the modules `model_selection
 and `plotting`.
 """
 
-from bamlearn import _released_paths, datasets, model_selection, plotting
-from bamlearn._solve import Solution, solve
-from bamlearn._verify import Verification, verify
-from bamlearn.bounds._certificate import Certificate
-from bamlearn.estimators._bayesian import BayesianAttributeModel
-from bamlearn.estimators._boolean import BooleanAttributeModel
-from bamlearn.estimators._completion import BAMWithCares, BAMWithHas
-from bamlearn.estimators._report import Explanation
-from bamlearn.exceptions import (
-    InputError,
-    InputWarning,
-    ModelFileError,
-    NoModelError,
-    SizeLimitError,
-    ViolationWarning,
-)
-from bamlearn.explain import AttributeEncoder, RankerExplanation, VoterExplanation, explain_ranker
-from bamlearn.io._read import read_preferences
-from bamlearn.io._saved import load_model, save_model
-from bamlearn.model import Model
-from bamlearn.profile import Profile
+from importlib import import_module
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
+
+from bamlearn import _released_paths
+
+if TYPE_CHECKING:
+    from bamlearn._public import *  # noqa: F403
 
 __version__ = "0.1.0"
 
 _released_paths.keep_alive()
 
-__all__ = [
-    "AttributeEncoder",
-    "BAMWithCares",
-    "BAMWithHas",
-    "BayesianAttributeModel",
-    "BooleanAttributeModel",
-    "Certificate",
-    "Explanation",
-    "InputError",
-    "InputWarning",
-    "Model",
-    "ModelFileError",
-    "NoModelError",
-    "Profile",
-    "RankerExplanation",
-    "SizeLimitError",
-    "Solution",
-    "Verification",
-    "ViolationWarning",
-    "VoterExplanation",
-    "datasets",
-    "explain_ranker",
-    "load_model",
-    "model_selection",
-    "plotting",
-    "read_preferences",
-    "save_model",
-    "solve",
-    "verify",
-]
+
+def __getattr__(name: str) -> Any:
+    """Import on first use: scikit-learn takes a second, which ``bamlearn --help`` has not."""
+    if name.isidentifier() and not name.startswith("__") and find_spec(f"{__name__}.{name}"):
+        return import_module(f"{__name__}.{name}")
+    if name == "__all__" or not name.startswith("_"):
+        public = import_module(f"{__name__}._public")
+        if name == "__all__" or name in public.__all__:
+            globals()[name] = getattr(public, name)
+            return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__getattr__("__all__")})

@@ -1,0 +1,54 @@
+"""The names that `bamlearn` offers, imported when the first of them is used."""
+
+from bamlearn import datasets, model_selection, plotting
+from bamlearn._solve import Solution, solve
+from bamlearn._verify import Verification, verify
+from bamlearn.bounds._certificate import Certificate
+from bamlearn.estimators._bayesian import BayesianAttributeModel
+from bamlearn.estimators._boolean import BooleanAttributeModel
+from bamlearn.estimators._completion import BAMWithCares, BAMWithHas
+from bamlearn.estimators._report import Explanation
+from bamlearn.exceptions import (
+    InputError,
+    InputWarning,
+    ModelFileError,
+    NoModelError,
+    SizeLimitError,
+    ViolationWarning,
+)
+from bamlearn.explain import AttributeEncoder, RankerExplanation, VoterExplanation, explain_ranker
+from bamlearn.io._read import read_preferences
+from bamlearn.io._saved import load_model, save_model
+from bamlearn.model import Model
+from bamlearn.profile import Profile
+
+__all__ = [
+    "AttributeEncoder",
+    "BAMWithCares",
+    "BAMWithHas",
+    "BayesianAttributeModel",
+    "BooleanAttributeModel",
+    "Certificate",
+    "Explanation",
+    "InputError",
+    "InputWarning",
+    "Model",
+    "ModelFileError",
+    "NoModelError",
+    "Profile",
+    "RankerExplanation",
+    "SizeLimitError",
+    "Solution",
+    "Verification",
+    "ViolationWarning",
+    "VoterExplanation",
+    "datasets",
+    "explain_ranker",
+    "load_model",
+    "model_selection",
+    "plotting",
+    "read_preferences",
+    "save_model",
+    "solve",
+    "verify",
+]

@@ -31,7 +31,8 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def inner(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call, without the costly entry from Python."""
-    return njit(**(_OPTIONS | {"no_cpython_wrapper": True}))(function)
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+    return njit(**options)(function)
 
 
 _kernel_of = cache(kernel)

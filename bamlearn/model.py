@@ -1,20 +1,24 @@
 """A has/cares pair and its scores."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bamlearn._core.arrays import Array
 from bamlearn._core.constraints import Constraints
+from bamlearn._core.stacks import Stacks
 
 __all__ = ["Model"]
 
 _BLOCK_BYTES = 2**24
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Model:
     """A Boolean attribute model.
+
+    A large one is kept short, and `has` or `cares` is written out when it is first read.
 
     Attributes
     ----------
@@ -25,17 +29,59 @@ class Model:
     has: Array
     cares: Array
 
+    @classmethod
+    def _of(cls, stacks: Stacks) -> "Model":
+        """Return the model that the stacks stand for, without writing it out."""
+        if stacks.is_plain:
+            return cls(stacks.levels.astype(bool, copy=False), stacks.cares)
+        model = object.__new__(cls)
+        vars(model)["_short"] = stacks
+        return model
+
+    if not TYPE_CHECKING:  # A type checker would take this to allow any name.
+
+        def __getattr__(self, name: str) -> Array:
+            if name not in ("has", "cares") or "_short" not in vars(self):
+                raise AttributeError(f"'Model' object has no attribute {name!r}")
+            vars(self)[name] = getattr(self._short, f"expanded_{name}")()
+            return vars(self)[name]
+
+    @property
+    def _stacked(self) -> Stacks | None:
+        """The short form, if there is one and no half has been edited since it was written out."""
+        short = vars(self).get("_short")
+        if short is None:
+            return None
+        if "has" in vars(self) and not np.array_equal(self.has, short.expanded_has()):
+            return None
+        if "cares" in vars(self) and not np.array_equal(self.cares, short.expanded_cares()):
+            return None
+        return short
+
+    @property
+    def _stacks(self) -> Stacks:
+        """Any model as stacks, for code that need not tell the two forms apart."""
+        return self._stacked or Stacks.plain(self.has, self.cares)
+
+    def __repr__(self) -> str:
+        if (short := self._stacked) is None:
+            return f"Model(has={self.has!r}, cares={self.cares!r})"
+        return f"<Model: {short.n_attributes:,} attributes in {len(short.copies):,} stacks>"
+
     @property
     def n_attributes(self) -> int:
         """The number of attributes."""
-        return int(self.has.shape[1])
+        short = vars(self).get("_short")
+        return int(self.has.shape[1]) if short is None else int(short.n_attributes)
 
     def scores(self) -> Array:
         """Return how many attributes each voter (row) likes in each alternative (column)."""
-        return (self.cares.astype(np.float64) @ self.has.T).astype(np.int64)
+        return self._stacks.scores()
 
     def margins(self, voter: Array, a: Array, b: Array) -> Array:
         """Return ``score(voter, a) - score(voter, b)`` for arrays of row numbers."""
+        if short := self._stacked:
+            return short.margins(voter, a, b)
         has, cares = np.packbits(self.has, axis=1), np.packbits(self.cares, axis=1)
         margins = np.empty(len(voter), dtype=np.int64)
         step = max(1, _BLOCK_BYTES // max(1, has.shape[1]))
@@ -64,6 +110,8 @@ class Model:
 
     def _trimmed(self) -> "Model":
         """Drop the attributes that cannot change any comparison."""
+        if short := self._stacked:
+            return Model._of(Stacks.tight(short.levels, short.cares))
         useful = self.has.any(axis=0) & ~self.has.all(axis=0) & self.cares.any(axis=0)
         return self._columns(np.asarray(useful))
 

@@ -1,9 +1,49 @@
 """The errors and warnings of bamlearn."""
 
 from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from typing import Any
 
 
-class InputError(ValueError):
+@dataclass(frozen=True)
+class _Parameter:
+    """A parameter that a message names, such as ``time_limit``."""
+
+    name: str
+
+    def __str__(self) -> str:
+        return self.name
+
+
+@dataclass(frozen=True)
+class _Option:
+    """A keyword that a message suggests: ``voter=``, or with a value ``voters='one'``."""
+
+    name: str
+    value: Any = ...
+
+    def __str__(self) -> str:
+        return f"{self.name}={'' if self.value is ... else repr(self.value)}"
+
+
+class _PythonOnly(str):
+    """Advice that has no counterpart on the command line."""
+
+
+_Part = str | _Parameter | _Option
+
+
+class _Message(Exception):
+    """A message in parts, so that the command line can word its options as flags."""
+
+    def __init__(self, *parts: Any) -> None:
+        worded = any(isinstance(part, _Parameter | _Option | _PythonOnly) for part in parts)
+        texts = len(parts) > 1 and all(isinstance(part, str) for part in parts)
+        super().__init__(*(["".join(map(str, parts))] if worded or texts else parts))
+        self._parts: tuple[_Part, ...] = parts
+
+
+class InputError(_Message, ValueError):
     """Preferences, a table or a parameter cannot be used. The message says where and why."""
 
 
@@ -15,7 +55,7 @@ class ModelFileError(InputError):
     """A saved model is damaged, or was written by a newer version of bamlearn."""
 
 
-class NoModelError(ValueError):
+class NoModelError(_Message, ValueError):
     """It is proven that no model of the kind asked for explains every comparison.
 
     Attributes
@@ -28,18 +68,22 @@ class NoModelError(ValueError):
 
     def __init__(
         self,
-        message: str,
+        message: str | tuple[_Part, ...],
         conflict: Iterable[tuple[Hashable, Hashable, Hashable]] = (),
         minimal: bool = False,
     ) -> None:
-        super().__init__(message)
+        super().__init__(*(message if isinstance(message, tuple) else [message]))
         self.conflict = list(conflict)
         self.minimal = minimal
 
 
-class ViolationWarning(UserWarning):
+class _UndecidedError(_Message, TimeoutError):
+    """A search ended with neither a model nor a proof that there is none."""
+
+
+class ViolationWarning(_Message, UserWarning):
     """A fitted model leaves some comparisons unexplained."""
 
 
-class InputWarning(UserWarning):
+class InputWarning(_Message, UserWarning):
     """A file was read on an assumption. The message names the option that settles it."""

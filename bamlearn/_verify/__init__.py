@@ -3,21 +3,15 @@
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
-from itertools import combinations, pairwise, permutations, product
-from math import comb
+from itertools import combinations, pairwise, product
 from typing import Any
 
 import numpy as np
 
+from bamlearn._verify.bounds import _checked_bound
+from bamlearn._verify.evidence import _forces, _Rejected, _Said
 from bamlearn.exceptions import InputError
 from bamlearn.profile import Profile, _as_profile
-
-_MAX_ENUMERATED = 22
-_Said = dict[Hashable, list[tuple[Hashable, Hashable, int]]]
-
-
-class _Rejected(Exception):
-    pass
 
 
 @dataclass(frozen=True)
@@ -146,70 +140,6 @@ def _check_model(claim: _Claim, violated: Counter[Any]) -> str:
         raise _Rejected(f"({v!r}, {a!r}, {b!r}) is listed as a violation, but is none here.")
     but = f" but the {violated.total():,} listed as violations" if violated else ""
     return f"The model, with {claim.size} attributes, explains every comparison{but}."
-
-
-def _forces(said: list[tuple[Any, Any, int]], better: Any, worse: Any, gap: int) -> bool:
-    """Tell whether one voter's comparisons force that gap, by a chain from better to worse."""
-    below = defaultdict(list)
-    for a, b, step in said:
-        below[a].append((b, step))
-    reached = dict.fromkeys(below if better is None else [better], 0)
-    stack = list(reached)[::-1]
-    while stack:
-        a = stack.pop()
-        for b, step in below.get(a, ()):
-            if reached.get(b, -1) < (length := min(gap, reached[a] + step, len(said))):
-                reached[b] = length
-                stack.append(b)
-    return (max(reached.values(), default=0) if worse is None else reached.get(worse, -1)) >= gap
-
-
-def _pattern_bound(rows: Any, kept: _Said) -> int:
-    """Divide the weighted gaps by the most that any one attribute can contribute to them."""
-    named = list(dict.fromkeys(x for row in rows for x in row[1:3] if x is not None))
-    if len(named) > _MAX_ENUMERATED:
-        raise _Rejected(f"The certificate spans {len(named)} alternatives, too many to check.")
-    nets: dict[Hashable, Counter[Any]] = defaultdict(Counter)
-    for v, better, worse, gap, weight in rows:
-        if not (type(gap) is type(weight) is int and gap >= 0 and 0 <= weight * len(rows) < 2**60):
-            raise _Rejected("The certificate's gaps and weights must be integers from 0.")
-        if not _forces(kept.get(v, []), better, worse, gap):
-            raise _Rejected(f"Voter {v!r} does not put {better!r} {gap} above {worse!r}.")
-        nets[v][better] += weight
-        nets[v][worse] -= 0 if worse is None else weight
-    values = np.zeros(2 ** len(named), dtype=np.int64)
-    for net in nets.values():
-        sums = np.array([net[None]], dtype=np.int64)
-        for alternative in named:
-            sums = np.concatenate([sums, sums + net[alternative]])
-        values += np.maximum(sums, 0)
-    total, most = sum(row[3] * row[4] for row in rows), int(values.max())
-    return (total + most - 1) // most if most else 0
-
-
-def _clique_bound(rows: Any, kept: _Said) -> int:
-    members = {x for _, a, b in rows for x in (a, b)}
-    shown = {(a, b) for v, a, b in rows if _forces(kept.get(v, []), a, b, 1)}
-    for a, b in set(permutations(members, 2)) - shown:
-        raise _Rejected(f"The certificate shows no voter who prefers {a!r} to {b!r}.")
-    k = 0
-    while comb(k, k // 2) < len(members):
-        k += 1
-    return k
-
-
-def _checked_bound(certificate: Any, kept: _Said) -> int:
-    if certificate is None or certificate.kind in ("trivial", "cycle", "conflict"):
-        return 0
-    if certificate.kind == "solver":
-        return _checked_bound(certificate.support, kept)
-    checks = {"pattern": _pattern_bound, "clique": _clique_bound}
-    if certificate.kind not in checks:
-        raise _Rejected(f"The certificate is of an unknown kind, {certificate.kind!r}.")
-    try:
-        return checks[certificate.kind](certificate.rows, kept)
-    except (TypeError, ValueError):
-        raise _Rejected("The certificate's rows are malformed.") from None
 
 
 def _check_no_model(claim: _Claim, kept: _Said) -> tuple[bool, str]:

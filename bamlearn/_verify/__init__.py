@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from bamlearn._verify.bounds import _checked_bound
-from bamlearn._verify.evidence import _forces, _Rejected, _Said
+from bamlearn._verify.bounds import checked_bound
+from bamlearn._verify.evidence import Evidence, Rejected
 from bamlearn.exceptions import InputError
 from bamlearn.profile import Profile, _as_profile
 
@@ -102,24 +102,24 @@ def _statements(
 def _bit_sets(matrix: Any, labels: Any, size: int | None, what: str) -> dict[Hashable, int]:
     matrix = np.asarray(matrix)
     if matrix.shape != (len(labels), size) or not np.isin(matrix, (0, 1)).all():
-        raise _Rejected(f"{what} is not a 0/1 matrix of {len(labels)} rows and {size} attributes.")
+        raise Rejected(f"{what} is not a 0/1 matrix of {len(labels)} rows and {size} attributes.")
     packed = np.packbits(matrix.astype(bool), axis=1)
     return {label: int.from_bytes(row.tobytes()) for label, row in zip(labels, packed)}
 
 
-def _replay(profile: Profile, claim: _Claim) -> tuple[_Said, Counter[Any]]:
+def _replay(profile: Profile, claim: _Claim) -> tuple[Evidence, Counter[Any]]:
     """Return the comparisons that hold, by voter, and those that the model violates."""
     has, cares = {}, {}
     if claim.has is not None:
         has = _bit_sets(claim.has, claim.alternatives, claim.size, "has")
         cares = _bit_sets(claim.cares, claim.voters, claim.size, "cares")
-    kept: _Said = defaultdict(list)
+    kept: dict[Hashable, list[Any]] = defaultdict(list)
     violated: Counter[Any] = Counter()
     for v, a, b, gap in _statements(profile, claim.ties, bool(len(claim.violations))):
         margin = gap
         if claim.has is not None:
             if v not in cares or a not in has or b not in has:
-                raise _Rejected(f"The model has no row for voter {v!r}, for {a!r} or for {b!r}.")
+                raise Rejected(f"The model has no row for voter {v!r}, for {a!r} or for {b!r}.")
             margin = (cares[v] & has[a]).bit_count() - (cares[v] & has[b]).bit_count()
         if margin < gap:
             violated[v, a, b] += 1
@@ -127,7 +127,7 @@ def _replay(profile: Profile, claim: _Claim) -> tuple[_Said, Counter[Any]]:
             violated[v, b, a] += 1
         else:
             kept[v] += [(a, b, gap)] if gap else [(a, b, 0), (b, a, 0)]
-    return kept, violated
+    return Evidence(kept), violated
 
 
 def _check_model(claim: _Claim, violated: Counter[Any]) -> str:
@@ -135,41 +135,41 @@ def _check_model(claim: _Claim, violated: Counter[Any]) -> str:
         return "There is no model to check."
     declared = Counter(tuple(row) for row in claim.violations)
     for v, a, b in violated - declared:
-        raise _Rejected(f"The model fails to explain how voter {v!r} compares {a!r} with {b!r}.")
+        raise Rejected(f"The model fails to explain how voter {v!r} compares {a!r} with {b!r}.")
     for v, a, b in declared - violated:
-        raise _Rejected(f"({v!r}, {a!r}, {b!r}) is listed as a violation, but is none here.")
+        raise Rejected(f"({v!r}, {a!r}, {b!r}) is listed as a violation, but is none here.")
     but = f" but the {violated.total():,} listed as violations" if violated else ""
     return f"The model, with {claim.size} attributes, explains every comparison{but}."
 
 
-def _check_no_model(claim: _Claim, kept: _Said) -> tuple[bool, str]:
+def _check_no_model(claim: _Claim, kept: Evidence) -> tuple[bool, str]:
     """Check a cycle or a conflict; return whether it rests on a solver's word, and why."""
     rows = claim.certificate.rows
-    if not rows or not all(_forces(kept.get(v, []), a, b, 0) for v, a, b in rows):
-        raise _Rejected("The certificate lists comparisons that the profile does not have.")
+    if not rows or not all(kept.forces(v, a, b, 0) for v, a, b in rows):
+        raise Rejected("The certificate lists comparisons that the profile does not have.")
     if claim.certificate.kind == "conflict":
         return True, f"That its {len(rows)} comparisons conflict rests on the solver's word."
     voter, first, _ = rows[0]
-    if not _forces(kept[voter], first, first, 1):
-        raise _Rejected(f"Voter {voter!r} has no cycle through {first!r}.")
+    if not kept.forces(voter, first, first, 1):
+        raise Rejected(f"Voter {voter!r} has no cycle through {first!r}.")
     return False, f"Voter {voter!r} has a cycle through {first!r}, so no model exists."
 
 
-def _check_claims(claim: _Claim, kept: _Said, checked: int) -> tuple[bool, str]:
+def _check_claims(claim: _Claim, kept: Evidence, checked: int) -> tuple[bool, str]:
     """Return whether a claim rests on a solver's word, and what stands."""
     certificate, bound = claim.certificate, claim.lower_bound
     supported = certificate.bound if certificate.kind == "solver" else checked
     if max(bound, certificate.bound) > supported:
         claimed = max(bound, certificate.bound)
-        raise _Rejected(f"A lower bound of {claimed} is claimed, but {supported} is supported.")
+        raise Rejected(f"A lower bound of {claimed} is claimed, but {supported} is supported.")
     if claim.size is not None and bound > claim.size:
-        raise _Rejected(f"The lower bound of {bound} exceeds the model's {claim.size} attributes.")
+        raise Rejected(f"The lower bound of {bound} exceeds the model's {claim.size} attributes.")
     if claim.optimal and (claim.size is None or (claim.fewest and bound < claim.size)):
-        raise _Rejected(f"Optimality is claimed, but the lower bound is only {bound}.")
+        raise Rejected(f"Optimality is claimed, but the lower bound is only {bound}.")
     if claim.infeasible and certificate.kind in ("cycle", "conflict"):
         return _check_no_model(claim, kept)
     if claim.infeasible and (claim.refuted_size is None or bound <= claim.refuted_size):
-        raise _Rejected(f"Infeasibility is claimed, but the lower bound is only {bound}.")
+        raise Rejected(f"Infeasibility is claimed, but the lower bound is only {bound}.")
     if bound > checked:
         return True, (
             f"The lower bound of {bound} rests on the solver's word ({certificate.method}); "
@@ -204,13 +204,13 @@ def verify(profile: Any, result_or_estimator: Any) -> Verification:
     try:
         kept, violated = _replay(_as_profile(profile), claim)
         messages = [_check_model(claim, violated)]
-    except _Rejected as error:
+    except Rejected as error:
         return Verification(False, False, 0, False, (str(error),))
     checked = 0
     try:
-        checked = _checked_bound(claim.certificate, kept)
+        checked = checked_bound(claim.certificate, kept)
         on_word, message = _check_claims(claim, kept, checked)
-    except _Rejected as error:
+    except Rejected as error:
         return Verification(True, False, checked, False, (*messages, str(error)))
     messages.append(message)
     if claim.optimal and violated:

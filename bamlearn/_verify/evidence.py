@@ -7,8 +7,8 @@ from typing import Any
 _Said = dict[Hashable, list[tuple[Hashable, Hashable, int]]]
 
 
-class _Rejected(Exception):
-    pass
+class Rejected(Exception):
+    """A claim is wrong; the message says which."""
 
 
 def _forces(said: list[tuple[Any, Any, int]], better: Any, worse: Any, gap: int) -> bool:
@@ -25,3 +25,17 @@ def _forces(said: list[tuple[Any, Any, int]], better: Any, worse: Any, gap: int)
                 reached[b] = length
                 stack.append(b)
     return (max(reached.values(), default=0) if worse is None else reached.get(worse, -1)) >= gap
+
+
+class Evidence:
+    """The comparisons that a model keeps: all of the profile's, but for its violations."""
+
+    def __init__(self, said: _Said) -> None:
+        self._said = said
+
+    def forces(self, voter: Hashable, better: Any, worse: Any, gap: int) -> bool:
+        """Tell whether a chain of the voter's comparisons puts `better` that far above `worse`.
+
+        None for either end stands for any alternative.
+        """
+        return _forces(self._said.get(voter, []), better, worse, gap)

@@ -149,7 +149,7 @@ def _row_columns(rows: Sequence[Any]) -> dict[Hashable, list[Any]]:
 
 def as_list(values: Any) -> list[Any]:
     """Return a column's values as Python objects."""
-    for method in ("tolist", "to_list"):
+    for method in ("to_pylist", "tolist", "to_list"):
         if hasattr(values, method):
             return list(getattr(values, method)())
     return list(values)

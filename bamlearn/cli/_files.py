@@ -10,43 +10,23 @@ from typing import Any
 from bamlearn._input.forms import columns as usual
 from bamlearn._input.known import Known, read_known
 from bamlearn._input.table import Table
+from bamlearn.cli._reading_flags import COLUMN_OPTIONS, TABLE_OPTIONS, TEXT_OPTIONS
 from bamlearn.exceptions import InputError
 from bamlearn.io._delimited import read_table
 from bamlearn.io._read import read_preferences
 from bamlearn.io._text import read_text
 from bamlearn.profile import Profile
 
-TEXT_OPTIONS = ("encoding", "delimiter", "decimal", "header")
-#: The flags that name one column, and what it holds.
-COLUMN_OPTIONS = {
-    "voter": "who expresses the preference",
-    "a": "the first alternative of a comparison",
-    "b": "the second",
-    "outcome": "which of the two is preferred",
-    "winner": "the preferred alternative, in place of --a, --b and --outcome",
-    "loser": "the other one",
-    "weight": "how much each row counts",
-    "alternative": "the alternative in a long table; for choices, also several columns: A,B,C",
-    "rank": "the rank in a long table",
-    "rating": "the rating in a long table",
-    "task": "the choice task",
-    "chosen": "1 for a chosen option",
-}
-TABLE_OPTIONS = (
-    *COLUMN_OPTIONS,
-    *("voters", "outcomes", "counts", "columns", "prefix", "best", "unranked"),
-)
-
 
 def table_options(options: Namespace) -> dict[str, Any]:
     """Return the flags that describe a table, as `read_preferences` takes them."""
-    given = {name: getattr(options, name) for name in TABLE_OPTIONS}
+    given = {name: getattr(options, name, None) for name in TABLE_OPTIONS}
     if given["alternative"] is not None and "," in given["alternative"]:
         given["alternative"] = [name.strip() for name in given["alternative"].split(",")]
     for name in COLUMN_OPTIONS if options.header is False else ():
         if isinstance(given[name], str) and given[name].isdecimal():
             given[name] = int(given[name])
-    return given
+    return {name: value for name, value in given.items() if value is not None}
 
 
 def read_profile(options: Namespace) -> Profile:

@@ -27,8 +27,8 @@ _NOBODY = object()
 
 def _sides(table: Table, given: dict[str, Any]) -> tuple[Any, Any] | None:
     for pair in (("a", "b"), ("winner", "loser")):
-        if any(given[name] is not None for name in pair):
-            a, b = (table.require(given[name], [name], name) for name in pair)
+        if any(given.get(name) is not None for name in pair):
+            a, b = (table.require(given.get(name), [name], name) for name in pair)
             return a, b
     if list(table.columns) == [0, 1, 2]:
         return 1, 2
@@ -48,7 +48,7 @@ def _questions(model: Any, options: Namespace) -> Any:
             labels, a, b = encode_sides(table, *sides)
             alternatives = label_array(matched(labels, model.alternatives_))
             names: list[Any] = [0] if sides == (1, 2) else list(usual.VOTER)
-            column = table.optional(given["voter"], names, "voter")
+            column = table.optional(given.get("voter"), names, "voter")
             voters = [0 if options.voters == "one" else _NOBODY] * len(table)
             if column is not None:
                 distinct(voters := table.columns[column], table.place, "voter")

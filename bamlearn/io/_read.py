@@ -144,6 +144,8 @@ def _detect(table: Table, name: str, options: dict[str, Any]) -> str:
 
 
 def _accepted(kind: str, options: dict[str, Any], name: str) -> dict[str, Any]:
+    if kind not in ("ranks", "ratings") and options.get("unranked") == ():
+        options = {key: value for key, value in options.items() if key != "unranked"}
     if unknown := set(options) - set(inspect.signature(KINDS[kind]).parameters):
         raise InputError(f"{name} is read as {kind}, to which {min(unknown)}= does not apply")
     return options
@@ -195,9 +197,11 @@ def read_preferences(
     if labels not in ("names", "numbers"):
         raise InputError(f"labels must be 'names' or 'numbers', not {labels!r}")
     text, name = read_text(path, encoding), Path(path).name
+    if options.get("unranked", ...) is None:  # Here None is a value: nothing means "unranked".
+        options["unranked"] = ()
     options = {key: value for key, value in options.items() if value is not None}
     if kind == "preflib" or (kind is None and is_preflib(text, name)):
-        if options:
+        if options and options != {"unranked": ()}:
             raise InputError(f"{name} is a PrefLib file, to which {min(options)}= does not apply")
         return Profile(read_preflib(text, name, numbers=labels == "numbers"))
     table = read_table(text, name, delimiter, decimal, header)

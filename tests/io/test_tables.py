@@ -159,3 +159,8 @@ CAMERA = "canon sony nikon panasonic pixels zoom video swivel wifi price"
 def test_real_tables(data, name, options, n_voters, n_alternatives):
     profile = read_preferences(data / "tables" / f"{name}.csv", **options)
     assert (len(profile.voters), len(profile.alternatives)) == (n_voters, n_alternatives)
+
+
+def test_unranked_none_makes_zero_a_rank(write):
+    path = write("user,item,position\nana,x,0\nana,y,1\n")
+    assert read_preferences(path, unranked=None) == Profile.from_rankings({"ana": ["x", "y"]})

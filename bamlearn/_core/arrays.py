@@ -1,5 +1,6 @@
 """Array types and the few array idioms that every layer uses."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,15 @@ def run_starts(*keys: Array) -> Array:
     for key in keys:
         first[1:] |= key[1:] != key[:-1]
     return first
+
+
+def equal_blocks(values: Array, starts: Array) -> tuple[Array, Array]:
+    """Group the equal blocks of rows: return the first of each group, and each block's group."""
+    data, ends = values.tobytes(), (starts * values[:1].nbytes).tolist()
+    seen: dict[bytes, int] = {}
+    groups = (seen.setdefault(data[i:j], len(seen)) for i, j in pairwise(ends))
+    group = np.fromiter(groups, np.int64, len(starts) - 1)
+    return np.unique(group, return_index=True)[1], group
 
 
 def net_wins(size: int, winner: Array, loser: Array, weight: Array) -> Array:

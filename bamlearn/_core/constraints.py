@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
-from bamlearn._core.arrays import Array, offsets_of, ranges
+from bamlearn._core.arrays import Array, equal_blocks, offsets_of, ranges
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,9 +83,4 @@ class Constraints:
         columns = [(self.winner * self.n_alternatives + self.loser) * 8 + self.gap]
         if weighted:
             columns.append(self.weight.astype(np.float64).view(np.int64))
-        data = np.column_stack(columns).tobytes()
-        ends = (self.starts * 8 * len(columns)).tolist()
-        seen: dict[bytes, int] = {}
-        groups = (seen.setdefault(data[i:j], len(seen)) for i, j in pairwise(ends))
-        group = np.fromiter(groups, np.int64, self.n_voters)
-        return np.unique(group, return_index=True)[1], group
+        return equal_blocks(np.column_stack(columns), self.starts)

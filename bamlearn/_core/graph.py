@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from graphlib import TopologicalSorter
 
 import numpy as np
@@ -71,6 +72,16 @@ class Graph:
         return cls(c, keys // m, keys % m, upper, lower, rank, False)
 
     @property
+    def n_voters(self) -> int:
+        """The number of voters, with or without nodes."""
+        return self.constraints.n_voters
+
+    @property
+    def n_alternatives(self) -> int:
+        """The number of alternatives, with or without nodes."""
+        return self.constraints.n_alternatives
+
+    @property
     def looped(self) -> Array:
         """Mark the rows within a set of alternatives that holds a contradiction."""
         inside = self.rank[self.upper] == self.rank[self.lower]
@@ -80,6 +91,10 @@ class Graph:
 
     def levels(self) -> tuple[Array, Array]:
         """Return the longest chain below and above each node, in a graph without cycles."""
+        return self._levels
+
+    @cached_property
+    def _levels(self) -> tuple[Array, Array]:
         c = self.constraints
         if self.is_linear:
             depth = np.zeros(len(self.voter), dtype=np.int64)

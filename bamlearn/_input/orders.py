@@ -9,6 +9,7 @@ import numpy as np
 from bamlearn._core.arrays import Array, offsets_of, ranges, run_starts
 from bamlearn._core.constraints import Constraints
 from bamlearn._core.limits import MAX_PAIRS, check_size
+from bamlearn._core.tiers import Tiers
 from bamlearn._input.labels import codes_of
 
 
@@ -66,6 +67,28 @@ class Orders:
             self.weight[order] * self.counts[voter],
         )
         return unsorted.take(np.argsort(voter, kind="stable"))
+
+    def as_tiers(self, ties: bool) -> Tiers | None:
+        """Return the preferences without their pairs, if each voter states one weak order.
+
+        With `ties`, tied alternatives must score equally, which tiers cannot say.
+        """
+        order = np.repeat(np.arange(len(self.owner)), np.diff(self.offsets))
+        opens = run_starts(order, self.levels)
+        n_tiers = np.bincount(order[opens], minlength=len(self.owner))
+        if ties and (self.weight[order[~opens]] > 0).any():
+            return None
+        speaks = (self.weight > 0) & (n_tiers > 1)
+        if np.bincount(self.owner[speaks]).max(initial=0) > 1:
+            return None
+        height = np.cumsum(n_tiers)[order] - np.cumsum(opens)
+        kept = np.flatnonzero(speaks[order])
+        voter, height, items = self.owner[order[kept]], height[kept], self.items[kept]
+        by_voter = np.argsort(voter, kind="stable")
+        tier = np.cumsum(opens[kept][by_voter])
+        by_item = np.argsort(tier * len(self.alternatives) + items[by_voter], kind="stable")
+        entries = (column[by_voter[by_item]].astype(np.int64) for column in (voter, items, height))
+        return Tiers(len(self.voters), len(self.alternatives), *entries)
 
     def expanded(self) -> "Orders":
         """Return the same orders with each counted ballot repeated, as voters 0, 1, ..."""

@@ -4,6 +4,7 @@ import numpy as np
 
 from bamlearn._core.arrays import Array
 from bamlearn._core.graph import Graph
+from bamlearn._core.tiers import Tiers
 from bamlearn.bounds._certificate import Certificate
 
 
@@ -14,14 +15,14 @@ def peak(values: Array, groups: Array, n_groups: int) -> Array:
     return peaks
 
 
-def rank_bound(graph: Graph, height: Array, depth: Array) -> Certificate:
+def rank_bound(graph: Graph | Tiers, height: Array, depth: Array) -> Certificate:
     """Bound by one alternative: it has as many attributes as its height, lacks its depth.
 
     With chains in place of ranks, this holds for any comparisons, not just linear orders.
     """
     if not height.any():
         return Certificate()
-    m = graph.constraints.n_alternatives
+    m = graph.n_alternatives
     needs = peak(height, graph.alternative, m) + peak(depth, graph.alternative, m)
     a = int(needs.argmax())
     nodes = np.flatnonzero(graph.alternative == a)

@@ -5,13 +5,14 @@ import numpy as np
 from bamlearn._core.arrays import Array
 from bamlearn._core.constraints import Constraints
 from bamlearn._core.graph import Graph
+from bamlearn._core.tiers import Tiers
 from bamlearn.bounds._lemmas import peak
 
 
-def contested_first(graph: Graph) -> Array:
+def contested_first(graph: Graph | Tiers) -> Array:
     """Sort the alternatives by how often some voters put them high and others low."""
     height, depth = graph.levels()
-    m = graph.constraints.n_alternatives
+    m = graph.n_alternatives
     high, low = (np.bincount(graph.alternative, x.astype(float) ** 3, m) for x in (height, depth))
     span = peak(height, graph.alternative, m) + peak(depth, graph.alternative, m)
     return np.lexsort((-span, -high * low))

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from bamlearn._core.budget import Budget
 from bamlearn._input import params
 from bamlearn._input.known import Known, default_names, read_known
 from bamlearn._input.orders import Orders
@@ -127,16 +126,10 @@ def solve(
     >>> solve([["a", "b"], ["b", "c"], ["c", "a"]], 2).status
     'infeasible'
     """
-    budget = Budget.start(
-        params.seconds(time_limit),
-        max_iter=params.whole_or_none("max_iter", max_iter, 1),
-        n_jobs=params.workers(n_jobs),
-        seed=params.seed_of(random_state),
-        verbose=verbose,
-    )
+    budget = params.start_budget(time_limit, max_iter, n_jobs, random_state, verbose or 0)
     k = params.whole_or_none("n_attributes", n_attributes, 0)
     params.one_of("solver", solver, SOLVERS)
-    params.one_of("ties", ties, ("ignore", "equal"))
+    params.ties(ties)
     if has is not None and cares is not None:
         raise InputError("give has or cares, not both; with both there is nothing to solve")
     known_has = None if has is None else read_known(has, "has")

@@ -7,21 +7,24 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_random_state
 
+from bamlearn._core.budget import Budget
 from bamlearn._input.labels import listing
-from bamlearn.exceptions import InputError
+from bamlearn.exceptions import InputError, _Parameter
 
 
 def one_of(name: str, value: Any, choices: Sequence[str]) -> str:
     """Return `value` if it is one of the choices."""
     if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{name} must be one of {listing(choices)}, not {value!r}")
+        raise InputError(_Parameter(name), f" must be one of {listing(choices)}, not {value!r}")
     return value
 
 
 def whole(name: str, value: Any, least: int) -> int:
     """Return `value` if it is an integer of at least `least`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be an integer of at least {least}, not {value!r}")
+        raise InputError(
+            _Parameter(name), f" must be an integer of at least {least}, not {value!r}"
+        )
     return int(value)
 
 
@@ -33,7 +36,7 @@ def whole_or_none(name: str, value: Any, least: int) -> int | None:
 def share(name: str, value: Any) -> float:
     """Return `value` if it is from 0 up to, but not including, 1."""
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < 1:
-        raise InputError(f"{name} must be a number from 0 up to 1, not {value!r}")
+        raise InputError(_Parameter(name), f" must be a number from 0 up to 1, not {value!r}")
     return float(value)
 
 
@@ -42,14 +45,18 @@ def seconds(value: Any) -> float | None:
     if value is None:
         return None
     if isinstance(value, bool) or not isinstance(value, Real) or not float(value) >= 0:
-        raise InputError(f"time_limit must be None or a number of seconds from 0, not {value!r}")
+        raise InputError(
+            _Parameter("time_limit"), f" must be None or a number of seconds from 0, not {value!r}"
+        )
     return float(value)
 
 
 def workers(value: Any) -> int | None:
     """Check a number of jobs."""
     if value is not None and (not isinstance(value, Integral) or value == 0):
-        raise InputError(f"n_jobs must be None or an integer other than 0, not {value!r}")
+        raise InputError(
+            _Parameter("n_jobs"), f" must be None or an integer other than 0, not {value!r}"
+        )
     return None if value is None else int(value)
 
 
@@ -61,5 +68,24 @@ def seed_of(random_state: Any) -> int:
         return int(check_random_state(random_state).randint(2**31 - 1))
     except ValueError:
         raise InputError(
-            f"random_state must be None, an integer from 0 or a generator, not {random_state!r}"
+            _Parameter("random_state"),
+            f" must be None, an integer from 0 or a generator, not {random_state!r}",
         ) from None
+
+
+def ties(value: Any) -> str:
+    """Check how ties are to be read."""
+    return one_of("ties", value, ("ignore", "equal"))
+
+
+def start_budget(
+    time_limit: Any, max_iter: Any, n_jobs: Any, random_state: Any, verbose: Any
+) -> Budget:
+    """Check the options that every search takes, and start its clock."""
+    return Budget.start(
+        seconds(time_limit),
+        max_iter=whole_or_none("max_iter", max_iter, 1),
+        n_jobs=workers(n_jobs),
+        seed=seed_of(random_state),
+        verbose=int(verbose) if isinstance(verbose, bool) else whole("verbose", verbose, 0),
+    )

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,7 +61,7 @@ class AttributeEstimator(ClassifierMixin, BaseEstimator):
 
     ties: str
     time_limit: float | None
-    max_iter: int | None
+    max_iter: int | None = None
     n_jobs: int | None
     random_state: Any
     verbose: int
@@ -84,16 +84,12 @@ class AttributeEstimator(ClassifierMixin, BaseEstimator):
         return 3
 
     def _start_budget(self, seed: int | None = None) -> Budget:
-        params.one_of("ties", self.ties, ("ignore", "equal"))
-        return Budget.start(
-            params.seconds(self.time_limit),
-            max_iter=params.whole_or_none("max_iter", self.max_iter, 1),
-            n_jobs=params.workers(self.n_jobs),
-            seed=params.seed_of(self.random_state) if seed is None else seed,
-            verbose=params.whole(
-                "verbose", int(v) if isinstance(v := self.verbose, bool) else v, 0
-            ),
+        params.ties(self.ties)
+        random_state = self.random_state if seed is None else 0
+        budget = params.start_budget(
+            self.time_limit, self.max_iter, self.n_jobs, random_state, self.verbose
         )
+        return budget if seed is None else replace(budget, seed=seed)
 
     def _attach(
         self,

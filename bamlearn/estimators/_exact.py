@@ -15,7 +15,14 @@ from bamlearn._input.orders import Orders
 from bamlearn._solve import pose
 from bamlearn.estimators._base import AttributeEstimator, Comparison
 from bamlearn.estimators._report import counted
-from bamlearn.exceptions import NoModelError, ViolationWarning
+from bamlearn.exceptions import (
+    NoModelError,
+    ViolationWarning,
+    _Option,
+    _Parameter,
+    _PythonOnly,
+    _UndecidedError,
+)
 from bamlearn.model import Model
 from bamlearn.profile import _as_profile
 from bamlearn.solvers._dispatch import (
@@ -28,6 +35,7 @@ from bamlearn.solvers._dispatch import (
 from bamlearn.solvers._outcome import Outcome, at_most
 
 _SHOWN_CONFLICT = 6
+_MINIMIZE = _Option("violations", "minimize")
 
 
 @contextmanager
@@ -55,8 +63,8 @@ def _no_model(problem: Problem, orders: Orders, outcome: Outcome, budget: Budget
     more = (
         f" and {len(conflict) - _SHOWN_CONFLICT:,} more" if len(conflict) > _SHOWN_CONFLICT else ""
     )
-    advice = "violations='minimize' gives the closest model"
-    return NoModelError(f"{cause}. In conflict: {shown}{more}. {advice}", conflict, found.minimal)
+    message = (f"{cause}. In conflict: {shown}{more}. ", _MINIMIZE, " gives the closest model")
+    return NoModelError(message, conflict, found.minimal)
 
 
 class ExactEstimator(AttributeEstimator):
@@ -80,9 +88,13 @@ class ExactEstimator(AttributeEstimator):
         if outcome.status == "infeasible":
             raise _no_model(problem, orders, outcome, budget)
         if outcome.model is None and not budget.shared.interrupted:
-            raise TimeoutError(
-                "the search ended before it found a model or proved that there is none; "
-                "raise time_limit or max_iter, or use violations='minimize'"
+            raise _UndecidedError(
+                "the search ended before it found a model or proved that there is none; raise ",
+                _Parameter("time_limit"),
+                " or ",
+                _Parameter("max_iter"),
+                ", or use ",
+                _MINIMIZE,
             )
         asks_only_existence = problem.k is not None or problem.cares is not None
         return replace(outcome, status="optimal") if asks_only_existence else outcome
@@ -100,9 +112,10 @@ class ExactEstimator(AttributeEstimator):
         if self.violations_:
             message = (
                 f"the model leaves {counted(len(self.violations_), 'comparison')} unexplained, "
-                f"of weight {self.violation_weight_:,.10g}; see violations_"
+                f"of weight {self.violation_weight_:,.10g}"
             )
-            warnings.warn(message, ViolationWarning, stacklevel=3)
+            where = _PythonOnly("; see violations_")
+            warnings.warn(ViolationWarning(message, where), stacklevel=3)
         if not self.optimal_:
             warnings.warn(self._status(), ConvergenceWarning, stacklevel=3)
         return self

@@ -14,8 +14,8 @@ from sklearn.model_selection import BaseCrossValidator, check_cv
 from bamlearn._core.arrays import Array
 from bamlearn._input import params
 from bamlearn._input.forms.columns import given_weights
-from bamlearn._input.forms.comparisons import encode_triples, triples
 from bamlearn._input.labels import label_array, row_place
+from bamlearn._input.rows import encode_triples, triples
 from bamlearn.estimators._boolean import BooleanAttributeModel
 from bamlearn.estimators._exact import quiet_fits
 from bamlearn.exceptions import InputError
@@ -51,8 +51,8 @@ class _VoterSplitter(BaseCrossValidator):
         raise NotImplementedError
 
     def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[tuple[Array, Array]]:
-        """Yield the training and test indices of (voter, a, b) rows."""
-        _, _, voter, a, b = encode_triples(triples(X))
+        """Yield the training and test indices of (voter, a, b) rows, which may go on."""
+        _, _, voter, a, b = encode_triples(triples(X, first_three=True))
         rng = np.random.default_rng(params.seed_of(self.random_state))
         for train, test in self._test_masks(voter, a, b, rng):
             if not train.any() or not test.any():

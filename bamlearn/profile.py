@@ -10,11 +10,12 @@ import numpy as np
 from bamlearn._core.arrays import Array
 from bamlearn._input.forms.choices import orders_of_choices
 from bamlearn._input.forms.columns import given_weights
-from bamlearn._input.forms.comparisons import orders_of_comparisons, orders_of_rows
+from bamlearn._input.forms.comparisons import orders_of_comparisons
 from bamlearn._input.forms.rankings import orders_of_rankings
 from bamlearn._input.forms.scores import orders_of_scores
 from bamlearn._input.labels import label_array, row_place
 from bamlearn._input.orders import Orders
+from bamlearn._input.rows import orders_of_rows
 from bamlearn.exceptions import InputError
 
 __all__ = ["Profile"]

@@ -59,6 +59,8 @@ class Stacks:
         """Return a column for each attribute."""
         levels = self.levels[alternatives]
         check_model_size(len(levels), self.n_attributes)
+        if self.is_plain:
+            return levels.astype(bool)
         has = np.empty((len(levels), self.n_attributes), dtype=bool)
         for start, copies, level in zip(self.starts, self.copies, levels.T):
             has[:, start : start + copies] = level[:, None] > np.arange(copies)

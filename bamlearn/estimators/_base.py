@@ -1,8 +1,10 @@
 """What every fitted estimator can do with its has and cares."""
 
+import inspect
 import warnings
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,18 +13,24 @@ from sklearn.utils.validation import check_is_fitted
 
 from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
+from bamlearn._core.stacks import Stacks
 from bamlearn._input import params
-from bamlearn._input.forms.comparisons import encode_triples, read_y, triples
 from bamlearn._input.known import Known, default_names
 from bamlearn._input.labels import codes_of, label_array, listing
+from bamlearn._input.near_labels import codes_with_warning, likely_matches
 from bamlearn._input.orders import Orders
+from bamlearn._input.rows import Layout, encode_triples, orders_of_rows, read_y, triples
+from bamlearn._input.table import Table
 from bamlearn._solve import pose
 from bamlearn.estimators import _report
 from bamlearn.exceptions import InputError, InputWarning
 from bamlearn.model import Model
-from bamlearn.profile import _as_profile
+from bamlearn.profile import Profile, _as_profile
 from bamlearn.solvers._dispatch import Problem, solve_tolerantly
 from bamlearn.solvers._outcome import Outcome
+
+#: A model this small reads better as a plain list of attributes than as stacks of them.
+_MAX_WRITTEN_OUT = 64
 
 
 class Comparison(NamedTuple):
@@ -66,6 +74,18 @@ class AttributeEstimator(ClassifierMixin, BaseEstimator):
     random_state: Any
     verbose: int
 
+    #: The columns of the table that `fit` took, if they had names.
+    _layout: Layout | None = None
+    #: Each alternative's comparisons won less those lost. Models of version 1 lack them.
+    _net_wins: Array | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Give an older pickle the defaults of the parameters that were added since."""
+        parameters = inspect.signature(type(self)).parameters.values()
+        super().__setstate__(
+            {p.name: p.default for p in parameters if p.default is not p.empty} | state
+        )
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.target_tags.required = False
@@ -74,14 +94,54 @@ class AttributeEstimator(ClassifierMixin, BaseEstimator):
         return tags
 
     def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "has_")
+        return "alternatives_" in vars(self)
+
+    @cached_property
+    def has_(self) -> Array:
+        """Which alternative has which attribute. A large model writes it out when first read."""
+        check_is_fitted(self)
+        return Model._of(self._short).has
+
+    @cached_property
+    def cares_(self) -> Array:
+        """Which voter cares about which attribute. It is written out as `has_` is."""
+        check_is_fitted(self)
+        return Model._of(self._short).cares
+
+    def _model(self) -> Model:
+        """Return the fitted model, without writing out a short one."""
+        if "_short" not in vars(self):
+            return Model(self.has_, self.cares_)
+        model = Model._of(self._short)
+        written = {half: f"{half}_" for half in ("has", "cares") if f"{half}_" in vars(self)}
+        vars(model).update({half: vars(self)[name] for half, name in written.items()})
+        return model
+
+    def _hold(self, stacks: Stacks) -> None:
+        """Keep a copy of a model: short if it is large, and otherwise as `has_` and `cares_`."""
+        for name in ("_short", "has_", "cares_"):
+            vars(self).pop(name, None)
+        self.n_attributes_ = stacks.n_attributes
+        if stacks.is_plain:
+            self.has_, self.cares_ = stacks.levels.astype(bool), stacks.cares.copy()
+        elif stacks.n_attributes <= _MAX_WRITTEN_OUT:
+            self.has_, self.cares_ = stacks.expanded_has(), stacks.expanded_cares()
+        else:
+            self._short = stacks
 
     @property
     def n_features_in_(self) -> int:
-        """3, after a fit on (voter, a, b) rows. Rankings have no features."""
+        """The number of columns, after a fit on (voter, a, b) rows. Rankings have no features."""
         if not getattr(self, "_takes_rows", False):
             raise AttributeError("n_features_in_ is set by a fit on (voter, a, b) rows")
-        return 3
+        return 3 if self._layout is None else len(self._layout.names)
+
+    @property
+    def feature_names_in_(self) -> Array:
+        """The names of the columns, after a fit on a data frame of (voter, a, b) rows."""
+        if self._layout is None:
+            raise AttributeError("feature_names_in_ is set by a fit on columns with names")
+        return label_array(self._layout.names)
 
     def _start_budget(self, seed: int | None = None) -> Budget:
         params.ties(self.ties)
@@ -99,17 +159,19 @@ class AttributeEstimator(ClassifierMixin, BaseEstimator):
         names: Sequence[Hashable] | None,
         y: Any,
         budget: Budget,
+        X: Any = None,
     ) -> None:
-        """Set the fitted attributes, checking the model against the input."""
+        """Set the fitted attributes, checking the model against the input `X` and `y`."""
         assert outcome.model is not None
-        model = Model(outcome.model.has.copy(), outcome.model.cares.copy())
+        model = outcome.model
         violated = problem.violations(model)
         self.alternatives_, self.voters_ = (
             label_array(orders.alternatives),
             label_array(orders.voters),
         )
         self.attribute_names_ = label_array(names or default_names(model.n_attributes))
-        self.has_, self.cares_, self.n_attributes_ = model.has, model.cares, model.n_attributes
+        stacks = model._stacks
+        self._hold(stacks)
         self.counts_ = orders.counts.copy()
         self.lower_bound_ = outcome.certificate.bound
         self.certificate_ = outcome.certificate._renamed(orders.voters, orders.alternatives)
@@ -119,42 +181,64 @@ class AttributeEstimator(ClassifierMixin, BaseEstimator):
         self.violation_weight_ = float(violated.weight.sum())
         self.n_iter_, self.history_ = max(1, budget.shared.n_rounds), list(budget.shared.history)
         people = orders.counts * (problem.adjacent.sizes > 0)
-        self.popularity_ = np.einsum("v,vj->j", people, model.cares) / max(1, people.sum())
-        self.classes_ = np.array([0, 1]) if y is None else read_y(y, len(orders.owner))[1]
-        self._takes_rows, self._seed = y is not None, budget.seed
+        caring = np.einsum("v,vj->j", people, stacks.cares) / max(1, people.sum())
+        self.popularity_ = np.repeat(caring, stacks.copies)
+        self._net_wins, self._seed = _report.net_wins(orders), budget.seed
+        self._attach_form(X, y, len(orders.owner))
+
+    def _attach_form(self, X: Any, y: Any, n_rows: int) -> None:
+        """Note the form of the input, which later input and the predictions follow."""
+        self.classes_ = np.array([0, 1]) if y is None else read_y(y, n_rows)[1]
+        self._takes_rows, self._layout = y is not None, None if y is None else Layout.of(X)
 
     def _rows(
         self, voters: Sequence[Any], alternatives: Sequence[Any], v: Array, a: Array, b: Array
     ) -> Rows:
         """Translate from another set of codes to the fitted ones."""
-        known = codes_of(alternatives, self.alternatives_)
+        known = codes_with_warning(alternatives, self.alternatives_, "alternative")
         unseen = sorted(np.flatnonzero(known < 0).tolist(), key=lambda i: repr(alternatives[i]))
         place = known.copy()
         place[unseen] = len(self.alternatives_) + np.arange(len(unseen))
-        return Rows(codes_of(voters, self.voters_)[v], known[a], known[b], place[a] < place[b])
+        own = codes_with_warning(voters, self.voters_, "voter")
+        return Rows(own[v], known[a], known[b], place[a] < place[b])
+
+    def _triples(self, X: Any) -> Table:
+        check_is_fitted(self)
+        return triples(X) if self._layout is None else self._layout.triples(X)
 
     def _read_rows(self, X: Any) -> Rows:
+        return self._rows(*encode_triples(self._triples(X)))
+
+    def _later_orders(self, X: Any, y: Any, sample_weight: Any) -> Orders:
+        """Read preferences after the fit, by the fitted columns."""
         check_is_fitted(self)
-        return self._rows(*encode_triples(triples(X)))
+        if y is None or isinstance(X, Profile):
+            return _as_profile(X, y, sample_weight)._orders
+        return orders_of_rows(self._triples(X), y, sample_weight)
 
     def _differences(self, rows: Rows) -> Array:
         """Return ``cares[voter] * (has[a] - has[b])``, with means for unseen labels."""
-        has = with_mean_row(self.has_)
-        cares = np.where(rows.voter[:, None] < 0, self.popularity_, self.cares_[rows.voter])
-        return cares * (has[rows.a] - has[rows.b])
+        return self._stack_differences(Stacks.plain(self.has_, self.cares_), rows)
+
+    def _stack_differences(self, stacks: Stacks, rows: Rows) -> Array:
+        levels, usual = with_mean_row(stacks.levels), self.popularity_[stacks.starts]
+        cares = np.where(rows.voter[:, None] < 0, usual, stacks.cares[rows.voter])
+        return cares * (levels[rows.a] - levels[rows.b])
 
     def _population_scores(self) -> Array:
         """Return each alternative's mean score, and last that of an average alternative."""
-        return np.round(
-            with_mean_row(np.einsum("aj,j->a", self.has_, self.popularity_)[:, None]), 10
-        )[:, 0]
+        stacks = self._model()._stacks
+        means = np.einsum("aj,j->a", stacks.levels, self.popularity_[stacks.starts])
+        return np.round(with_mean_row(means[:, None]), 10)[:, 0]
 
     def _decide(self, rows: Rows) -> Array:
-        difference = Model(self.has_, self.cares_).margins(rows.voter, rows.a, rows.b).astype(float)
+        model = self._model()
+        stacks = model._stacks
+        difference = model.margins(rows.voter, rows.a, rows.b).astype(float)
         unseen = np.flatnonzero(rows.unseen)
-        for block in np.array_split(unseen, 1 + len(unseen) * self.n_attributes_ // 10**7):
+        for block in np.array_split(unseen, 1 + len(unseen) * len(stacks.copies) // 10**7):
             part = Rows(rows.voter[block], rows.a[block], rows.b[block], rows.a_first[block])
-            difference[block] = np.round(self._differences(part).sum(axis=1), 10)
+            difference[block] = np.round(self._stack_differences(stacks, part).sum(axis=1), 10)
         scores = self._population_scores()
         lead = scores[rows.a] - scores[rows.b]
         fallback = np.where(lead == 0, np.where(rows.a_first, 1e-11, -1e-11), lead)
@@ -178,8 +262,7 @@ class AttributeEstimator(ClassifierMixin, BaseEstimator):
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Return the share of comparisons predicted right; rankings stand for all their pairs."""
-        check_is_fitted(self)
-        orders = _as_profile(X, y, sample_weight)._orders
+        orders = self._later_orders(X, y, sample_weight)
         c = orders.constraints(ties=False)
         if not len(c):
             raise InputError("there is no comparison to score")
@@ -193,11 +276,11 @@ class AttributeEstimator(ClassifierMixin, BaseEstimator):
         """
         check_is_fitted(self)
         if voters is None:
-            return Model(self.has_, self.cares_).scores()
+            return self._model().scores()
         if isinstance(voters, str) or not isinstance(voters, Iterable):
             raise InputError(f"voters must be a list of labels, as in utilities([{voters!r}])")
-        rows = codes_of(list(voters), self.voters_)
-        scores = Model(self.has_, self.cares_[rows]).scores()
+        rows = codes_with_warning(list(voters), self.voters_, "voter")
+        scores = self._model()._stacks.scores(rows)
         scores[rows < 0] = np.rint(self._population_scores()[:-1])
         return scores
 
@@ -210,25 +293,28 @@ class AttributeEstimator(ClassifierMixin, BaseEstimator):
     def _position(self, label: Hashable, labels: Array, what: str) -> int:
         position = int(codes_of([label], labels)[0])
         if position < 0:
-            raise InputError(f"the model has no {what} {label!r}; it has {listing(labels, 5)}")
+            near = list(likely_matches([label], labels).values())
+            hint = f"did you mean {near[0]!r}?" if near else f"it has {listing(labels, 5)}"
+            raise InputError(f"the model has no {what} {label!r}; {hint}")
         return position
 
     def explain(self, voter: Hashable, a: Hashable, b: Hashable) -> _report.Explanation:
         """Return the attributes that speak for each side. Printed, it is a sentence."""
         check_is_fitted(self)
-        cares = self.cares_[self._position(voter, self.voters_, "voter")]
+        stacks = self._model()._stacks
+        own = stacks.cares[self._position(voter, self.voters_, "voter")]
         i, j = (self._position(x, self.alternatives_, "alternative") for x in (a, b))
         if i == j:
             raise InputError(f"{a!r} is compared with itself (a == b)")
-        has_a, has_b = self.has_[i], self.has_[j]
+        cares = np.repeat(own, stacks.copies)
+        has_a, has_b = stacks.expanded_has(np.array([i, j]))
         masks = (has_a & ~has_b, has_b & ~has_a, has_a & has_b)
         for_a, for_b, both = (tuple(self.attribute_names_[cares & mask]) for mask in masks)
         return _report.Explanation(voter, a, b, for_a, for_b, both)
 
     def _over_fitted_alternatives(self, X: Any, y: Any, sample_weight: Any = None) -> Orders:
-        check_is_fitted(self)
-        orders = _as_profile(X, y, sample_weight)._orders
-        codes = codes_of(orders.alternatives, self.alternatives_)
+        orders = self._later_orders(X, y, sample_weight)
+        codes = codes_with_warning(orders.alternatives, self.alternatives_, "alternative")
         if unseen := [orders.alternatives[i] for i in np.flatnonzero(codes < 0)]:
             message = f"the model has no alternative {listing(unseen)}, which is left out"
             warnings.warn(message, InputWarning, stacklevel=3)

@@ -14,6 +14,7 @@ from bamlearn.model import Model
 from bamlearn.solvers._dispatch import Problem, tuned_for_prediction
 from bamlearn.solvers._outcome import Outcome
 
+#: Time kept back from the search, to choose among equally small models one that predicts well.
 _TUNING_SECONDS = 1.2
 _MAX_TUNING_SHARE = 0.25
 
@@ -112,9 +113,9 @@ class BooleanAttributeModel(ExactEstimator):
         outcome = super()._search(problem, orders, budget.share(1 - reserved), start)
         if outcome.model is None:
             return outcome
-        model = tuned_for_prediction(problem, outcome.model, budget)
-        popular_first = np.argsort(-np.einsum("v,vj->j", orders.counts, model.cares), kind="stable")
-        return replace(outcome, model=model._columns(popular_first))
+        stacks = tuned_for_prediction(problem, outcome.model, budget)._stacks
+        caring = np.einsum("v,vj->j", orders.counts, stacks.cares)
+        return replace(outcome, model=Model._of(stacks.take(np.argsort(-caring, kind="stable"))))
 
     def _size_status(self) -> str:
         of = " of the comparisons kept" if self.violations_ else ""

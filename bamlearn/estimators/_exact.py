@@ -107,7 +107,7 @@ class ExactEstimator(AttributeEstimator):
             outcome = self._search(problem, orders, budget, start)
             if outcome.model is not None:
                 known = has or cares
-                self._attach(orders, problem, outcome, known.names if known else None, y, budget)
+                self._attach(orders, problem, outcome, known.names if known else None, y, budget, X)
                 self.violation_bound_ = min(outcome.floor, self.violation_weight_)
         if self.violations_:
             message = (
@@ -129,7 +129,8 @@ class ExactEstimator(AttributeEstimator):
         ----------
         X : rankings or rows
             Without `y`: a list of lists, a 2-D array, a mapping from voter to ranking, or a
-            `Profile`. With `y`: (voter, a, b) rows, as a list, array or data frame.
+            `Profile`. With `y`: (voter, a, b) rows, as a list, array or data frame. Columns
+            with usual names are found by name, among any others.
         y : array-like, optional
             1 where a is preferred, and 0 or -1 where b is.
         sample_weight : array-like, optional

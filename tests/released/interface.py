@@ -34,8 +34,7 @@ def _members(kind):
         names |= {field.name for field in dataclasses.fields(kind)}
     members = {name: getattr(kind, name, None) for name in sorted(names) if name[0] != "_"}
     return {
-        name: _parameters(member) if inspect.isroutine(member) else []
-        for name, member in members.items()
+        name: _parameters(member) if callable(member) else [] for name, member in members.items()
     }
 
 

@@ -18,7 +18,7 @@ from bamlearn.exceptions import (
 )
 from bamlearn.explain import AttributeEncoder, RankerExplanation, VoterExplanation, explain_ranker
 from bamlearn.io._read import read_preferences
-from bamlearn.io._saved import load_model, save_model
+from bamlearn.io.saved.document import load_model, save_model
 from bamlearn.model import Model
 from bamlearn.profile import Profile
 

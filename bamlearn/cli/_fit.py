@@ -14,7 +14,7 @@ from bamlearn.estimators._bayesian import BayesianAttributeModel
 from bamlearn.estimators._boolean import BooleanAttributeModel
 from bamlearn.estimators._completion import BAMWithCares, BAMWithHas
 from bamlearn.exceptions import InputError
-from bamlearn.io._saved import load_model, save_model
+from bamlearn.io.saved.document import load_model, save_model
 from bamlearn.plotting import ModelDisplay
 from bamlearn.plotting._axes import pyplot
 from bamlearn.profile import Profile
@@ -89,7 +89,7 @@ def run_fit(options: Namespace) -> int:
         with quiet_solvers():
             model.fit(profile)
     except KeyboardInterrupt:
-        if not hasattr(model, "has_"):
+        if not hasattr(model, "alternatives_"):
             raise
         interrupted = True
         say("interrupted; this is the best model so far")

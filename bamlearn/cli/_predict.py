@@ -18,8 +18,8 @@ from bamlearn.cli._output import csv_cell, say, show
 from bamlearn.estimators._report import counted
 from bamlearn.exceptions import InputError
 from bamlearn.io._read import is_preflib
-from bamlearn.io._saved import load_model
 from bamlearn.io._text import read_text
+from bamlearn.io.saved.document import load_model
 
 #: The voter of rows that name none, who is predicted as the population.
 _NOBODY = object()

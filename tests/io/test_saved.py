@@ -26,7 +26,7 @@ from bamlearn import (
     save_model,
     verify,
 )
-from bamlearn.io._saved import checksum
+from bamlearn.io.saved.document import checksum
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "version-1"
 RANKINGS = {"ana": ["tea", 1, ("ice", 2.5)], 7: [("ice", 2.5), "tea"], "bo": [1, "tea"]}
@@ -72,6 +72,19 @@ def test_version_1_files_open(name):
     assert loaded.decision_function(QUESTIONS) == pytest.approx(expected)
 
 
+def test_a_parameter_newer_than_the_file_keeps_its_default(write):
+    document = json.loads((FIXTURES / "BAMWithHas.json").read_text())
+    del document["parameters"]["ties"]
+    loaded = load_model(write(json.dumps(document | {"sha256": checksum(document)})))
+    assert loaded.ties == "ignore"
+
+
+def test_the_fitted_columns_come_back(tmp_path):
+    X = pd.DataFrame({"p": ["ana"], "q": ["tea"], "r": ["soda"]})
+    save_model(BooleanAttributeModel().fit(X, [1]), tmp_path / "model.json")
+    assert load_model(tmp_path / "model.json").predict(X[["r", "q", "p"]]).tolist() == [1]
+
+
 def test_labels_keep_their_types(tmp_path):
     labels = ["2", 2, 3.0, False, 10**30, float("inf"), b"x", (1, ("a", None)), "\ud800é", 1j]
     labels += [dt.date(2020, 1, 2), dt.datetime(2020, 1, 3, tzinfo=dt.UTC), dt.timedelta(1, 2)]
@@ -113,7 +126,7 @@ def test_a_reformatted_file_opens(write):
         ("[]", "no saved model"),
         ("[" * 100_000, "damaged"),
         (b"\x80\x04\x95\x00\x00pickle", "not text|not UTF-8"),
-        (TEXT.replace('"version": 1', '"version": 2'), "newer.*upgrade"),
+        (TEXT.replace('"version": 1', '"version": 99'), "newer.*upgrade"),
         (TEXT.replace('"cares"', '"scare"'), "fitted: cares is missing"),
         (TEXT.replace('"optimal": true', '"optimal": false'), "checksum"),
     ],

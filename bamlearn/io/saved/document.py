@@ -11,12 +11,26 @@ from typing import Any
 from sklearn.utils.validation import check_is_fitted
 
 from bamlearn._core.limits import MAX_FILE_BYTES, check_size
+from bamlearn.estimators._bayesian import BayesianAttributeModel
+from bamlearn.estimators._boolean import BooleanAttributeModel
+from bamlearn.estimators._completion import BAMWithCares, BAMWithHas
 from bamlearn.exceptions import InputError, ModelFileError
-from bamlearn.io._state import ESTIMATORS, estimator_of, state_of
 from bamlearn.io._text import FilePath, read_text
+from bamlearn.io.saved import bayesian, exact
+from bamlearn.io.saved.fields import Fields
+from bamlearn.io.saved.parameters import read_parameters, write_parameters
 
 FORMAT = "bamlearn-model"
-VERSION = 1
+#: Each version so far only adds fields, so one reader opens them all.
+VERSION = 2
+#: The module that writes and reads each kind of estimator.
+_MODULES: dict[type, Any] = {
+    BooleanAttributeModel: exact,
+    BAMWithHas: exact,
+    BAMWithCares: exact,
+    BayesianAttributeModel: bayesian,
+}
+_KINDS = {kind.__name__: kind for kind in _MODULES}
 
 
 def checksum(document: dict[str, Any]) -> str:
@@ -68,13 +82,20 @@ def save_model(estimator: Any, path: FilePath) -> None:
     OSError
         If the file cannot be written.
     """
-    if type(estimator) not in ESTIMATORS.values():
+    if type(estimator) not in _MODULES:
         raise InputError(
-            f"save_model takes one of {', '.join(ESTIMATORS)} and then a path, "
+            f"save_model takes one of {', '.join(_KINDS)} and then a path, "
             f"not a {type(estimator).__name__}"
         )
     check_is_fitted(estimator)
-    document = {"format": FORMAT, "version": VERSION} | state_of(estimator)
+    module = _MODULES[type(estimator)]
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "estimator": type(estimator).__name__,
+        "parameters": write_parameters(estimator, module.PARAMETERS),
+        "fitted": module.write_fitted(estimator),
+    }
     text = _laid_out(document | {"sha256": checksum(document)}) + "\n"
     check_size(len(text), MAX_FILE_BYTES, "bytes of a saved model")
     _write_atomically(text, path)
@@ -101,6 +122,20 @@ def _parsed(path: FilePath) -> dict[str, Any]:
     return document
 
 
+def _read_kind(name: Any) -> type:
+    if name not in _KINDS:
+        raise ValueError(f"{name!r} is not an estimator of bamlearn")
+    return _KINDS[name]
+
+
+def _estimator_of(fields: Fields) -> Any:
+    kind = fields.read("estimator", _read_kind)
+    module = _MODULES[kind]
+    estimator = fields.read("parameters", read_parameters, kind, module.PARAMETERS)
+    fields.read("fitted", lambda values: module.read_fitted(Fields(values), estimator))
+    return estimator
+
+
 def load_model(path: FilePath) -> Any:
     """Read an estimator that `save_model` wrote. Nothing in the file is run as code.
 
@@ -113,7 +148,7 @@ def load_model(path: FilePath) -> Any:
     """
     document = _parsed(path)
     try:
-        estimator = estimator_of(document)
+        estimator = _estimator_of(Fields(document))
         if document.get("sha256") != checksum(document):
             raise ValueError("its content does not match its checksum")
     except (ValueError, RecursionError) as error:

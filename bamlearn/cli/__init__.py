@@ -5,9 +5,11 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from importlib import import_module
 
-from bamlearn.cli._arguments import as_flags, build_parser
+from bamlearn.cli._arguments import build_parser
 from bamlearn.cli._output import BAD_INPUT, INTERRUPTED, REFUSED, say
+from bamlearn.cli._wording import as_flags
 from bamlearn.exceptions import InputError, NoModelError
 
 __all__ = ["main"]
@@ -16,7 +18,7 @@ __all__ = ["main"]
 def _run(arguments: Sequence[str] | None) -> int:
     try:
         options = build_parser().parse_args(arguments)
-        status = int(options.run(options))
+        status = int(import_module(f"bamlearn.cli._{options.command}").run(options))
         sys.stdout.flush()
         return status
     except KeyboardInterrupt:
@@ -26,12 +28,12 @@ def _run(arguments: Sequence[str] | None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except (NoModelError, TimeoutError) as error:
-        say(f"error: {as_flags(str(error))}")
+        say(f"error: {as_flags(error)}")
         return REFUSED
     except OSError as error:
         say(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
     except (InputError, ImportError) as error:
-        say(f"error: {as_flags(str(error))}")
+        say(f"error: {as_flags(error)}")
     except MemoryError:
         say("error: there is not enough memory for this input")
     return BAD_INPUT
@@ -46,5 +48,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
         status = _run(arguments)
     # Bad input gets one line, so its warnings are dropped.
     for warning in caught if status != BAD_INPUT else ():
-        say(f"warning: {as_flags(str(warning.message))}")
+        say(f"warning: {as_flags(warning.message)}")
     return status

@@ -41,7 +41,7 @@ class _BradleyTerry:
 
 
 def _folds(X: Array, options: Namespace) -> list[tuple[Array, Array]]:
-    n = params.whole("--folds", options.folds, 2)
+    n = params.whole("folds", options.folds, 2)
     if options.split != "voters":
         splitter = ComparisonKFold if options.split == "comparisons" else EntryKFold
         return list(splitter(n, random_state=options.seed).split(X))
@@ -72,7 +72,7 @@ def _table(results: dict[str, dict[str, Any]]) -> str:
     return "\n".join(lines)
 
 
-def run_evaluate(options: Namespace) -> int:
+def run(options: Namespace) -> int:
     """Score three models on the same held-out comparisons. Ties are left out."""
     profile, o = read_profile(options), options
     labelled, y, weight = profile.to_comparisons(expand=True, return_weights=True)

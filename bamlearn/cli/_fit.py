@@ -1,4 +1,4 @@
-"""``bamlearn fit`` and ``bamlearn verify``."""
+"""``bamlearn fit``."""
 
 import os
 from argparse import Namespace
@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from bamlearn._verify import verify
-from bamlearn.cli._files import in_labels_of, read_half, read_profile
-from bamlearn.cli._output import INTERRUPTED, REFUSED, quiet_solvers, say, show, shows_progress
+from bamlearn.cli._files import read_half, read_profile
+from bamlearn.cli._output import INTERRUPTED, quiet_solvers, say, show, shows_progress
 from bamlearn.estimators._bayesian import BayesianAttributeModel
 from bamlearn.estimators._boolean import BooleanAttributeModel
 from bamlearn.estimators._completion import BAMWithCares, BAMWithHas
 from bamlearn.exceptions import InputError
-from bamlearn.io.saved.document import load_model, save_model
+from bamlearn.io.saved.document import save_model
 from bamlearn.plotting import ModelDisplay
 from bamlearn.plotting._axes import pyplot
 from bamlearn.profile import Profile
@@ -74,13 +73,19 @@ def model_facts(model: Any) -> dict[str, Any]:
 
 
 def _attributes(model: Any) -> list[dict[str, Any]]:
-    return [
-        {"name": name, "share": share, "alternatives": list(model.alternatives_[has])}
-        for name, share, has in zip(model.attribute_names_, model.popularity_, model.has_.T)
-    ]
+    """List each attribute or, of a model that is kept short, each stack with its levels."""
+    stacks = model._model()._stacks
+    described = []
+    for start, copies, levels in zip(stacks.starts, stacks.copies.tolist(), stacks.levels.T):
+        facts = {"name": model.attribute_names_[start], "share": model.popularity_[start]}
+        facts["alternatives"] = list(model.alternatives_[levels > 0])
+        if not stacks.is_plain:
+            facts |= {"copies": copies, "levels": levels[levels > 0].tolist()}
+        described.append(facts)
+    return described
 
 
-def run_fit(options: Namespace) -> int:
+def run(options: Namespace) -> int:
     """Fit, save, plot and print; after Ctrl-C, do so with the best model so far."""
     _check_targets(options)
     profile = read_profile(options)
@@ -97,16 +102,11 @@ def run_fit(options: Namespace) -> int:
         if options.output:
             save_model(model, options.output)
     finally:
-        more = {"interrupted": interrupted, "attributes": _attributes(model)}
+        more = {
+            "interrupted": interrupted,
+            "attributes": _attributes(model) if options.json else [],
+        }
         show(model_facts(model) | more, model.summary(), options.json)
     if options.plot:
         ModelDisplay.from_estimator(model).figure_.savefig(options.plot, dpi=120)
     return INTERRUPTED if interrupted else 0
-
-
-def run_verify(options: Namespace) -> int:
-    """Recheck a saved model against a file."""
-    model = load_model(options.model)
-    verdict = verify(in_labels_of(model, read_profile(options)), model)
-    show({"ok": verdict.ok} | vars(verdict) | model_facts(model), str(verdict), options.json)
-    return 0 if verdict else REFUSED

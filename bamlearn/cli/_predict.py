@@ -60,7 +60,7 @@ def _questions(model: Any, options: Namespace) -> Any:
     return X
 
 
-def run_predict(options: Namespace) -> int:
+def run(options: Namespace) -> int:
     """Write the preferred alternative of each comparison."""
     model = load_model(options.model)
     X = _questions(model, options)

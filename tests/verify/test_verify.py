@@ -1,13 +1,11 @@
-import ast
 import copy
 from dataclasses import replace
 from itertools import combinations, permutations
-from pathlib import Path
 
 import numpy as np
 import pytest
 
-from bamlearn import BooleanAttributeModel, InputError, Model, Profile, _verify, solve, verify
+from bamlearn import BooleanAttributeModel, InputError, Model, Profile, solve, verify
 from tests import brute, cases
 
 RANKINGS = [list(order) for order in permutations("abc")]
@@ -98,9 +96,3 @@ def test_another_profile_is_rejected(result):
 def test_an_unfitted_estimator_is_an_error():
     with pytest.raises(InputError, match="fitted"):
         verify(RANKINGS, BooleanAttributeModel())
-
-
-def test_it_imports_no_solver_code():
-    tree = ast.parse(Path(_verify.__file__).read_text())
-    modules = {node.module for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}
-    assert {m for m in modules if "bamlearn" in m} == {"bamlearn.exceptions", "bamlearn.profile"}

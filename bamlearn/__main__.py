@@ -7,7 +7,10 @@ from bamlearn.cli import INTERRUPTED, main
 
 
 def run() -> None:
-    """Exit with the command's status; after Ctrl-C, without waiting for a solver's thread."""
+    """Exit with the command's status; after Ctrl-C, without waiting for Numba.
+
+    Every solver has stopped by then, but a first compilation cannot be, and takes seconds.
+    """
     status = main()
     if status == INTERRUPTED:
         sys.stdout.flush()

@@ -15,6 +15,7 @@ import numpy as np
 
 T = TypeVar("T")
 
+#: How often a waiting thread looks at its budget: too often for a user to notice the delay.
 _POLL_SECONDS = 0.02
 
 
@@ -41,6 +42,8 @@ class Budget:
     seed: int = 0
     verbose: int = 0
     shared: _Shared = field(default_factory=_Shared)
+    #: The budget that this is a share of.
+    whole: "Budget | None" = None
 
     @classmethod
     def start(cls, time_limit: float | None = None, **options: Any) -> "Budget":
@@ -50,7 +53,9 @@ class Budget:
     @property
     def remaining(self) -> float:
         """Seconds left."""
-        return 0.0 if self.shared.interrupted else max(0.0, self.deadline - time.monotonic())
+        if self.shared.interrupted or (self.whole is not None and self.whole.expired):
+            return 0.0
+        return max(0.0, self.deadline - time.monotonic())
 
     @property
     def expired(self) -> bool:
@@ -64,10 +69,10 @@ class Budget:
 
     def share(self, fraction: float) -> "Budget":
         """Return a budget that ends after that fraction of the remaining time."""
-        return replace(self, deadline=time.monotonic() + fraction * self.remaining)
+        return replace(self, deadline=time.monotonic() + fraction * self.remaining, whole=self)
 
     def cancel(self) -> None:
-        """End this budget, though not the one that it is a share of."""
+        """End this budget and its shares, though not the one that it is a share of."""
         self.deadline = -math.inf
 
     def rounds(self) -> Iterator[int]:
@@ -95,8 +100,11 @@ class Budget:
             history.append((time.monotonic() - self.shared.started, lower, upper))
             self.say(f"{lower} <= attributes <= {upper}  ({method})")
 
-    def wait(self, call: Callable[[], T], daemon: bool = True) -> T | None:
-        """Run code that cannot be interrupted in a thread; give up on it if the budget ends."""
+    def wait(self, call: Callable[[], T], daemon: bool = False) -> T | None:
+        """Run a compilation in a thread, and give up on it if the budget ends.
+
+        Python waits for the thread before it exits. Solvers are stopped, never given up on.
+        """
         if self.expired:
             return None
         results: list[T] = []

@@ -1,15 +1,24 @@
-"""Integer programs through SciPy's HiGHS, without losing the deadline or Ctrl-C."""
+"""Integer programs through HiGHS, which stays silent and stops when the budget ends."""
 
 import math
+import threading
 from typing import Any, NamedTuple
 
+import highspy
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy import sparse
 
 from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
 
-_INFEASIBLE = 2
+#: How far HiGHS lets a row fall short, or a value lie from an integer.
+_TOLERANCE = 1e-6
+#: HiGHS counts nodes in 32 bits.
+_MAX_NODES = 2**30
+
+_Status = highspy.HighsModelStatus
+#: After any other end, such as numerical trouble, HiGHS's bound means nothing.
+_ORDERLY = (_Status.kOptimal, _Status.kTimeLimit, _Status.kSolutionLimit, _Status.kInterrupt)
 
 
 class Answer(NamedTuple):
@@ -20,32 +29,88 @@ class Answer(NamedTuple):
     proven: bool
 
 
+def silent_highs() -> highspy.Highs:
+    """Return a solver that prints nothing and starts no threads of its own."""
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("threads", 1)
+    return highs
+
+
+def run_highs(highs: highspy.Highs, budget: Budget) -> None:
+    """Solve the linear or integer program that `highs` holds, until the budget ends.
+
+    The run has a thread of its own, so that this one hears Ctrl-C, and because HiGHS ties its
+    scheduler to the thread that calls it. That thread has ended when this returns.
+    """
+    run = budget.share(1.0)
+
+    def stop_if_expired(event: Any) -> None:
+        event.interrupt(run.expired)
+
+    # Presolve and an integer program's relaxations heed only the time limit.
+    highs.setOptionValue("time_limit", highs.getRunTime() + run.remaining)
+    hooks = (highs.cbMipInterrupt, highs.cbSimplexInterrupt, highs.cbIpmInterrupt)
+    for hook in hooks:
+        hook.subscribe(stop_if_expired)
+    ended = threading.Event()
+
+    def work() -> None:
+        try:
+            highs.run()
+        finally:
+            ended.set()
+
+    thread = threading.Thread(target=work, name="bamlearn-highs")
+    try:
+        thread.start()
+        ended.wait()  # A join that Ctrl-C cuts short would take the thread for dead.
+    finally:
+        run.cancel()
+        if thread.ident is not None:
+            thread.join()
+    for hook in hooks:
+        hook.unsubscribe(stop_if_expired)
+
+
+def _program(cost: Array, matrix: Any, at_least: Array, upper: Any) -> highspy.HighsLp:
+    columns, program = sparse.csc_array(matrix), highspy.HighsLp()
+    program.num_row_, program.num_col_ = columns.shape
+    program.col_cost_ = np.asarray(cost, dtype=float)
+    program.col_lower_ = np.zeros(len(cost))
+    program.col_upper_ = np.full(len(cost), upper, dtype=float)
+    program.row_lower_ = np.asarray(at_least, dtype=float)
+    program.row_upper_ = np.full(len(at_least), np.inf)
+    program.a_matrix_.start_, program.a_matrix_.index_ = columns.indptr, columns.indices
+    program.a_matrix_.value_ = columns.data.astype(float)
+    program.integrality_ = [highspy.HighsVarType.kInteger] * len(cost)
+    return program
+
+
 def minimise(
     cost: Array, matrix: Any, at_least: Array, upper: Any, budget: Budget, n_nodes: int
 ) -> Answer:
     """Minimise ``cost @ x`` over integers ``0 <= x <= upper`` with ``matrix @ x >= at_least``.
 
-    HiGHS cannot be interrupted, so it runs in a thread and always has a node limit.
+    HiGHS works in floating point, so its bound is to be trusted only for small coefficients.
     """
-    options: dict[str, float] = {"mip_rel_gap": 0, "node_limit": min(n_nodes, 2**30)}
-    if budget.remaining < math.inf:
-        options["time_limit"] = max(0.01, 0.95 * budget.remaining)
-    result = budget.wait(
-        lambda: milp(
-            cost,
-            constraints=LinearConstraint(matrix, lb=at_least),
-            integrality=np.ones(len(cost)),
-            bounds=Bounds(0, upper),
-            options=options,
-        )
-    )
-    if result is not None and result.status == _INFEASIBLE:
+    if budget.expired:
+        return Answer(None, 0.0, False)
+    highs = silent_highs()
+    highs.setOptionValue("mip_rel_gap", 0.0)
+    highs.setOptionValue("mip_max_nodes", min(n_nodes, _MAX_NODES))
+    highs.passModel(_program(cost, matrix, at_least, upper))
+    run_highs(highs, budget)
+    status, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
+    if status == _Status.kInfeasible:
         return Answer(None, math.inf, True)
-    if result is None or result.x is None:
+    if status not in _ORDERLY or not solution.value_valid:
         return Answer(None, 0.0, False)
-    values = np.rint(result.x).astype(np.int64)
-    if (matrix @ values < at_least - 1e-6).any():
+    values = np.rint(solution.col_value).astype(np.int64)
+    if (matrix @ values < at_least - _TOLERANCE).any():
         return Answer(None, 0.0, False)
-    if result.status == 0:
-        return Answer(values, float(cost @ values), True)
-    return Answer(values, max(0.0, result.mip_dual_bound - 1e-6), False)
+    reached = float(cost @ values)
+    rounding_kept_cost = reached - info.objective_function_value < 0.5
+    if status == _Status.kOptimal and rounding_kept_cost:
+        return Answer(values, reached, True)
+    return Answer(values, max(0.0, info.mip_dual_bound - _TOLERANCE), False)

@@ -1,17 +1,58 @@
 """Running a batch of tasks through joblib, with results that do not depend on the workers."""
 
-from collections.abc import Callable, Sequence
-from typing import TypeVar
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from importlib import import_module
+from typing import Any, TypeVar
 
 from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import get_active_backend
+from threadpoolctl import ThreadpoolController
 
 from bamlearn._core.budget import Budget
 
 T = TypeVar("T")
 Task = Callable[[Budget], T]
 
+_BLAS_HELD = threading.Lock()
 
+
+@cache
+def _blas() -> ThreadpoolController:
+    import_module("scipy.linalg")  # SciPy has a BLAS of its own, which is seen once loaded.
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Hold BLAS to one thread, unless an enclosing block or another thread already does.
+
+    The setting may belong to the whole process, where a second holder would save the first
+    one's limit and put that back. Nor can the last one out restore it, since threadpoolctl
+    heeds only the thread that set it.
+    """
+    if not _BLAS_HELD.acquire(blocking=False):
+        yield
+        return
+    try:
+        with _blas().limit(limits=1):
+            yield
+    finally:
+        _BLAS_HELD.release()
+
+
+def _send(tasks: Sequence[Task[T]], budget: Budget, backend: Any) -> Iterable[T]:
+    """Start the tasks. The multiprocessing backend cannot stream, and returns when all end."""
+    if not tasks:
+        return ()
+    form = "generator" if backend.supports_return_generator else "list"
+    pool = Parallel(n_jobs=budget.n_jobs, prefer="threads", return_as=form, batch_size=1)
+    return pool(delayed(task)(budget) for task in tasks)
+
+
+@one_blas_thread()  # The fit that held it may have ended since this one's last round.
 def run_tasks(
     tasks: Sequence[Task[T]],
     budget: Budget,
@@ -25,15 +66,15 @@ def run_tasks(
     """
     batch = budget.share(1.0)
     backend, _ = get_active_backend(prefer="threads")
-    if getattr(backend, "supports_sharedmem", False):
+    threaded = getattr(backend, "supports_sharedmem", False)
+    if effective_n_jobs(budget.n_jobs) == 1 or (threaded and len(local) + len(tasks) == 1):
+        local, tasks = [*local, *tasks], ()
+    elif threaded:
         local, tasks = (), [*local, *tasks]
-        if len(tasks) == 1 or effective_n_jobs(budget.n_jobs) == 1:
-            local, tasks = tasks, ()
-    pool = Parallel(n_jobs=budget.n_jobs, prefer="threads", return_as="generator", batch_size=1)
-    sent = pool(delayed(task)(batch) for task in tasks) if tasks else ()
     results: list[T] = []
     done = False
     try:
+        sent = _send(tasks, batch, backend)
         for task in local:
             if not done:
                 results.append(task(batch))

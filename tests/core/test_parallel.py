@@ -11,9 +11,11 @@ import joblib
 import numpy as np
 import pytest
 from sklearn.base import clone
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from bamlearn import BAMWithHas, BayesianAttributeModel, BooleanAttributeModel, verify
 from bamlearn._core.budget import Budget
+from bamlearn._core.parallel import one_blas_thread
 from bamlearn.datasets import make_rankings
 from tests import cases
 
@@ -41,6 +43,40 @@ def alone():
 @pytest.mark.parametrize("name", JOBS)
 def test_the_result_is_the_same_for_every_n_jobs(name, alone):
     assert fingerprint(name, 3) == alone[name]
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_the_multiprocessing_backend_gives_the_same_result(n_jobs, alone):
+    with joblib.parallel_config(backend="multiprocessing"):
+        assert fingerprint("batches", n_jobs) == alone["batches"]
+
+
+def blas_threads():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+
+def test_overlapping_fits_leave_blas_as_it_was():
+    inside, leave = threading.Event(), threading.Event()
+    later = threading.Thread(target=one_blas_thread()(lambda: inside.set() or leave.wait()))
+    with threadpool_limits(2, "blas"):
+        before = blas_threads()
+        with one_blas_thread():
+            with one_blas_thread():
+                pass
+            held = blas_threads()
+            later.start()
+            inside.wait()
+        leave.set()
+        later.join()
+        assert held <= {1} and blas_threads() == before
+
+
+def test_cancelling_ends_the_shares_but_not_the_whole():
+    whole = Budget()
+    batch = whole.share(1.0)
+    task = batch.share(0.5)
+    batch.cancel()
+    assert task.expired and not whole.expired
 
 
 @pytest.fixture(scope="module")

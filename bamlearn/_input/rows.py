@@ -164,7 +164,8 @@ def read_y(y: Any, n_rows: int) -> tuple[Array, Array]:
         raise InputError(
             f"row {cells.index(odd)}: y holds {listing(seen)}, but must be 1 where a is preferred "
             "and either 0 or -1 where b is; for ties or other codes use "
-            "Profile.from_comparisons(X, y, outcomes={...})"
+            "Profile.from_comparisons(X, y, outcomes={...}). "
+            "Only binary classification is supported."
         )
     dtype = np.asarray(seen).dtype if values.dtype == object else values.dtype
     return values == 1, np.array([-1 if -1 in seen else 0, 1], dtype=dtype)

@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark-tools
+.PHONY: demo test test-floors lint benchmark-tools
 
 demo: .venv/.ready
 	$(BIN)/python examples/demo.py
@@ -14,6 +14,13 @@ lint: .venv/.ready
 	$(BIN)/ruff format --check bamlearn tests examples benchmarks
 	$(BIN)/mypy bamlearn
 	$(BIN)/lint-imports
+
+# The tests again, with each dependency at the oldest version that pyproject.toml allows.
+test-floors:
+	$(PYTHON) -m venv build/floors
+	$(PYTHON) .ci/floors.py > build/floors/constraints.txt
+	build/floors/bin/python -m pip install -q -c build/floors/constraints.txt -e ".[dev]"
+	build/floors/bin/python -m pytest -q
 
 benchmark-tools: .venv/.ready
 	$(BIN)/python -m pip install -q -e ".[benchmarks]"

@@ -1,0 +1,119 @@
+"""Weights as whole numbers of one unit, so that their sums can be compared exactly.
+
+An array of whole weights holds doubles while its sum is below 2**53, where they add without
+rounding, and Python integers beyond. NumPy adds and compares either kind exactly.
+"""
+
+import math
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from bamlearn._core.arrays import Array
+
+#: Half of what doubles count exactly, so that a rounded sum can be tested against it.
+_MAX_DOUBLE_SUM = 2**52
+#: A weight with up to nine decimals is that decimal, so that 0.1 and 0.2 weigh as much as 0.3.
+_DECIMAL_SCALE = 10**9
+#: A sum of 2**31 such digits, more than any input has rows, fits in 64 bits.
+DIGIT_BITS = 32
+
+
+def as_integers(whole: Array) -> Array:
+    """Return whole weights as Python integers."""
+    return whole if whole.dtype == object else whole.astype(np.int64).astype(object)
+
+
+def _narrowed(whole: Array) -> Array:
+    return whole.astype(np.float64) if whole.sum() <= _MAX_DOUBLE_SUM else whole
+
+
+def _ratio(weight: float) -> tuple[int, int]:
+    if not weight.is_integer():
+        scaled = round(weight * _DECIMAL_SCALE)
+        if scaled <= _MAX_DOUBLE_SUM and scaled / _DECIMAL_SCALE == weight:
+            return scaled, _DECIMAL_SCALE
+    return weight.as_integer_ratio()
+
+
+def whole_weights(weight: Array) -> tuple[Array, Fraction]:
+    """Return the weights as multiples of the largest unit that divides them all, and that unit."""
+    if weight.dtype == object:
+        divisor = math.gcd(*weight) or 1
+        return _narrowed(weight // divisor), Fraction(divisor)
+    if weight.max(initial=0) <= _MAX_DOUBLE_SUM / max(1, len(weight)) and not (weight % 1).any():
+        divisor = int(np.gcd.reduce(weight.astype(np.int64))) or 1
+        return weight / divisor, Fraction(divisor)
+    distinct, position = np.unique(weight.astype(np.float64), return_inverse=True)
+    ratios = [_ratio(value) for value in distinct.tolist()]
+    common = math.lcm(*{denominator for _, denominator in ratios})
+    numerators = np.array([top * (common // bottom) for top, bottom in ratios], dtype=object)
+    divisor = math.gcd(*numerators) or 1
+    return _narrowed((numerators // divisor)[position]), Fraction(divisor, common)
+
+
+def multiplied(whole: Array, counts: Array) -> Array:
+    """Multiply whole weights by counts, without rounding."""
+    if whole.dtype != object and (product := whole * counts).sum() <= _MAX_DOUBLE_SUM:
+        return product
+    return _narrowed(as_integers(whole) * as_integers(counts))
+
+
+def sums_by(group: Array, weight: Array, n_groups: int = 0) -> Array:
+    """Add up the weights of each group, as `np.bincount` does, but of either kind."""
+    if weight.dtype != object:
+        return np.bincount(group, weight, n_groups)
+    sums = np.zeros(max(n_groups, group.max(initial=-1) + 1), dtype=object)
+    np.add.at(sums, group, weight)
+    return sums
+
+
+def approximate(whole: Array) -> Array:
+    """Return doubles in proportion to the weights, for a search that proves nothing."""
+    if whole.dtype != object:
+        return whole
+    return np.maximum((whole / whole.max(initial=1)).astype(np.float64), np.finfo(float).tiny)
+
+
+def digits(whole: Array) -> Array:
+    """Write each weight as a row of 64-bit digits, whose columns can be summed apart.
+
+    The most significant comes first. The weights are scaled up to fill it, so it alone tells
+    most sums apart.
+    """
+    if whole.dtype != object:
+        return whole.astype(np.int64)[:, None]
+    n_bits = int(whole.max(initial=1)).bit_length()
+    n_digits = -(-n_bits // DIGIT_BITS)
+    filled = whole << n_digits * DIGIT_BITS - n_bits
+    places = range(n_digits - 1, -1, -1)
+    columns = [(filled >> place * DIGIT_BITS) % 2**DIGIT_BITS for place in places]
+    return np.column_stack(columns).astype(np.int64)
+
+
+def lightest(sums: Array) -> Array:
+    """Return where the least sum lies along the last axis. The first axis runs over `digits`."""
+    sums = sums.copy()
+    for place in range(len(sums) - 1, 0, -1):
+        carry, sums[place] = np.divmod(sums[place], 2**DIGIT_BITS)
+        sums[place - 1] += carry
+    for place in range(1, len(sums)):
+        beaten = sums[place - 1] > sums[place - 1].min(axis=-1, keepdims=True)
+        sums[place][beaten] = 2**DIGIT_BITS
+    return np.asarray(sums[-1].argmin(axis=-1))
+
+
+def nearest_float(weight: Any) -> float:
+    """Round an exact weight, which may be past the largest double."""
+    try:
+        return float(weight)
+    except OverflowError:
+        return math.inf
+
+
+def reported_bound(floor: Any, reached: Fraction) -> float:
+    """Round a lower bound so that it equals the rounded weight `reached` only if it meets it."""
+    if floor >= reached:
+        return nearest_float(reached)
+    return min(nearest_float(floor), math.nextafter(nearest_float(reached), 0))

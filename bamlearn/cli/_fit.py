@@ -66,7 +66,7 @@ def model_facts(model: Any) -> dict[str, Any]:
         "n_voters": int(model.counts_.sum()),
         "n_ballots": len(model.voters_),
         "n_alternatives": len(model.alternatives_),
-        "n_violations": len(model.violations_),
+        "n_violations": model._count_violations(),
         "violation_weight": model.violation_weight_,
         "solver": model.solver_,
     }

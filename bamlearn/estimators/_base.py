@@ -108,6 +108,10 @@ class AttributeEstimator(ClassifierMixin, BaseEstimator):
         check_is_fitted(self)
         return Model._of(self._short).cares
 
+    def _count_violations(self) -> int:
+        """Count the unexplained comparisons, which some estimators can do without listing them."""
+        return len(self.violations_)
+
     def _model(self) -> Model:
         """Return the fitted model, without writing out a short one."""
         if "_short" not in vars(self):

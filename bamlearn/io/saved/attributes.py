@@ -95,18 +95,22 @@ def _read_model(fields: Fields, estimator: Any) -> Stacks:
     return Stacks.plain(fields.read("has", read_bits, m, k), fields.read("cares", read_bits, n, k))
 
 
-def write_attributes(estimator: Any) -> dict[str, Any]:
-    """Return the labels, has, cares and what the fit found, as JSON values."""
+def write_attributes(estimator: Any, violations: bool = True) -> dict[str, Any]:
+    """Return the labels, has, cares and what the fit found, as JSON values.
+
+    An estimator that lists its violations only when they are read passes ``violations=False``.
+    """
     e = estimator
     fitted: dict[str, Any] = {name: write_labels(getattr(e, f"{name}_")) for name in _LABELS}
     fitted |= {name: kind(getattr(e, f"{name}_")) for name, kind in _SCALARS.items()}
     fitted |= _write_model(e)
+    if violations:
+        fitted["violations"] = write_rows(e.violations_)
     return fitted | {
         "counts": e.counts_.tolist(),
         "popularity": e.popularity_.tolist(),
         "net_wins": None if e._net_wins is None else write_array(e._net_wins, "<f8"),
         "certificate": _write_certificate(e.certificate_),
-        "violations": write_rows(e.violations_),
         "history": write_rows(e.history_),
         "classes": {"dtype": e.classes_.dtype.name, "values": e.classes_.astype(int).tolist()},
         "fitted_on_rows": e._takes_rows,
@@ -116,7 +120,7 @@ def write_attributes(estimator: Any) -> dict[str, Any]:
     }
 
 
-def read_attributes(fields: Fields, estimator: Any) -> None:
+def read_attributes(fields: Fields, estimator: Any, violations: bool = True) -> None:
     """Undo `write_attributes`."""
     e = estimator
     for name in _LABELS:
@@ -128,7 +132,8 @@ def read_attributes(fields: Fields, estimator: Any) -> None:
     e.popularity_ = fields.read("popularity", read_numbers, float, e.n_attributes_)
     e._net_wins = fields.optional("net_wins", read_array, "<f8", len(e.alternatives_))
     e.certificate_ = fields.read("certificate", _read_certificate)
-    e.violations_ = [Comparison(*row) for row in fields.read("violations", read_rows, 3)]
+    if violations:
+        e.violations_ = [Comparison(*row) for row in fields.read("violations", read_rows, 3)]
     e.history_ = fields.read("history", read_rows, 3)
     e.classes_ = fields.read("classes", _read_classes)
     e._takes_rows = fields.read("fitted_on_rows", of_type, bool)

@@ -51,6 +51,8 @@ class Solution:
     ties: str = "ignore"
     max_attributes: int | None = None
     _names: tuple[Hashable, ...] | None = field(default=None, repr=False)
+    #: The half that was given, apart from the model's arrays, for `verify` to compare them with.
+    _known: Known | None = field(default=None, repr=False, compare=False)
 
     @property
     def n_attributes(self) -> int | None:
@@ -151,4 +153,5 @@ def solve(
         ties,
         k,
         known.names if known else None,
+        replace(known, matrix=known.matrix.copy()) if known else None,
     )

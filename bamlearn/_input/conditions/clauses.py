@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -141,9 +142,10 @@ class Clause:
 
 @dataclass(frozen=True)
 class Condition:
-    """Clauses that must all hold. ``str`` gives its text."""
+    """Clauses that must all hold or, with `either`, one of which must. ``str`` gives its text."""
 
     clauses: tuple[Clause, ...]
+    either: bool = False
 
     @property
     def features(self) -> tuple[str, ...]:
@@ -152,26 +154,33 @@ class Condition:
 
     def holds(self, features: Features) -> Array:
         """Mark the rows that meet it."""
-        met = np.ones(len(features), dtype=bool)
-        for clause in self.clauses:
-            met &= clause.holds(features.columns[clause.feature])
-        return met
+        met = [clause.holds(features.columns[clause.feature]) for clause in self.clauses]
+        return reduce(np.logical_or if self.either else np.logical_and, met)
+
+    def opposite(self, features: Features) -> "Condition":
+        """Return the condition that the other rows of the table meet."""
+        clauses = tuple(c.opposite(features.columns[c.feature]) for c in self.clauses)
+        return Condition(clauses, len(clauses) > 1 and not self.either)
 
     def __str__(self) -> str:
         if len(self.clauses) == 1:
             return str(self.clauses[0])
         sides = {clause.operator: clause for clause in self.clauses if not clause.or_missing}
-        if len(self.clauses) == 2 and len(self.features) == 1 and set(sides) == {"<=", ">"}:
+        is_range = len(self.clauses) == 2 and len(self.features) == 1 and set(sides) == {"<=", ">"}
+        if is_range and not self.either:
             return f"{value_text(sides['>'].value)} < {sides['<=']}"
-        return " and ".join(f"({c})" if c.or_missing else str(c) for c in self.clauses)
+        texts = (f"({clause})" if clause.or_missing else str(clause) for clause in self.clauses)
+        return (" or " if self.either else " and ").join(texts)
 
-    def to_json(self) -> list[dict[str, Any]]:
+    def to_json(self) -> dict[str, Any]:
         """Return it as values that JSON can hold."""
-        return [clause.to_json() for clause in self.clauses]
+        return {"any" if self.either else "all": [clause.to_json() for clause in self.clauses]}
 
     @classmethod
     def from_json(cls, saved: Any, kinds: Mapping[str, str]) -> "Condition":
         """Undo `to_json` for a table of those kinds; raise ValueError if that makes no sense."""
-        if not isinstance(saved, list) or not saved:
-            raise ValueError(f"{saved!r} is not a list of conditions")
-        return cls(tuple(Clause.from_json(clause, kinds) for clause in saved))
+        is_joined = isinstance(saved, dict) and list(saved) in (["all"], ["any"])
+        clauses = next(iter(saved.values())) if is_joined else None
+        if not isinstance(clauses, list) or not clauses:
+            raise ValueError(f"{saved!r} is not 'all' or 'any' of a list of conditions")
+        return cls(tuple(Clause.from_json(clause, kinds) for clause in clauses), "any" in saved)

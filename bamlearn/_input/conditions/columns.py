@@ -105,8 +105,8 @@ def seconds_of(when: date) -> float:
     return (when if when.tzinfo else when.replace(tzinfo=UTC)).timestamp()
 
 
-class _Codes(list[Any]):
-    """Cells that their data frame declares to be categories, even if they are numbers."""
+class Codes(list[Any]):
+    """Cells that are declared to be categories, even if they are numbers."""
 
 
 def _series_cells(series: Any) -> Cells:
@@ -115,7 +115,7 @@ def _series_cells(series: Any) -> Cells:
         if values.dtype.kind in "biuf":
             return values
     is_coded = series.dtype in (nw.Categorical, nw.Enum)
-    return _Codes(series.to_list()) if is_coded else series.to_list()
+    return Codes(series.to_list()) if is_coded else series.to_list()
 
 
 def _mapped_cells(values: Any) -> Cells:
@@ -125,7 +125,7 @@ def _mapped_cells(values: Any) -> Cells:
         return values
     if isinstance(values, np.ndarray) and values.dtype.kind == "M":
         return as_list(values.astype("datetime64[us]"))
-    return values if isinstance(values, _Codes) else as_list(values)
+    return values if isinstance(values, Codes) else as_list(values)
 
 
 def cells_of(data: Any) -> dict[Hashable, Cells]:
@@ -173,7 +173,7 @@ def _as_time(cell: Any) -> float | None:
 def _kind(cells: Cells) -> str:
     if isinstance(cells, np.ndarray):
         return "number"
-    if isinstance(cells, _Codes) or all(isinstance(c, str) and is_blank(c) for c in cells):
+    if isinstance(cells, Codes) or all(isinstance(c, str) and is_blank(c) for c in cells):
         return "category"
     if all(isinstance(cell, Number | np.bool_) or is_blank(cell) for cell in cells):
         return "number"

@@ -146,26 +146,23 @@ class Grid:
         return splits
 
 
-def candidates(features: Features, most_thresholds: int = 8) -> list[Condition]:
-    """Return a plain set of conditions: thresholds, flags, single categories and "is missing".
+def plain_clauses(column: Column, most: int) -> list[Clause]:
+    """Return a column's thresholds, single categories and "is missing", without opposites."""
+    cuts = _Binned.of(column, most).cuts
+    if column.kind == "category":
+        clauses = [Clause(column.name, "in", (column.categories[int(c)],)) for c in sorted(cuts)]
+    elif column.kind == "flag":
+        clauses = [Clause(column.name, "true")]
+    else:
+        clauses = [_at_most(column, threshold) for threshold in cuts]
+    clauses.append(Clause(column.name, "missing"))
+    return [clause for clause in clauses if 0 < clause.holds(column).sum() < len(column.values)]
 
-    Opposites are left out, and so is a condition that every row meets, or none.
-    """
-    found = []
-    for column in features.columns.values():
-        cuts = _Binned.of(column, most_thresholds).cuts
-        if column.kind == "category":
-            clauses = [
-                Clause(column.name, "in", (column.categories[int(c)],)) for c in sorted(cuts)
-            ]
-        elif column.kind == "flag":
-            clauses = [Clause(column.name, "true")]
-        else:
-            clauses = [_at_most(column, threshold) for threshold in cuts]
-        for clause in [*clauses, Clause(column.name, "missing")]:
-            if 0 < clause.holds(column).sum() < len(features):
-                found.append(Condition((clause,)))
-    return found
+
+def candidates(features: Features, most_thresholds: int = 8) -> list[Condition]:
+    """Return the `plain_clauses` of every column as conditions."""
+    columns = features.columns.values()
+    return [Condition((c,)) for column in columns for c in plain_clauses(column, most_thresholds)]
 
 
 def _squares_left(target: Array, met: Array) -> float:

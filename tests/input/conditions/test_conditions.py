@@ -49,8 +49,8 @@ def test_a_condition_means_what_it_says_also_after_json(text, frame):
     saved = json.loads(json.dumps(Condition(tuple(clauses)).to_json()))
     condition = Condition.from_json(saved, features.kinds)
     assert (str(condition), marks(condition.holds(features))) == (text, rows)
-    column = features.columns[clauses[0].feature]
-    assert (clauses[0].opposite(column).holds(column) != clauses[0].holds(column)).all()
+    opposite = Condition.from_json(condition.opposite(features).to_json(), features.kinds)
+    assert (opposite.holds(features) != condition.holds(features)).all()
 
 
 @pytest.mark.parametrize(
@@ -58,7 +58,7 @@ def test_a_condition_means_what_it_says_also_after_json(text, frame):
 )
 def test_a_damaged_condition_is_refused(change):
     with pytest.raises(ValueError, match="not a condition"):
-        Condition.from_json([Clause("price", "<=", 1.0).to_json() | change], FEATURES.kinds)
+        Clause.from_json(Clause("price", "<=", 1.0).to_json() | change, FEATURES.kinds)
 
 
 def test_text_that_could_be_misread_is_quoted():

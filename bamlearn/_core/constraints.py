@@ -1,11 +1,13 @@
 """Preferences as integer constraints on scores: all that a solver sees."""
 
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 
 from bamlearn._core.arrays import Array, equal_blocks, offsets_of, ranges
+from bamlearn._core.weights import sums_by, whole_weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +25,8 @@ class Constraints:
     loser: Array
     gap: Array
     weight: Array
+    #: What a weight of 1 stands for.
+    unit: Fraction = Fraction(1)
 
     def __len__(self) -> int:
         return len(self.voter)
@@ -70,17 +74,30 @@ class Constraints:
         winner, loser = np.split(codes, 2)
         return replace(self, n_alternatives=len(used), winner=winner, loser=loser), used
 
+    def in_whole_units(self) -> "Constraints":
+        """Count the weights in a unit that makes them whole, and their sums exact."""
+        weight, unit = whole_weights(self.weight)
+        return replace(self, weight=weight, unit=self.unit * unit)
+
+    def unweighted(self) -> "Constraints":
+        """Give each row a weight of 1."""
+        return replace(self, weight=np.ones(len(self)), unit=Fraction(1))
+
+    def weight_of(self, rows: Array | slice = slice(None)) -> int:
+        """Add up some whole weights."""
+        return int(self.weight[rows].sum())
+
     def merge_repeats(self) -> "Constraints":
         """Add up the weights of equal rows."""
         pair = (self.winner * self.n_alternatives + self.loser) * 2 + self.gap
         pairs, pair = np.unique(pair, return_inverse=True)
         key = self.voter * len(pairs) + pair
         _, first, merged = np.unique(key, return_index=True, return_inverse=True)
-        return replace(self.take(first), weight=np.bincount(merged, self.weight))
+        return replace(self.take(first), weight=sums_by(merged, self.weight))
 
     def distinct_voters(self, weighted: bool = False) -> tuple[Array, Array]:
         """Return one voter of each group with equal rows, and every voter's group."""
         columns = [(self.winner * self.n_alternatives + self.loser) * 8 + self.gap]
         if weighted:
-            columns.append(self.weight.astype(np.float64).view(np.int64))
+            columns.append(np.unique(self.weight, return_inverse=True)[1])
         return equal_blocks(np.column_stack(columns), self.starts)

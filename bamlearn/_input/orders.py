@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from itertools import groupby
 
 import numpy as np
@@ -10,6 +11,7 @@ from bamlearn._core.arrays import Array, offsets_of, ranges, run_starts
 from bamlearn._core.constraints import Constraints
 from bamlearn._core.limits import MAX_PAIRS, check_size
 from bamlearn._core.tiers import Tiers
+from bamlearn._core.weights import multiplied, whole_weights
 from bamlearn._input.labels import codes_of
 
 
@@ -51,12 +53,20 @@ class Orders:
         first, second = ranges(start, stop)
         return order[first], self.items[first], self.items[second], second >= group_end[first]
 
-    def constraints(self, ties: bool, adjacent: bool = False) -> Constraints:
-        """Return the pairs as constraints, each weighted by its order and its voter's count."""
+    def constraints(self, ties: bool, adjacent: bool = False, whole: bool = False) -> Constraints:
+        """Return the pairs as constraints, each weighted by its order and its voter's count.
+
+        With `whole`, the weights are whole numbers of a unit, and not rounded.
+        """
         order, winner, loser, strict = self.pairs(ties, adjacent)
         tied = ~strict
         order = np.concatenate([order, order[tied]])
         voter = self.owner[order]
+        if whole:
+            weight, unit = whole_weights(self.weight)
+            weight = multiplied(weight[order], self.counts[voter])
+        else:
+            weight, unit = self.weight[order] * self.counts[voter], Fraction(1)
         unsorted = Constraints(
             len(self.voters),
             len(self.alternatives),
@@ -64,7 +74,8 @@ class Orders:
             np.concatenate([winner, loser[tied]]),
             np.concatenate([loser, winner[tied]]),
             np.concatenate([strict, strict[tied]]).astype(np.int64),
-            self.weight[order] * self.counts[voter],
+            weight,
+            unit,
         )
         return unsorted.take(np.argsort(voter, kind="stable"))
 

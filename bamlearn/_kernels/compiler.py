@@ -62,5 +62,5 @@ def compiled(function: Any, arguments: tuple[Any, ...], budget: Budget) -> Any:
         function = function if hasattr(function, "py_func") else _kernel_of(function)
     types = tuple(typeof(argument) for argument in arguments)
     if hasattr(function, "compile") and types not in function.signatures:
-        budget.wait(lambda: function.compile(types), daemon=False)
+        budget.wait(lambda: function.compile(types))
     return None if budget.expired else function

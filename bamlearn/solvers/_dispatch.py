@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
 from bamlearn._core.constraints import Constraints
 from bamlearn._core.graph import Graph
+from bamlearn._core.parallel import one_blas_thread
+from bamlearn._core.solver_names import SOLVERS, SPECIAL_SOLVERS  # noqa: F401
 from bamlearn.bounds._certificate import Certificate
 from bamlearn.bounds._lemmas import rank_bound
 from bamlearn.model import Model
@@ -19,18 +20,9 @@ from bamlearn.solvers._outcome import Outcome, does_not_apply
 from bamlearn.solvers.completion.given_cares import complete_has, pool_equal_cares
 from bamlearn.solvers.completion.given_has import complete_cares
 from bamlearn.solvers.fewest.generalise import generalise
-from bamlearn.solvers.fewest.search import (
-    SEARCH_SOLVERS,
-    SPECIAL_SOLVERS,
-    cycle_outcome,
-    fewest_attributes,
-)
+from bamlearn.solvers.fewest.search import cycle_outcome, fewest_attributes
 from bamlearn.solvers.violations.conflict import minimal_conflict
 from bamlearn.solvers.violations.consistent import consistent_subset
-
-SOLVERS = (*SEARCH_SOLVERS, *SPECIAL_SOLVERS)
-
-_THREADS = ThreadpoolController()
 
 
 @dataclass(frozen=True)
@@ -42,7 +34,7 @@ class Problem:
     """
 
     adjacent: Constraints
-    expand: Callable[[], Constraints]
+    expand: Callable[..., Constraints]
     counts: Array
     k: int | None = None
     has: Array | None = None
@@ -52,6 +44,11 @@ class Problem:
     def pairs(self) -> Constraints:
         """Every comparison as given."""
         return self.expand()
+
+    @cached_property
+    def weighed(self) -> Constraints:
+        """Every comparison, with whole weights whose sums are exact."""
+        return self.expand(whole=True)
 
     def _margins(self, model: Model) -> tuple[Constraints, Array]:
         """Return the adjacent rows or, if one is violated, all of them; and their margins."""
@@ -154,7 +151,7 @@ def _check_solver(problem: Problem, solver: str) -> None:
         raise does_not_apply(solver, "it learns both has and cares")
 
 
-@_THREADS.wrap(limits=1, user_api="blas")
+@one_blas_thread()
 def solve_exactly(problem: Problem, solver: str, budget: Budget) -> Outcome:
     """Explain every comparison, or show that this is impossible.
 
@@ -164,7 +161,7 @@ def solve_exactly(problem: Problem, solver: str, budget: Budget) -> Outcome:
     return _solve_exactly(problem, solver, budget)
 
 
-@_THREADS.wrap(limits=1, user_api="blas")
+@one_blas_thread()
 def solve_tolerantly(
     problem: Problem, solver: str, budget: Budget, start: Model | None = None
 ) -> Outcome:

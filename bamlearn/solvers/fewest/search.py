@@ -6,6 +6,7 @@ from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
 from bamlearn._core.constraints import Constraints
 from bamlearn._core.graph import Graph
+from bamlearn._core.solver_names import SPECIAL_SOLVERS
 from bamlearn.bounds._certificate import Certificate
 from bamlearn.bounds._lemmas import rank_bound
 from bamlearn.model import Model
@@ -15,9 +16,6 @@ from bamlearn.solvers.fewest.reduce import reduce_profile, transitive_reduction
 from bamlearn.solvers.fewest.two_sat import two_attribute_model
 from bamlearn.solvers.fewest.two_voters import two_voter_model
 from bamlearn.solvers.fewest.uniform import uniform_model
-
-SPECIAL_SOLVERS = ("two_voters", "uniform", "two_sat")
-SEARCH_SOLVERS = ("auto", "sat", "ilp", "local_search", "enumeration")
 
 #: Local search proves nothing, so on its own it gives up after this many idle rounds.
 PATIENCE = 4

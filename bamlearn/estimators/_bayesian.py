@@ -25,11 +25,13 @@ from bamlearn._inference.posterior import (
     representative,
     run_chain,
 )
+from bamlearn._inference.standings import Standings, standings_of_draws
 from bamlearn._input import params
 from bamlearn._input.known import Known, read_known
 from bamlearn._input.labels import codes_of, label_array, listing
 from bamlearn._solve import pose
-from bamlearn.estimators._base import AttributeEstimator, Rows, with_mean_row
+from bamlearn.estimators._answers import AnswersMixin
+from bamlearn.estimators._base import Rows, with_mean_row
 from bamlearn.exceptions import InputError
 from bamlearn.profile import _as_profile
 from bamlearn.solvers._outcome import Outcome
@@ -39,9 +41,10 @@ _SWEEPS = (250, 1000)
 _MAX_DRAWS = 150
 _MAX_STORED_BITS = 4e8
 _R_HAT_LIMIT = 1.2
+_LEADERBOARD_DRAWS = 50
 
 
-class BayesianAttributeModel(AttributeEstimator):
+class BayesianAttributeModel(AnswersMixin):
     """Predict comparisons by averaging over the posterior of Boolean attribute models.
 
     The chance that a voter prefers a to b is ``sigmoid(slope * score difference)``. The slope
@@ -67,7 +70,7 @@ class BayesianAttributeModel(AttributeEstimator):
     Attributes
     ----------
     has_, cares_ : ndarray of bool
-        One representative model, which `explain`, `utilities`, `rank` and `violations_` describe.
+        One representative model, which `explain`, `utilities` and `violations_` describe.
         The other fitted attributes of `BooleanAttributeModel` are there too; nothing is proven.
     cares_proba_ : ndarray of float or None
         With `has` given, each voter's probability of caring about each attribute.
@@ -150,7 +153,9 @@ class BayesianAttributeModel(AttributeEstimator):
                 has.names if has else None,
                 y,
                 budget,
+                X,
             )
+            self._remember(orders, None, None)
             self._keep(samples, best)
             self.r_hat_ = r_hat(chains, own, budget.rng(9))
         if self.r_hat_ > _R_HAT_LIMIT:
@@ -235,7 +240,14 @@ class BayesianAttributeModel(AttributeEstimator):
         wider.counts_ = np.concatenate([self.counts_, orders.counts])
         cares = np.concatenate([self._samples.cares, new.cares], axis=1)
         wider._keep(replace(new, cares=cares), self._best_draw)
+        wider._remember_more(orders)
         return wider
+
+    def _standings_of_the_model(self) -> Standings:
+        samples = self._samples
+        chosen = range(0, len(samples), 1 + len(samples) // _LEADERBOARD_DRAWS)
+        draws = ((samples.model(i).scores(), samples.slope[i]) for i in chosen)
+        return standings_of_draws(draws, self.counts_)
 
     def _status(self) -> str:
         return (

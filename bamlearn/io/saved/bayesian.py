@@ -3,6 +3,7 @@
 from typing import Any
 
 from bamlearn._inference.posterior import Samples
+from bamlearn.io.saved.answers import read_answers, write_answers
 from bamlearn.io.saved.attributes import read_attributes, write_attributes
 from bamlearn.io.saved.fields import Fields
 from bamlearn.io.saved.parameters import KNOWN_HALVES
@@ -41,10 +42,11 @@ def write_fitted(estimator: Any) -> dict[str, Any]:
     draws = {name: write_array(getattr(samples, name), dtype) for name, dtype in _DRAWS.items()}
     facts = {"n_draws": len(samples), "representative": estimator._best_draw}
     posterior = facts | {"r_hat": write_label(estimator.r_hat_)} | draws
-    return write_attributes(estimator) | {"posterior": posterior}
+    return write_attributes(estimator) | write_answers(estimator) | {"posterior": posterior}
 
 
 def read_fitted(fields: Fields, estimator: Any) -> None:
     """Undo `write_fitted`."""
     read_attributes(fields, estimator)
+    read_answers(fields, estimator)
     fields.read("posterior", _read_posterior, estimator)

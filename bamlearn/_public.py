@@ -7,6 +7,8 @@ from bamlearn.bounds._certificate import Certificate
 from bamlearn.estimators._bayesian import BayesianAttributeModel
 from bamlearn.estimators._boolean import BooleanAttributeModel
 from bamlearn.estimators._completion import BAMWithCares, BAMWithHas
+from bamlearn.estimators._effects import NetEffect, NetEffects
+from bamlearn.estimators._leaderboard import Leaderboard, Standing
 from bamlearn.estimators._report import Explanation
 from bamlearn.exceptions import (
     InputError,
@@ -32,13 +34,17 @@ __all__ = [
     "Explanation",
     "InputError",
     "InputWarning",
+    "Leaderboard",
     "Model",
     "ModelFileError",
+    "NetEffect",
+    "NetEffects",
     "NoModelError",
     "Profile",
     "RankerExplanation",
     "SizeLimitError",
     "Solution",
+    "Standing",
     "Verification",
     "ViolationWarning",
     "VoterExplanation",

@@ -4,6 +4,7 @@ import inspect
 import warnings
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
 from bamlearn._core.stacks import Stacks
+from bamlearn._core.weights import nearest_float
 from bamlearn._input import params
 from bamlearn._input.known import Known, default_names
 from bamlearn._input.labels import codes_of, label_array, listing
@@ -164,11 +166,15 @@ class AttributeEstimator(ClassifierMixin, BaseEstimator):
         y: Any,
         budget: Budget,
         X: Any = None,
-    ) -> None:
-        """Set the fitted attributes, checking the model against the input `X` and `y`."""
+    ) -> Fraction:
+        """Set the fitted attributes, checking the model against the input `X` and `y`.
+
+        Return the violated weight, unrounded.
+        """
         assert outcome.model is not None
         model = outcome.model
-        violated = problem.violations(model)
+        violated = problem.violations(model).in_whole_units()
+        weight = violated.weight_of() * violated.unit
         self.alternatives_, self.voters_ = (
             label_array(orders.alternatives),
             label_array(orders.voters),
@@ -182,13 +188,14 @@ class AttributeEstimator(ClassifierMixin, BaseEstimator):
         self.optimal_, self.solver_ = outcome.status == "optimal", outcome.solver
         sides = (self.alternatives_[violated.winner], self.alternatives_[violated.loser])
         self.violations_ = list(map(Comparison, self.voters_[violated.voter], *sides))
-        self.violation_weight_ = float(violated.weight.sum())
+        self.violation_weight_ = nearest_float(weight)
         self.n_iter_, self.history_ = max(1, budget.shared.n_rounds), list(budget.shared.history)
         people = orders.counts * (problem.adjacent.sizes > 0)
         caring = np.einsum("v,vj->j", people, stacks.cares) / max(1, people.sum())
         self.popularity_ = np.repeat(caring, stacks.copies)
         self._net_wins, self._seed = _report.net_wins(orders), budget.seed
         self._attach_form(X, y, len(orders.owner))
+        return weight
 
     def _attach_form(self, X: Any, y: Any, n_rows: int) -> None:
         """Note the form of the input, which later input and the predictions follow."""

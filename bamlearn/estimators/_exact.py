@@ -9,6 +9,7 @@ from typing import Any, Self
 from sklearn.exceptions import ConvergenceWarning
 
 from bamlearn._core.budget import Budget
+from bamlearn._core.weights import reported_bound
 from bamlearn._input import params
 from bamlearn._input.known import Known
 from bamlearn._input.orders import Orders
@@ -32,7 +33,7 @@ from bamlearn.solvers._dispatch import (
     solve_exactly,
     solve_tolerantly,
 )
-from bamlearn.solvers._outcome import Outcome, at_most
+from bamlearn.solvers._outcome import Outcome
 
 _SHOWN_CONFLICT = 6
 _MINIMIZE = _Option("violations", "minimize")
@@ -107,8 +108,9 @@ class ExactEstimator(AttributeEstimator):
             outcome = self._search(problem, orders, budget, start)
             if outcome.model is not None:
                 known = has or cares
-                self._attach(orders, problem, outcome, known.names if known else None, y, budget, X)
-                self.violation_bound_ = min(outcome.floor, self.violation_weight_)
+                names = known.names if known else None
+                weight = self._attach(orders, problem, outcome, names, y, budget, X)
+                self.violation_bound_ = reported_bound(outcome.floor, weight)
         if self.violations_:
             message = (
                 f"the model leaves {counted(len(self.violations_), 'comparison')} unexplained, "
@@ -141,7 +143,7 @@ class ExactEstimator(AttributeEstimator):
     def _violation_status(self) -> str | None:
         if not self.violations_:
             return None
-        if self.optimal_ or at_most(self.violation_weight_, self.violation_bound_):
+        if self.optimal_ or self.violation_bound_ == self.violation_weight_:
             return "the violated weight is the least possible"
         return (
             f"the least violated weight is between {self.violation_bound_:,.10g} "

@@ -138,9 +138,9 @@ def _stack_lines(fitted: Any, stacks: Stacks, max_attributes: int | None) -> lis
     return lines
 
 
-def summary(fitted: Any, status: str, max_attributes: int | None) -> str:
-    """Describe a fitted estimator."""
-    lines = [
+def headline(fitted: Any, status: str) -> list[str]:
+    """Return the lines that say how large a model is, what is proven, and who leads."""
+    return [
         f"{counted(fitted.n_attributes_, 'attribute')} for "
         f"{counted(int(fitted.counts_.sum()), 'voter')} and "
         f"{counted(len(fitted.alternatives_), 'alternative')}.",
@@ -151,6 +151,11 @@ def summary(fitted: Any, status: str, max_attributes: int | None) -> str:
         else "Every comparison is explained.",
         *_leaders(fitted),
     ]
+
+
+def summary(fitted: Any, status: str, max_attributes: int | None) -> str:
+    """Describe a fitted estimator."""
+    lines = headline(fitted, status)
     if stacks := fitted._model()._stacked:
         return "\n".join(lines + _stack_lines(fitted, stacks, max_attributes))
     return "\n".join(lines + _attribute_lines(fitted, max_attributes))

@@ -5,12 +5,14 @@ and its figure in ``figure_``. Labels are drawn as typed, never as mathematics.
 """
 
 from bamlearn.plotting._curves import BoundsDisplay, TradeoffDisplay
+from bamlearn.plotting._leaderboard import LeaderboardDisplay
 from bamlearn.plotting._maps import CaresDisplay, HasDisplay, ModelDisplay, VoterDisplay
 
 __all__ = [
     "BoundsDisplay",
     "CaresDisplay",
     "HasDisplay",
+    "LeaderboardDisplay",
     "ModelDisplay",
     "TradeoffDisplay",
     "VoterDisplay",

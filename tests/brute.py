@@ -1,6 +1,6 @@
 """Answers by exhaustion, on Python sets and tuples. Nothing here imports bamlearn.
 
-A statement is (voter, a, b, is_tie, weight).
+A statement is (voter, a, b, is_tie, weight). Whole or `Fraction` weights are summed exactly.
 """
 
 from itertools import combinations, combinations_with_replacement, product
@@ -96,6 +96,18 @@ def fewest(said):
     while not has_model(said, k):
         k += 1
     return k
+
+
+def longest_chain(own, better, worse, most):
+    """The most strict steps, up to `most`, on a walk along one voter's statements; -1 if none."""
+    arcs = [(a, b, not tie) for _, a, b, tie, _ in own]
+    arcs += [(b, a, 0) for _, a, b, tie, _ in own if tie]
+    walks = {(a, 0) for a in alternatives(own) if better in (a, None)}
+    while True:
+        longer = {(b, min(most, n + step)) for x, n in walks for a, b, step in arcs if a == x}
+        if longer <= walks:
+            return max((n for x, n in walks if worse in (x, None)), default=-1)
+        walks |= longer
 
 
 def chromatic_number(n, edges):

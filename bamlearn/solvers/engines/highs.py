@@ -88,11 +88,18 @@ def _program(cost: Array, matrix: Any, at_least: Array, upper: Any) -> highspy.H
 
 
 def minimise(
-    cost: Array, matrix: Any, at_least: Array, upper: Any, budget: Budget, n_nodes: int
+    cost: Array,
+    matrix: Any,
+    at_least: Array,
+    upper: Any,
+    budget: Budget,
+    n_nodes: int,
+    start: Array | None = None,
 ) -> Answer:
     """Minimise ``cost @ x`` over integers ``0 <= x <= upper`` with ``matrix @ x >= at_least``.
 
-    HiGHS works in floating point, so its bound is to be trusted only for small coefficients.
+    HiGHS works in floating point, so its bound is to be trusted only for small coefficients;
+    `minimise_exactly` takes any. `start` is a solution to improve on.
     """
     if budget.expired:
         return Answer(None, 0.0, False)
@@ -100,6 +107,8 @@ def minimise(
     highs.setOptionValue("mip_rel_gap", 0.0)
     highs.setOptionValue("mip_max_nodes", min(n_nodes, _MAX_NODES))
     highs.passModel(_program(cost, matrix, at_least, upper))
+    if start is not None:
+        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start.astype(float))
     run_highs(highs, budget)
     status, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
     if status == _Status.kInfeasible:

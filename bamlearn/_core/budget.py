@@ -100,7 +100,7 @@ class Budget:
             history.append((time.monotonic() - self.shared.started, lower, upper))
             self.say(f"{lower} <= attributes <= {upper}  ({method})")
 
-    def wait(self, call: Callable[[], T], daemon: bool = False) -> T | None:
+    def wait(self, call: Callable[[], T]) -> T | None:
         """Run a compilation in a thread, and give up on it if the budget ends.
 
         Python waits for the thread before it exits. Solvers are stopped, never given up on.
@@ -116,7 +116,7 @@ class Budget:
             except BaseException as error:
                 errors.append(error)
 
-        thread = threading.Thread(target=run, daemon=daemon)
+        thread = threading.Thread(target=run, daemon=False)
         thread.start()
         while thread.is_alive() and not self.expired:
             thread.join(_POLL_SECONDS)

@@ -1,27 +1,35 @@
-"""One voter's best cares by a pruned enumeration of the 2^k sets: Theorem 11 of the paper."""
+"""One voter's best cares by a pruned enumeration of the 2^k sets: Theorem 11 of the paper.
+
+Weights come as rows of digits. A cost is the sum of the leading ones, which settles most
+comparisons; the others are made exactly.
+"""
 
 from typing import Any
 
 import numpy as np
 
 from bamlearn._core.arrays import Array
+from bamlearn._core.weights import DIGIT_BITS
 from bamlearn._kernels.bits import count, helper
+
+#: A set of attributes is a signed word, and the enumeration also needs one more than all.
+MAX_BITS = 62
 
 
 @helper
-def _assess(rows: Any, v: int, chosen: int, undecided: int, limit: float) -> Any:
+def _assess(rows: Any, v: int, chosen: int, undecided: int, limit: int) -> Any:
     """Return the weight violated, the part of it that is beyond help, how many more attributes
     the rest needs, and the attributes that would help the row with the fewest to spare.
     """
     starts, plus, minus, gap, weight = rows
-    violated, lost, needed, helpers, least_spare = 0.0, 0.0, 0, 0, 64
+    violated, lost, needed, helpers, least_spare = 0, 0, 0, 0, MAX_BITS + 1
     for row in range(starts[v], starts[v + 1]):
         short = gap[row] - count(chosen & plus[row]) + count(chosen & minus[row])
         if short > 0:
-            violated += weight[row]
+            violated += weight[row, 0]
             spare = count(undecided & plus[row]) - short
             if spare < 0:
-                lost += weight[row]
+                lost += weight[row, 0]
                 if lost > limit:
                     break
             else:
@@ -32,34 +40,58 @@ def _assess(rows: Any, v: int, chosen: int, undecided: int, limit: float) -> Any
 
 
 @helper
-def _search(rows: Any, v: int, best: int, cost: float, n_nodes: int, stack: Array) -> Any:
-    """Improve on `best`, of that cost; -1 stands for none yet. Also tell if the search ended."""
-    size = 64 if best < 0 else count(best)
-    stack[0, 0], stack[0, 1], depth = 0, 2**62 - 1, 1
+def _exact_excess(rows: Any, v: int, chosen: int, undecided: int, best: int) -> Any:
+    """Return a number with the sign of: the weight beyond help, less what `best` violates."""
+    starts, plus, minus, gap, weight = rows
+    excess, remainder = 0, 0
+    for place in range(weight.shape[1] - 1, -1, -1):
+        remainder |= excess & (2**DIGIT_BITS - 1)
+        excess >>= DIGIT_BITS
+        for row in range(starts[v], starts[v + 1]):
+            if count((chosen | undecided) & plus[row]) - count(chosen & minus[row]) < gap[row]:
+                excess += weight[row, place]
+            if best >= 0 and count(best & plus[row]) - count(best & minus[row]) < gap[row]:
+                excess -= weight[row, place]
+    return excess if excess else remainder
+
+
+@helper
+def _search(rows: Any, v: int, best: int, n_nodes: int, stack: Array) -> Any:
+    """Improve on `best`, and tell whether the search ended."""
+    starts, weight = rows[0], rows[4]
+    # The lower digits add less than 1 a row, so costs that differ by more need no second look.
+    doubt = starts[v + 1] - starts[v] if weight.shape[1] > 1 else 0
+    cost, size = 0, MAX_BITS + 1
+    if best >= 0:
+        cost, size = _assess(rows, v, best, 0, 2**MAX_BITS)[0], count(best)
+    stack[0, 0], stack[0, 1], depth = 0, 2**MAX_BITS - 1, 1
     while depth and n_nodes:
         depth, n_nodes = depth - 1, n_nodes - 1
         chosen, undecided = stack[depth, 0], stack[depth, 1]
-        low, high = cost * (1 - 1e-9), cost * (1 + 1e-9)
-        violated, lost, needed, helpers = _assess(rows, v, chosen, undecided, high)
-        if violated < low or (violated <= high and count(chosen) < size):
+        violated, lost, needed, helpers = _assess(rows, v, chosen, undecided, cost + doubt)
+        excess = violated - cost
+        if abs(excess) <= doubt and doubt:
+            excess = _exact_excess(rows, v, chosen, 0, best)
+        if excess < 0 or (excess == 0 and count(chosen) < size):
             best, cost, size = chosen, violated, count(chosen)
-        if lost > high or not helpers or (lost >= low and count(chosen) + needed >= size):
+        excess = lost - cost
+        if abs(excess) <= doubt and doubt:
+            excess = _exact_excess(rows, v, chosen, undecided, best)
+        if excess > 0 or not helpers or (excess == 0 and count(chosen) + needed >= size):
             continue
         bit = helpers & -helpers
         stack[depth, 1] = stack[depth + 1, 1] = undecided ^ bit
         stack[depth + 1, 0] = chosen | bit
         depth += 2
-    return best, cost, depth == 0
+    return best, depth == 0
 
 
-def best_cares(
-    rows: Any, voters: Array, n_nodes: int, cares: Array, cost: Array, ended: Array
-) -> None:
+def best_cares(rows: Any, voters: Array, n_nodes: int, cares: Array, ended: Array) -> None:
     """Find each voter's smallest set among those that violate the least weight.
 
     `rows` holds starts, the bit masks of the attributes for and against each row, gaps and
-    weights. To allow no violation, start from cares of -1 at a cost of 0.
+    weights. To allow no violation, start from cares of -1.
     """
-    stack = np.empty((64, 2), dtype=np.int64)
+    stack = np.empty((MAX_BITS + 2, 2), dtype=np.int64)
     for v in voters:
-        cares[v], cost[v], ended[v] = _search(rows, v, cares[v], cost[v], n_nodes, stack)
+        cares[v], ended[v] = _search(rows, v, cares[v], n_nodes, stack)

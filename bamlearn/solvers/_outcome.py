@@ -1,12 +1,16 @@
 """What the solvers hand back."""
 
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Protocol
 
 from bamlearn._core.budget import Budget
 from bamlearn.bounds._certificate import Certificate
-from bamlearn.exceptions import InputError
+from bamlearn.exceptions import InputError, _Option
 from bamlearn.model import Model
+
+#: A million times a first round's work is more than any fit has time for.
+_MAX_DOUBLINGS = 20
 
 
 @dataclass(frozen=True)
@@ -30,14 +34,15 @@ class Outcome:
     """The answer to one problem, in integer codes.
 
     `status` is "optimal", "feasible", "infeasible" or "unknown". Where violations are allowed,
-    `floor` is a proven lower bound on their weight.
+    `floor` is a proven lower bound on their weight: an engine's counts whole units of the weights,
+    and a solver's is the weight itself.
     """
 
     status: str
     solver: str
     model: Model | None = None
     certificate: Certificate = field(default_factory=Certificate)
-    floor: float = 0.0
+    floor: int | Fraction = 0
 
 
 def solver_word(bound: int, method: str) -> Certificate:
@@ -47,9 +52,10 @@ def solver_word(bound: int, method: str) -> Certificate:
 
 def does_not_apply(solver: str, reason: str) -> InputError:
     """Explain why a forced solver cannot be used."""
-    return InputError(f"solver={solver!r} does not apply: {reason}; use solver='auto'")
+    forced, advised = _Option("solver", solver), _Option("solver", "auto")
+    return InputError(forced, f" does not apply: {reason}; use ", advised)
 
 
-def at_most(cost: float, floor: float) -> bool:
-    """Compare sums of weights, which differ by rounding with the order of summation."""
-    return cost <= floor * (1 + 1e-9)
+def doubled(first: int, n_times: int, most: int = _MAX_DOUBLINGS) -> int:
+    """Return the work of a round, for a method that gets twice as much in each."""
+    return first << min(n_times, most)

@@ -8,17 +8,24 @@ from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
 from bamlearn._core.constraints import Constraints
 from bamlearn.model import Model
-from bamlearn.solvers._outcome import Outcome
+from bamlearn.solvers._outcome import Outcome, doubled
 from bamlearn.solvers.engines.encoding import n_clauses
 from bamlearn.solvers.engines.enumeration import enumerate_models
 from bamlearn.solvers.engines.sat import Sat
-from bamlearn.solvers.engines.type_programs import has_program
+from bamlearn.solvers.engines.type_programs import FIRST_NODES, has_program
 from bamlearn.solvers.fewest.search import PATIENCE
 from bamlearn.solvers.violations.anneal import anneal
 
+#: The largest formula that is tried unasked, which takes some seconds to build.
 _MAX_CLAUSES = 3_000_000
+#: A smaller one is often decided before the annealer would have compiled.
 _SMALL_CLAUSES = 200_000
+#: With more rows times attributes, an integer program proves nothing within a usual limit.
 _MAX_ENTRIES = 200_000
+#: The turns of SAT and annealing grow from a fifth of a second to about three.
+_FIRST_EFFORT, _MAX_DOUBLINGS = 2, 4
+#: Sets this search's random numbers apart from those of the other solvers.
+_STREAM = 4
 
 
 def pool_equal_cares(c: Constraints, cares: Array) -> tuple[Constraints, Array]:
@@ -42,21 +49,21 @@ def _methods(c: Constraints, k: int, solver: str, level: int, budget: Budget) ->
 
 def complete_has(c: Constraints, cares: Array, solver: str, budget: Budget) -> Outcome:
     """Find a has that explains all of `c`, or prove that there is none."""
-    k = cares.shape[1]
+    c, k = c.unweighted(), cares.shape[1]
     best, sat = Model(np.zeros((c.n_alternatives, k), dtype=bool), cares), Sat(c, cares)
     if not c.gap.any():
         return Outcome("feasible", "construction", best)
     for level in budget.rounds():
-        effort = 2 << min(level, 4)
+        effort = doubled(_FIRST_EFFORT, level, _MAX_DOUBLINGS)
         for method in _methods(c, k, solver, level, budget):
             if method == "sat":
                 found = sat.step(k, effort, budget)
                 model, refuted = found.model, found.certificate is not None
             elif method == "local_search":
-                model = best = anneal(c, best, ("has",), effort, (4, level), budget)
+                model = best = anneal(c, best, ("has",), effort, (_STREAM, level), budget)
                 refuted = False
             elif method == "ilp":
-                outcome = has_program(c, cares, False, 100 << min(level, 20), budget)
+                outcome = has_program(c, cares, False, doubled(FIRST_NODES, level), budget)
                 model, refuted = outcome.model, outcome.status == "infeasible"
             else:
                 outcome = enumerate_models(c, k, cares, budget)

@@ -1,158 +1,80 @@
 """Completing a model whose has is known. Voters are independent, so they go in batches."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from bamlearn._core.arrays import Array, bit_rows, pack
+from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
 from bamlearn._core.constraints import Constraints
 from bamlearn._core.parallel import run_tasks
-from bamlearn._kernels.cares import best_cares
-from bamlearn._kernels.run import runnable
+from bamlearn._kernels.cares import MAX_BITS
 from bamlearn.model import Model
 from bamlearn.solvers._outcome import Outcome, does_not_apply
-from bamlearn.solvers.engines.sat import max_sat
-from bamlearn.solvers.engines.type_programs import cares_program
+from bamlearn.solvers.completion.batches import MAX_WORK, Answers, Batch, enumeration_work
 from bamlearn.solvers.fewest.search import PATIENCE
-from bamlearn.solvers.violations.anneal import anneal, voter_costs
 from bamlearn.solvers.violations.conflict import minimal_conflict
 
-_MAX_BITS = 62
-_FIRST_WORK = 400_000  # rows looked at for one voter, in the first round
-_MAX_WORK = 2 * 10**8
-_BATCH_WORK = 2 * 10**8
-_TINY_WORK = 30_000
+#: The voters of one task: many share the annealer's overhead, but each has a program of their own.
+_ANNEALED_TOGETHER, _PROGRAMS_TOGETHER = 500, 4
+#: The most rows of one task, whose cares are still pruned when the time has run out.
+_ROWS_TOGETHER = 200_000
+#: The tasks that are made at a time, which bounds the memory and the work left at a deadline.
+_TASKS_AT_ONCE = 64
+#: With more rows, a voter's integer program proves nothing within a usual limit.
 _MAX_PROGRAM_ROWS = 2000
-
-
-@dataclass
-class _Answers:
-    """Each voter's best cares and their cost, a floor under it, and whether all is proven."""
-
-    cares: Array
-    cost: Array
-    floor: Array
-    settled: Array
-
-    @classmethod
-    def none(cls, n: int, k: int) -> "_Answers":
-        return cls(np.zeros((n, k), bool), np.full(n, np.inf), np.zeros(n), np.zeros(n, bool))
-
-    def take(self, voters: Array) -> "_Answers":
-        return _Answers(*(column[voters] for column in vars(self).values()))
-
-    def improve(self, voters: Array, new: "_Answers") -> bool:
-        """Keep what is better, and tell whether any cost fell."""
-        old = self.take(voters)
-        cheaper = new.cost < old.cost * (1 - 1e-9)
-        smaller = new.cares.sum(axis=1) < old.cares.sum(axis=1)
-        better = cheaper | (smaller & (new.cost <= old.cost * (1 + 1e-9)))
-        self.cares[voters[better]], self.cost[voters[better]] = new.cares[better], new.cost[better]
-        self.floor[voters] = np.maximum(old.floor, new.floor)
-        self.settled[voters] |= new.settled
-        return bool(cheaper.any())
-
-
-@dataclass(frozen=True)
-class _Batch:
-    """Some voters, what is known of them, and the ways to learn more."""
-
-    c: Constraints
-    has: Array
-    known: _Answers
-    soft: bool
-    level: int
-
-    def enumeration(self, budget: Budget) -> _Answers:
-        c, k = self.c, self.has.shape[1]
-        masks = pack(self.has, np.uint64).view(np.int64)[:, 0]
-        winner, loser = masks[c.winner], masks[c.loser]
-        rows = (c.starts, winner & ~loser, loser & ~winner, c.gap, c.weight)
-        found = np.isfinite(self.known.cost)
-        cares = np.where(found, pack(self.known.cares, np.uint64).view(np.int64)[:, 0], -1)
-        cost, ended = np.where(found, self.known.cost, 0.0), np.zeros(c.n_voters, dtype=bool)
-        work = _enumeration_work(self.level)
-        voters = np.arange(c.n_voters)
-        tiny = len(c) * 2**k <= _TINY_WORK
-        search = runnable(best_cares, rows, voters, 1, cares, cost, ended, budget=budget, tiny=tiny)
-        for size in np.unique(c.sizes).tolist():
-            if not budget.expired:
-                search(rows, voters[c.sizes == size], max(200, work // size), cares, cost, ended)
-        cost[cares < 0] = np.inf
-        return _Answers(bit_rows(np.maximum(cares, 0), k), cost, np.where(ended, cost, 0), ended)
-
-    def local_search(self, budget: Budget) -> _Answers:
-        start, n = Model(self.has, self.known.cares), self.c.n_voters
-        model = anneal(self.c, start, ("cares",), 1 << min(self.level, 3), (3, self.level), budget)
-        cost = voter_costs(self.c, model._violated(self.c))
-        cost = cost if self.soft else np.where(cost > 0, np.inf, 0)
-        return _Answers(model.cares, cost, np.zeros(n), np.zeros(n, dtype=bool))
-
-    def ilp(self, budget: Budget) -> _Answers:
-        nodes = 100 << min(2 * self.level, 20)
-        return self._each(lambda c: cares_program(c, self.has, self.soft, nodes, budget))
-
-    def sat(self, budget: Budget) -> _Answers:
-        k, effort = self.has.shape[1], 4 << self.level
-        return self._each(lambda c: max_sat(c, k, effort, budget, has=self.has, soft=self.soft))
-
-    def _each(self, solve: Callable[[Constraints], Outcome]) -> _Answers:
-        answers = _Answers.none(*self.known.cares.shape)
-        for v in range(self.c.n_voters):
-            outcome = solve(own := self.c.of_voters(np.array([v])))
-            if outcome.model is not None:
-                answers.cares[v], answers.cost[v] = outcome.model.cares[0], outcome.model._cost(own)
-            answers.floor[v] = np.inf if outcome.status == "infeasible" else outcome.floor
-            answers.settled[v] = outcome.status in ("optimal", "infeasible")
-        return answers
-
-
-def _enumeration_work(level: int) -> int:
-    return min(_FIRST_WORK << 3 * level, _MAX_WORK)
+#: The share of the time in which to look for cares without violations, before allowing some.
+_EXACT_SHARE = 0.6
 
 
 def _methods(solver: str, k: int, soft: bool, level: int) -> list[str]:
     if solver != "auto":
         return [solver]
-    if k > _MAX_BITS:
+    if k > MAX_BITS:
         return ["local_search", "ilp"] if soft else ["ilp"]
     if level == 0:
         return ["enumeration"]
     return [*(["local_search"] if soft else []), "enumeration", *(["ilp"] if level > 1 else [])]
 
 
-def _run(method: str, batch: _Batch, answers: _Answers, voters: Array, budget: Budget) -> bool:
-    """Apply one method to the given voters, in batches, and tell whether any cost fell."""
-    per_batch = {"enumeration": _BATCH_WORK // _enumeration_work(batch.level), "local_search": 500}
-    size = per_batch.get(method, 4)
-    groups = [voters[i : i + size] for i in range(0, len(voters), size)]
+def _groups(c: Constraints, voters: Array, method: str, level: int) -> list[Array]:
+    """Split the voters into the tasks of a method."""
+    if method == "enumeration":
+        size = MAX_WORK // enumeration_work(level)
+    else:
+        size = _ANNEALED_TOGETHER if method == "local_search" else _PROGRAMS_TOGETHER
+    size = min(size, 1 + _ROWS_TOGETHER * len(voters) // max(1, int(c.sizes[voters].sum())))
+    return [voters[i : i + size] for i in range(0, len(voters), size)]
 
-    def task(group: Array) -> Callable[[Budget], _Answers]:
-        return getattr(
-            replace(batch, c=batch.c.of_voters(group), known=answers.take(group)), method
-        )
+
+def _run(
+    solve: Callable[[Batch, Budget], Answers], batch: Batch, groups: list[Array], budget: Budget
+) -> bool:
+    """Improve what the batch knows, a task for each group, and tell whether any cost fell."""
+    answers = batch.known
+
+    def task(group: Array) -> Callable[[Budget], Answers]:
+        return partial(solve, replace(batch, c=batch.c.of_voters(group), known=answers.take(group)))
 
     gained = False
-    for i in range(0, len(groups), 64):
+    for i in range(0, len(groups), _TASKS_AT_ONCE):
         if not budget.expired:
-            results = run_tasks([task(group) for group in groups[i : i + 64]], budget)
-            gains = [answers.improve(*pair) for pair in zip(groups[i : i + 64], results)]
-            gained |= any(gains)
+            some = groups[i : i + _TASKS_AT_ONCE]
+            for group, found in zip(some, run_tasks([task(group) for group in some], budget)):
+                gained |= answers.improve(group, found)
     return gained
 
 
 def _solve_voters(
     c: Constraints, has: Array, solver: str, soft: bool, budget: Budget, stop_at_conflict: bool
-) -> tuple[_Answers, str]:
+) -> tuple[Answers, str]:
     """Solve each distinct voter once, with more work each round for those not yet settled."""
     first, group = c.distinct_voters(weighted=soft)
-    c, k = c.of_voters(first), has.shape[1]
-    answers, used = _Answers.none(c.n_voters, k), "construction"
-    empty_cost = voter_costs(c, c.gap > 0)
-    answers.settled[:] = empty_cost == 0
-    answers.cost[:] = empty_cost if soft else np.where(answers.settled, 0, np.inf)
+    c, k = c.of_voters(first) if soft else c.of_voters(first).unweighted(), has.shape[1]
+    answers = Answers.of(c, Model(has, np.zeros((c.n_voters, k), dtype=bool)), soft)
+    answers.settled, used = answers.cost == 0, "construction"
     idle = 0
     for level in budget.rounds():
         gained = False
@@ -161,31 +83,33 @@ def _solve_voters(
             if method == "ilp" and soft and solver == "auto" and not budget.unlimited:
                 voters = voters[c.sizes[voters] <= _MAX_PROGRAM_ROWS]
             if len(voters):
-                gained |= _run(
-                    method, _Batch(c, has, answers, soft, level), answers, voters, budget
+                batch, groups = (
+                    Batch(c, has, answers, soft, level),
+                    _groups(c, voters, method, level),
                 )
+                gained |= _run(partial(Batch.solve, method=method), batch, groups, budget)
                 used = method
         budget.say(f"{int(answers.settled.sum()):,} of {c.n_voters:,} distinct voters settled")
         idle = 0 if gained else idle + 1
         out_of_reach = solver == "local_search" or (
             soft and not budget.unlimited and (c.sizes[~answers.settled] > _MAX_PROGRAM_ROWS).all()
         )
-        stuck = solver == "enumeration" and _FIRST_WORK << 3 * level > _MAX_WORK
+        stuck = solver == "enumeration" and enumeration_work(level) == MAX_WORK
         if answers.settled.all() or stuck or (out_of_reach and idle >= PATIENCE):
             break
-        if stop_at_conflict and np.isinf(answers.floor).any():
+        if stop_at_conflict and (answers.floor == np.inf).any():
             break
     return answers.take(group), used
 
 
 def with_better_cares(c: Constraints, model: Model, budget: Budget) -> Model:
     """Improve each voter who has a violation by a short enumeration under the model's has."""
-    if model.n_attributes > _MAX_BITS:
+    if model.n_attributes > MAX_BITS:
         return model
-    cost = voter_costs(c, model._violated(c))
-    answers = _Answers(model.cares.copy(), cost, np.zeros_like(cost), cost == 0)
-    batch = _Batch(c, model.has, answers, True, 0)
-    _run("enumeration", batch, answers, np.flatnonzero(cost), budget)
+    answers = Answers.of(c, model, soft=True)
+    batch = Batch(c, model.has, answers, True, 0)
+    groups = _groups(c, np.flatnonzero(answers.cost), "enumeration", 0)
+    _run(Batch.enumeration, batch, groups, budget)
     return Model(model.has, answers.cares)
 
 
@@ -208,27 +132,29 @@ def complete_cares(
     With `pairs`, which returns all comparisons, a voter who has no such set gets a smallest
     one among those that violate the least weight.
     """
-    if solver == "enumeration" and has.shape[1] > _MAX_BITS:
-        raise does_not_apply(solver, f"it is for at most {_MAX_BITS} attributes")
+    if solver == "enumeration" and has.shape[1] > MAX_BITS:
+        raise does_not_apply(solver, f"it is for at most {MAX_BITS} attributes")
     if pairs is not None and solver == "local_search":
-        answers, used = _Answers.none(adjacent.n_voters, has.shape[1]), solver
+        answers, used = Answers.none(adjacent.n_voters, has.shape[1]), solver
     else:
-        exact = budget if pairs is None else budget.share(0.6)
+        exact = budget if pairs is None else budget.share(_EXACT_SHARE)
         answers, used = _solve_voters(adjacent, has, solver, False, exact, pairs is None)
-    left = np.flatnonzero(np.isinf(answers.cost))
+    left = np.flatnonzero(answers.cost == np.inf)
     if len(left) and pairs is None:
-        for v in np.flatnonzero(np.isinf(answers.floor))[:1]:
+        for v in np.flatnonzero(answers.floor == np.inf)[:1]:
             own = adjacent.take(adjacent.voter == v)
             conflict = minimal_conflict(own, has.shape[1], has, None, used, budget)
             return Outcome("infeasible", used, None, conflict)
         return Outcome("unknown", used)
+    unit = adjacent.unit
     if len(left) and pairs is not None:
-        noisy = _between_kinds(pairs().of_voters(left), has)
+        noisy = _between_kinds(pairs().of_voters(left).in_whole_units(), has)
+        unit = noisy.unit
         rest, used = _solve_voters(noisy, has, solver, True, budget, False)
         answers.floor[left], answers.settled[left] = 0, False
         answers.improve(left, rest)
     status = "optimal" if answers.settled.all() else "feasible"
-    return Outcome(status, used, Model(has, answers.cares), floor=float(answers.floor.sum()))
+    return Outcome(status, used, Model(has, answers.cares), floor=answers.floor.sum() * unit)
 
 
 def swappable(c: Constraints, model: Model, budget: Budget) -> tuple[Array, Array]:
@@ -236,10 +162,10 @@ def swappable(c: Constraints, model: Model, budget: Budget) -> tuple[Array, Arra
 
     Return that for each voter and attribute, and whether it is proven.
     """
-    c = _between_kinds(c, model.has)
-    cost, size = voter_costs(c, model._violated(c)), model.cares.sum(axis=1)
+    c = _between_kinds(c.in_whole_units(), model.has)
+    cost, size = Answers.of(c, model, soft=True).cost, model.cares.sum(axis=1)
     differs, proven = np.zeros_like(model.cares), np.zeros_like(model.cares)
-    solver = "enumeration" if model.n_attributes <= _MAX_BITS else "ilp"
+    solver = "enumeration" if model.n_attributes <= MAX_BITS else "ilp"
     for j in range(model.n_attributes):
         # Without the column, an attribute is forbidden; with its effect in the gaps, forced.
         has, forced = model.has.copy(), ~model.cares[:, j]
@@ -251,6 +177,6 @@ def swappable(c: Constraints, model: Model, budget: Budget) -> tuple[Array, Arra
             if len(v) and not budget.expired:
                 other, _ = _solve_voters(flipped.of_voters(v), has, solver, soft, budget, False)
                 as_small = other.cares.sum(axis=1) + forced[v] <= size[v]
-                differs[v, j] = as_small & (other.cost <= cost[v] * (1 + 1e-9))
+                differs[v, j] = as_small & (other.cost <= cost[v])
                 proven[v, j] = differs[v, j] | other.settled
     return differs, proven

@@ -11,8 +11,12 @@ from bamlearn._kernels.gibbs import update
 from bamlearn._kernels.run import runnable
 from bamlearn.model import Model
 
+#: Up to so many rows times attributes, plain Python is done before Numba would have loaded.
 _TINY_CELLS = 1500
+#: The work between two looks at the budget: under a tenth of a second.
 _SLICE_CELLS = 3 * 10**7
+#: Drawing a bit takes as long as looking at so many rows.
+ROWS_A_DRAW = 8
 
 
 class Chain:
@@ -85,7 +89,7 @@ class Chain:
         """
         side, other = self._sides[what], self._words["cares" if what == "has" else "has"]
         n_units = len(side[0]) - 1
-        step = max(1, _SLICE_CELLS * n_units // (self.k * (len(side[1]) + 8 * n_units)))
+        step = max(1, _SLICE_CELLS * n_units // (self.k * (len(side[1]) + ROWS_A_DRAW * n_units)))
         odds = np.broadcast_to(np.asarray(prior, dtype=np.float32), (n_units, self.k))
         for first in range(0, n_units, step):
             uniform = self.rng.random((min(step, n_units - first), self.k), dtype=np.float32)

@@ -4,13 +4,11 @@ The solver is Glucose: it releases the GIL, and its limit on propagations measur
 without a clock. With ``expect_interrupt`` it also leaves Python's signal handling alone.
 """
 
-import math
 from collections.abc import Iterator, Sequence
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from pysat.examples.rc2 import RC2
+from pysat.examples.rc2 import RC2, RC2Stratified
 from pysat.formula import WCNF
 from pysat.solvers import Solver
 
@@ -18,15 +16,18 @@ from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
 from bamlearn._core.constraints import Constraints
 from bamlearn._core.graph import Graph
+from bamlearn._core.weights import as_integers
 from bamlearn.bounds._subset import contested_first
-from bamlearn.model import Model
 from bamlearn.solvers._outcome import Finding, Outcome, does_not_apply, solver_word
 from bamlearn.solvers.engines.encoding import Clause, Encoding, n_clauses
 
+#: The largest formula that is built, which takes a few gigabytes.
 MAX_CLAUSES = 20_000_000
 _NAME = "glucose42"
-_SLICE = 600_000  # propagations: about a tenth of a second
+#: A slice is about a tenth of a second: so many propagations, clauses added or trivial calls.
+_SLICE = 600_000
 _CLAUSES_A_SLICE = 100_000
+_CALLS_A_SLICE = 500
 
 
 class _OutOfWork(Exception):
@@ -47,7 +48,8 @@ class _Metered:
             self.solver.prop_budget(_SLICE)
             before = self.solver.accum_stats()["propagations"]
             answer = self.solver.solve_limited(assumptions, expect_interrupt=True)
-            self.n_slices -= 0.002 + (self.solver.accum_stats()["propagations"] - before) / _SLICE
+            spent = self.solver.accum_stats()["propagations"] - before
+            self.n_slices -= 1 / _CALLS_A_SLICE + spent / _SLICE
             if answer is not None:
                 return bool(answer)
         raise _OutOfWork
@@ -104,7 +106,7 @@ def max_sat(
     cares: Array | None = None,
     soft: bool = True,
 ) -> Outcome:
-    """Violate the least weight (none, unless `soft`); with `has`, then care about the fewest."""
+    """Violate the least whole weight (none, unless `soft`); with `has`, then care the least."""
     check_sat_applies(c, k)
     encoding, formula = Encoding(c, k, has=has, cares=cares, soft=soft), WCNF()
     for clauses in encoding.clauses():
@@ -112,21 +114,20 @@ def max_sat(
         if budget.expired:
             return Outcome("unknown", "sat")
     formula.nv = encoding.n_variables
-    weights = [Fraction(weight) for weight in c.weight.tolist()]
-    unit = math.lcm(*(weight.denominator for weight in weights))
-    if has is not None:
-        unit *= c.n_voters * k + 1
-        for literal in np.ravel(encoding.cares).tolist():
-            formula.append([-literal], weight=1)
-    for selector, weight in zip(encoding.selectors if soft else (), weights):
-        formula.append([selector], weight=int(weight * unit))
-    with RC2(formula, solver=_NAME) as search:
+    # A unit of weight must cost more than all the attributes together.
+    price = 1 if has is None else c.n_voters * k + 1
+    for literal in () if has is None else np.ravel(encoding.cares).tolist():
+        formula.append([-literal], weight=1)
+    for selector, weight in zip(encoding.selectors, as_integers(c.weight)) if soft else ():
+        formula.append([selector], weight=weight * price)
+    # Unless the heavy clauses go first, unequal weights are split into ever smaller pieces.
+    method = RC2Stratified if len(set(formula.wght)) > 1 else RC2
+    with method(formula, solver=_NAME, minz=True) as search:
         search.oracle = _Metered(search.oracle, effort, budget)
         try:
             assignment = search.compute()
         except _OutOfWork:
-            return Outcome("unknown", "sat", floor=search.cost / unit if has is None else 0.0)
+            return Outcome("unknown", "sat", floor=search.cost // price)
     if assignment is None:
         return Outcome("infeasible", "sat")
-    model: Model = encoding.decode(assignment)
-    return Outcome("optimal", "sat", model, floor=model._cost(c))
+    return Outcome("optimal", "sat", encoding.decode(assignment), floor=search.cost // price)

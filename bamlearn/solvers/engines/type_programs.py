@@ -12,43 +12,42 @@ from scipy import sparse
 from bamlearn._core.arrays import Array, column_types, take_from_types
 from bamlearn._core.budget import Budget
 from bamlearn._core.constraints import Constraints
+from bamlearn._core.weights import as_integers
 from bamlearn.model import Model
 from bamlearn.solvers._outcome import Outcome
-from bamlearn.solvers.engines.highs import minimise
+from bamlearn.solvers.engines.exact_program import minimise_exactly
+
+#: The nodes that a program gets in the first round. Most small ones end at the root.
+FIRST_NODES = 100
 
 
 def _solve_counts(
     c: Constraints,
     margins: Any,
     sizes: Array,
-    cost: Array,
+    smallest: bool,
     soft: bool,
     n_nodes: int,
     budget: Budget,
-) -> tuple[str, Array | None, float]:
-    """Minimise the violated weight, and then `cost`. Return the status, counts and floor."""
-    fallback, floor = None, 0.0
-    matrix, at_least, upper = margins, c.gap.astype(float), sizes
+) -> tuple[str, Array | None, int]:
+    """Minimise the violated weight and then, if `smallest`, the sum of the counts.
+
+    Return the status, the counts and a floor under the weight.
+    """
+    matrix, upper, cost = margins, sizes, np.full(len(sizes), int(smallest), dtype=object)
+    # A unit of weight must cost more than all the attributes together.
+    price = 1 + int(sizes.sum()) * smallest
     if soft:
         # A row's indicator makes up for the lowest margin that the counts allow.
-        shortfall = c.gap - margins.minimum(0) @ sizes
+        shortfall = np.maximum(c.gap - margins.minimum(0) @ sizes, 0)
         matrix = sparse.hstack([margins, sparse.diags_array(shortfall.astype(float))], "csr")
-        upper, unit = np.concatenate([sizes, np.ones(len(c))]), c.weight.min()
-        violation = np.concatenate([np.zeros(len(sizes)), c.weight / unit])
-        least = minimise(violation, matrix, at_least, upper, budget, n_nodes)
-        floor = least.bound * unit if least.bound < np.inf else 0.0
-        if least.values is None:
-            return "unknown", None, floor
-        fallback = least.values[: len(sizes)]
-        if not least.proven or not cost.any():
-            return "optimal" if least.proven else "feasible", fallback, floor
-        matrix = sparse.vstack([matrix, sparse.csr_array(-violation[None])], "csr")
-        at_least = np.append(at_least, -least.bound * (1 + 1e-10))
-        cost = np.pad(cost, (0, len(c)))
-    answer = minimise(cost, matrix, at_least, upper, budget, n_nodes)
-    if answer.values is not None:
-        return "optimal" if answer.proven else "feasible", answer.values[: len(sizes)], floor
-    return "feasible" if soft else "infeasible" if answer.proven else "unknown", fallback, floor
+        upper = np.concatenate([sizes, np.ones(len(c))])
+        cost = np.concatenate([cost, as_integers(c.weight) * price])
+    answer = minimise_exactly(cost, matrix, c.gap.astype(float), upper, budget, n_nodes)
+    if answer.values is None:
+        return "infeasible" if answer.proven and not soft else "unknown", None, 0
+    status = "optimal" if answer.proven else "feasible"
+    return status, answer.values[: len(sizes)], answer.floor // price
 
 
 def cares_program(
@@ -58,8 +57,7 @@ def cares_program(
     local, alternatives = c.compact()
     types, group, sizes = column_types(has[alternatives])
     margins = sparse.csr_array(types[local.winner].astype(np.int64) - types[local.loser])
-    cost = np.full(len(sizes), float(smallest))
-    status, counts, floor = _solve_counts(c, margins, sizes, cost, soft, n_nodes, budget)
+    status, counts, floor = _solve_counts(c, margins, sizes, smallest, soft, n_nodes, budget)
     model = None if counts is None else Model(has, take_from_types(counts[None], group))
     return Outcome(status, "ilp", model, floor=floor)
 
@@ -72,7 +70,7 @@ def has_program(c: Constraints, cares: Array, soft: bool, n_nodes: int, budget: 
     entries = (np.repeat([1, -1], len(row)), (np.tile(row, 2), columns))
     margins = sparse.csr_array(entries, (len(c), c.n_alternatives * len(sizes)))
     upper = np.tile(sizes, c.n_alternatives)
-    status, counts, floor = _solve_counts(c, margins, upper, 0.0 * upper, soft, n_nodes, budget)
+    status, counts, floor = _solve_counts(c, margins, upper, False, soft, n_nodes, budget)
     if counts is None:
         return Outcome(status, "ilp", floor=floor)
     has = take_from_types(counts.reshape(c.n_alternatives, -1), group)

@@ -15,10 +15,12 @@ from bamlearn.solvers.engines.type_programs import cares_program, has_program
 #: Tells whether rows are infeasible, or returns None if it could not decide.
 Oracle = Callable[[Constraints], bool | None]
 
+#: The largest formula that is built for one test; that takes about a third of a second.
 _MAX_CLAUSES = 300_000
+#: After so many undecided tests, the conflict is returned as it is.
 _MAX_UNDECIDED = 3
-_EFFORT = 10
-_NODES = 20_000
+#: What one test may spend, by SAT or by HiGHS.
+_EFFORT, _NODES = 10, 20_000
 
 
 def _shrink(c: Constraints, infeasible: Oracle, budget: Budget) -> tuple[Constraints, bool]:

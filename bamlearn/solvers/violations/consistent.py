@@ -6,6 +6,7 @@ an integer program over the cycles found so far settles the rest.
 """
 
 from dataclasses import dataclass, field
+from fractions import Fraction
 
 import numpy as np
 from scipy import sparse
@@ -14,11 +15,15 @@ from bamlearn._core.arrays import Array, net_wins, offsets_of, run_starts
 from bamlearn._core.budget import Budget
 from bamlearn._core.constraints import Constraints
 from bamlearn._core.graph import Graph, shortest_path
-from bamlearn.solvers._outcome import at_most
-from bamlearn.solvers.engines.highs import minimise
+from bamlearn._core.weights import approximate
+from bamlearn.solvers._outcome import doubled
+from bamlearn.solvers.engines.exact_program import minimise_exactly
 
+#: A larger knot gets no integer program under a limit, as none would end in time.
 _MAX_PROGRAM_ROWS = 3000
+#: Most programs only show cycles that are missing, so many are solved before the nodes double.
 _CUTS_A_ROUND = 25
+_FIRST_NODES = 50
 
 
 @dataclass
@@ -31,12 +36,14 @@ class _Knot:
     gap: list[int]
     weight: Array
     dropped: list[int]
-    floor: float = 0.0
+    floor: int = 0
     cycles: list[list[int]] = field(default_factory=list)
+    #: Whether the last program's answer broke every cycle, and not only the known ones.
+    cycles_suffice: bool = False
 
     @property
     def proven(self) -> bool:
-        return at_most(float(self.weight[self.dropped].sum()), self.floor)
+        return int(self.weight[self.dropped].sum()) <= self.floor
 
     def _arcs(self, without: set[int]) -> dict[int, set[tuple[int, int]]]:
         arcs: dict[int, set[tuple[int, int]]] = {a: set() for a in self.winner}
@@ -45,17 +52,19 @@ class _Knot:
                 arcs[a].add((b, i))
         return arcs
 
-    def _break_cycles(self, dropped: list[int], budget: Budget) -> float | None:
+    def _break_cycles(self, dropped: list[int], budget: Budget) -> int | None:
         """Extend `dropped` until no cycle is left, and return the weight of the cycles packed.
 
         Each cycle takes its lightest row's weight off all its rows; a row at zero is dropped.
         """
-        arcs, left, packed = self._arcs(set(dropped)), self.weight.copy(), 0.0
+        arcs, left, packed = self._arcs(set(dropped)), self.weight.copy(), 0
         left[dropped] = 0
         for i, (a, b) in enumerate(zip(self.winner, self.loser)):
             while self.gap[i] and left[i] > 0 and (path := shortest_path(arcs, b, a)) is not None:
-                self.cycles.append(cycle := [i, *path])
-                packed += (least := left[cycle].min())
+                cycle = [i, *path]
+                self.cycles.append(cycle)
+                least = left[cycle].min()
+                packed += int(least)
                 left[cycle] -= least
                 for j in cycle:
                     if left[j] <= 0:
@@ -88,7 +97,7 @@ class _Knot:
 
     def pack(self, budget: Budget) -> None:
         """Find a good set and a lower bound in one pass."""
-        self.floor = self._break_cycles([], budget) or 0.0
+        self.floor = self._break_cycles([], budget) or 0
 
     def cut(self, n_nodes: int, budget: Budget) -> None:
         """Hit the known cycles at least cost, then look for the cycles that this misses."""
@@ -96,19 +105,24 @@ class _Knot:
         shape = (len(self.cycles), len(self.rows))
         starts = offsets_of([len(cycle) for cycle in self.cycles])
         matrix = sparse.csr_array((np.ones(len(entries)), entries, starts), shape)
-        unit = self.weight.min()
-        answer = minimise(self.weight / unit, matrix, np.ones(shape[0]), 1, budget, n_nodes)
+        roughly = not self.cycles_suffice
+        answer = minimise_exactly(
+            self.weight, matrix, np.ones(shape[0]), 1, budget, n_nodes, roughly
+        )
         if answer.values is not None:
-            self.floor = max(self.floor, answer.bound * unit)
+            self.floor = max(self.floor, answer.floor)
             self._break_cycles(np.flatnonzero(answer.values).tolist(), budget)
+            self.cycles_suffice = len(self.cycles) == shape[0]
 
 
-def consistent_subset(constraints: Constraints, budget: Budget) -> tuple[Constraints, float, bool]:
+def consistent_subset(
+    constraints: Constraints, budget: Budget
+) -> tuple[Constraints, Fraction, bool]:
     """Return the rows kept, a lower bound on the weight to give up, and whether it is met."""
-    c = constraints.merge_repeats()
+    c = constraints.in_whole_units().merge_repeats()
     graph = Graph.of(c)
     looped = np.flatnonzero(graph.looped)
-    upper, lower, strict = graph.upper, graph.lower, c.weight * c.gap
+    upper, lower, strict = graph.upper, graph.lower, approximate(c.weight) * c.gap
     own = net_wins(len(graph.rank), upper[looped], lower[looped], strict[looped])
     common = net_wins(c.n_alternatives, c.winner, c.loser, strict)
     place = np.argsort(np.lexsort((common[graph.alternative], own)))
@@ -129,9 +143,10 @@ def consistent_subset(constraints: Constraints, budget: Budget) -> tuple[Constra
     hard = [k for k in knots if budget.unlimited or len(k.rows) <= _MAX_PROGRAM_ROWS]
     for index in budget.rounds():
         for _ in range(_CUTS_A_ROUND):
-            for knot in (hard := [knot for knot in hard if not knot.proven]):
+            hard = [knot for knot in hard if not knot.proven]
+            for knot in hard:
                 if not budget.expired:
-                    knot.cut(50 << min(index, 20), budget)
+                    knot.cut(doubled(_FIRST_NODES, index), budget)
         if not hard:
             break
     for knot in knots:
@@ -141,4 +156,4 @@ def consistent_subset(constraints: Constraints, budget: Budget) -> tuple[Constra
     pair = np.minimum(upper, lower) * len(graph.rank) + np.maximum(upper, lower)
     drop |= (c.gap == 0) & np.isin(pair, pair[drop & (c.gap == 0)])
     proven = len(knots) == len(groups) and all(knot.proven for knot in knots)
-    return c.take(~drop), sum(knot.floor for knot in knots), proven
+    return c.take(~drop).unweighted(), c.unit * sum(knot.floor for knot in knots), proven

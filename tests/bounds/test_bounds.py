@@ -1,42 +1,18 @@
 import csv
-from itertools import product
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
-from scipy.optimize import linprog
 
 from bamlearn import BooleanAttributeModel, Profile, read_preferences, solve, verify
-from bamlearn._core.budget import Budget
 from bamlearn._core.graph import Graph
+from bamlearn.bounds._clique import clique_bound
 from bamlearn.bounds._lemmas import rank_bound
-from bamlearn.bounds._pattern import PatternRelaxation
-from bamlearn.bounds._subset import restrict
-from tests import cases
+from tests import brute, cases
 
 
 def constraints(rankings):
     return Profile.from_rankings(rankings)._orders.constraints(False, adjacent=True)
-
-
-def relaxed_bound(relaxation):
-    while not relaxation.finished:
-        relaxation.step(Budget())
-    return relaxation.certificate.bound
-
-
-def linear_program(rankings, m):
-    """The value of the pattern relaxation, written out in full."""
-    patterns, n = np.array(list(product((0, 1), repeat=m))), len(rankings)
-    size, rows = len(patterns), []
-    for v, ranking in enumerate(rankings):
-        for a, b in zip(ranking, ranking[1:]):  # noqa: RUF007
-            rows.append(np.zeros((n + 1, size)))
-            rows[-1][v + 1] = patterns[:, b] - patterns[:, a]
-    bought = np.hstack([-np.tile(np.eye(size), (n, 1)), np.eye(n * size)])
-    matrix = np.vstack([np.reshape(rows, (len(rows), -1)), bought])
-    limits = np.append(-np.ones(len(rows)), np.zeros(n * size))
-    return linprog(np.append(np.ones(size), np.zeros(n * size)), matrix, limits).fun
 
 
 @given(cases.rankings(n_alternatives=6, max_voters=6, max_length=6))
@@ -52,19 +28,27 @@ def test_the_rank_bound_is_lemma_2(rankings):
     assert rank_bound(graph, *graph.levels()).bound == lemma
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_the_pattern_bound_reaches_the_linear_program(seed):
-    rankings = cases.shuffled_rankings(12, 5, seed)
-    bound = relaxed_bound(PatternRelaxation(constraints(rankings)))
-    assert bound == np.ceil(linear_program(rankings, 5) - 1e-6)
+@pytest.mark.parametrize("pair_free", [True, False])
+@pytest.mark.parametrize(("m", "needed"), [(2, 2), (3, 3), (4, 4), (7, 5), (20, 6), (21, 7)])
+def test_voters_who_each_approve_one_alternative_give_sperners_bound(m, needed, pair_free):
+    said = Profile.from_ratings(np.eye(m))._orders.as_tiers(False)
+    proof = clique_bound(said if pair_free else said.constraints())
+    assert proof.bound == needed and all(v == a != b for v, a, b in proof.rows)
+    assert clique_bound(said, known=needed) is None
 
 
-@given(cases.rankings(n_alternatives=5, max_voters=6, min_voters=3, min_length=5, max_length=5))
-@settings(max_examples=10)
-def test_a_subset_keeps_the_gaps_and_stays_a_lower_bound(rankings):
-    subset = np.array([3, 0])
-    bound = relaxed_bound(PatternRelaxation(restrict(constraints(rankings), subset), subset))
-    assert 4 <= bound <= solve(rankings).n_attributes
+@given(cases.rankings(max_voters=5))
+@settings(max_examples=40)
+def test_a_clique_is_preferred_both_ways_and_never_passes_the_optimum(rankings):
+    said = brute.statements(rankings)
+    profile = Profile.from_rankings(rankings)
+    proof = clique_bound(profile._orders.as_tiers(False))
+    pairs = {(a, b) for _, a, b, *_ in said}
+    assert (proof is not None) == any((b, a) in pairs for a, b in pairs)
+    if proof is not None:
+        rows = proof._renamed(profile.voters, profile.alternatives).rows
+        assert set(rows) <= {row[:3] for row in said}
+        assert not brute.has_model(said, proof.bound - 1)
 
 
 def test_a_certificate_on_a_subset_of_many_alternatives_is_rechecked():

@@ -1,12 +1,16 @@
-"""Restricting a profile to a subset of its alternatives without losing the gaps."""
+"""Restricting a profile to some voters and alternatives without losing the gaps."""
 
 import numpy as np
 
-from bamlearn._core.arrays import Array
+from bamlearn._core.arrays import Array, run_starts
 from bamlearn._core.constraints import Constraints
 from bamlearn._core.graph import Graph
 from bamlearn._core.tiers import Tiers
+from bamlearn.bounds._cones import Cone, RowCone, TierCone
 from bamlearn.bounds._lemmas import peak
+
+#: The most rows of partial orders in one excerpt, which `restrict` walks in plain Python.
+_MAX_ROWS = 30_000
 
 
 def contested_first(graph: Graph | Tiers) -> Array:
@@ -16,6 +20,13 @@ def contested_first(graph: Graph | Tiers) -> Array:
     high, low = (np.bincount(graph.alternative, x.astype(float) ** 3, m) for x in (height, depth))
     span = peak(height, graph.alternative, m) + peak(depth, graph.alternative, m)
     return np.lexsort((-span, -high * low))
+
+
+def demanding_first(said: Graph | Tiers) -> Array:
+    """Sort the voters by how widely they spread the alternatives."""
+    height, n = said.levels()[0], said.n_voters
+    mean = np.bincount(said.voter, height, n) / np.maximum(np.bincount(said.voter, minlength=n), 1)
+    return np.argsort(-np.bincount(said.voter, np.abs(height - mean[said.voter]), n), kind="stable")
 
 
 def restrict(c: Constraints, subset: Array) -> Constraints:
@@ -43,3 +54,26 @@ def restrict(c: Constraints, subset: Array) -> Constraints:
                 kept += [(v, source, b, gap) for b, gap in reach.items() if b != source]
     voter, winner, loser, gaps = np.array(kept, dtype=np.int64).reshape(-1, 4).T
     return Constraints(c.n_voters, len(subset) + 2, voter, winner, loser, gaps, np.ones(len(gaps)))
+
+
+def _restrict_tiers(tiers: Tiers, subset: Array) -> TierCone:
+    """Keep `subset` at its heights, with the top and the bottom as in `restrict`."""
+    top, bottom = len(subset), len(subset) + 1
+    code = np.full(tiers.n_alternatives, -1)
+    code[subset] = np.arange(len(subset))
+    column = code[tiers.alternative]
+    first = tiers.tier_starts[:-1]
+    lost = first[np.maximum.reduceat(column, first) < 0]
+    column[lost[run_starts(tiers.voter)[lost]]] = top
+    column[lost[tiers.height[lost] == 0]] = bottom
+    kept = column >= 0
+    shape = (tiers.n_voters, len(subset) + 2)
+    return TierCone(shape, tiers.voter[kept], column[kept], tiers.height[kept])
+
+
+def excerpt(said: Graph | Tiers, voters: Array, alternatives: Array) -> Cone:
+    """Return the cone of these voters and alternatives, numbered in the order given."""
+    if isinstance(said, Tiers):
+        return _restrict_tiers(said.of_voters(voters), alternatives)
+    c = said.constraints.of_voters(voters)
+    return RowCone(restrict(c.take(np.arange(min(len(c), _MAX_ROWS))), alternatives))

@@ -1,0 +1,89 @@
+"""The prior on has: small sets, sets that do not overlap, and sets that have a name."""
+
+import numpy as np
+from scipy.special import gammaln
+
+from bamlearn._core.arrays import Array
+from bamlearn._inference.consensus.evidence import Evidence
+
+#: What a member must earn, in log-likelihood for each comparison of an average alternative. No
+#: model is exactly right, so with a fixed price, enough data would buy any stray member.
+_MEMBER_PRICE = 0.002
+#: The price of an alternative that two attributes share, besides the price of a member.
+_OVERLAP_PRICE = 0.5
+#: Two sets count as one if they correlate this well: 6 and 7 of 15 do, and 2 and 3 of 9 do not.
+_SAME_SET = 0.8
+
+
+def log_choices(n: int, size: Array | int) -> Array:
+    """Return the logarithm of the number of ways to choose `size` of n."""
+    return gammaln(n + 1) - gammaln(size + 1) - gammaln(n - size + 1)
+
+
+class SetPrior:
+    """Prices a set by the length of its description, as a named set or none, with exceptions.
+
+    Only the alternatives that somebody compared count.
+    """
+
+    def __init__(self, evidence: Evidence, compared: Array) -> None:
+        self.compared, m = compared, int(compared.sum())
+        conditions = evidence.side.conditions
+        self.bases = np.vstack([np.zeros(len(compared), dtype=bool), conditions])
+        self._signs = np.where(self.bases, 1, -1).astype(np.float32) * compared
+        n_simple = evidence.side.n_simple
+        n_rivals = np.repeat([0, n_simple, len(conditions)], [1, n_simple, len(conditions) - n_simple])
+        self._base_price = np.log1p(n_rivals)
+        self._member_price = _MEMBER_PRICE * evidence.exposure.sum() / m
+        sizes = np.arange(m + 1)
+        members = np.minimum(sizes, m - sizes)
+        self._exceptions_price = log_choices(m, sizes) + self._member_price * members
+
+    def _mismatches(self, column: Array) -> Array:
+        agreement = self._signs @ np.where(column, 1, -1).astype(np.float32)
+        return np.rint((self.compared.sum() - agreement) / 2).astype(np.int64)
+
+    def _prices(self, column: Array) -> Array:
+        return self._base_price + self._exceptions_price[self._mismatches(column)]
+
+    def nearest_named(self, column: Array, n: int) -> Array:
+        """Return the n named sets, or complements of them, that differ least from a set."""
+        differences, m = self._mismatches(column)[1:], self.compared.sum()
+        nearest = np.argsort(np.minimum(differences, m - differences), kind="stable")[:n]
+        return self.bases[1 + nearest] ^ (2 * differences[nearest, None] > m)
+
+    def is_large(self, has: Array) -> Array:
+        """Mark the columns that hold more than half of the alternatives."""
+        return 2 * has[self.compared].sum(axis=0) > self.compared.sum()
+
+    def divides(self, column: Array) -> bool:
+        """Whether some alternatives are in the set, and some are not."""
+        return bool(0 < column[self.compared].sum() < self.compared.sum())
+
+    def key(self, has: Array) -> bytes:
+        """Return the same bytes for the same sets, in any order and from either side."""
+        has = has[self.compared] > 0
+        return b"".join(sorted(map(bytes, np.packbits(has ^ has[0], axis=0).T)))
+
+    def price(self, has: Array) -> float:
+        """Return the negative log-prior of all the sets."""
+        has = has > 0
+        prices = [self._prices(column) for column in has.T]
+        nameless = np.array([price.argmin() == 0 for price in prices], dtype=bool)
+        held = (has ^ self.is_large(has))[self.compared][:, nameless].sum(axis=1)
+        overlap = np.maximum(held - 1, 0).sum() * (_OVERLAP_PRICE + self._member_price)
+        return float(sum(price.min() for price in prices) + overlap)
+
+    def flip_prices(self, column: Array) -> Array:
+        """Return about how much the price rises if one alternative joins or leaves the set."""
+        differs = self.bases[self._prices(column).argmin()] != column
+        exceptions = (differs ^ self.is_large(differs)) & self.compared
+        n, prices = int(exceptions.sum()), self._exceptions_price
+        change = np.where(exceptions, prices[max(n - 1, 0)], prices[n + 1]) - prices[n]
+        return np.where(self.compared, change, np.inf)
+
+    def found_in(self, has: Array, other: Array) -> Array:
+        """Mark the columns of `has` that `other` has too, or nearly, from either side."""
+        ours, theirs = (h[self.compared] - h[self.compared].mean(axis=0) for h in (has, other))
+        sizes = np.outer(np.linalg.norm(ours, axis=0), np.linalg.norm(theirs, axis=0))
+        return (np.abs(ours.T @ theirs) > _SAME_SET * sizes).any(axis=1)

@@ -1,0 +1,214 @@
+"""What a consensus model found, as plain data and in words."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from bamlearn._inference.consensus.fit import LEAST_STABILITY
+from bamlearn.estimators._kinds import Kind
+from bamlearn.estimators._report import Explanation, _joined, counted
+from bamlearn.estimators._tables import aligned, wrapped
+
+#: A longer consensus is shown by its best and its worst.
+_MOST_PLACES, _BEST_SHOWN, _WORST_SHOWN = 20, 12, 3
+#: With fewer voters, finding no attribute says little.
+_FEW_VOTERS = 30
+
+
+@dataclass(frozen=True)
+class Place:
+    """An alternative's `consensus` points, and its `average` points over the voters."""
+
+    alternative: Hashable
+    average: float
+    consensus: int
+
+
+@dataclass(frozen=True)
+class Divide:
+    """An attribute: its `column` of ``has_``, who has it (best first) and the `share` who care.
+
+    `stability` is NaN if no refit ran. `kind` is the kind of voter who cares most, if one does.
+    """
+
+    column: int
+    name: str
+    holders: tuple[Hashable, ...]
+    points: int
+    share: float
+    stability: float
+    kind: Kind | None
+
+
+@dataclass(frozen=True)
+class Findings:
+    """The facts behind a summary. `places` is best first, and `divides` strongest first.
+
+    `explained` is the share of the strict comparisons that the points put in the right order.
+    `n_unstable` further attributes helped on held-out voters, but did not recur.
+    """
+
+    n_voters: int
+    places: tuple[Place, ...]
+    divides: tuple[Divide, ...]
+    explained: float
+    slope: float
+    automatic: bool
+    n_refits: int
+    n_unstable: int
+    cut_short: bool
+    warnings: tuple[str, ...]
+
+    @property
+    def leaders(self) -> tuple[Hashable, ...]:
+        """The alternatives with the most points on average."""
+        return tuple(p.alternative for p in self.places if p.average == self.places[0].average)
+
+    @property
+    def headline(self) -> str:
+        """Who leads, and how many attributes divide the voters."""
+        leaders, k = self.leaders, len(self.divides)
+        lead = f"{_joined(leaders)} {'leads' if len(leaders) == 1 else 'lead'}"
+        if len(leaders) == len(self.places):
+            lead = "No alternative leads"
+        among = f"{counted(len(self.places), 'alternative')}, for {counted(self.n_voters, 'voter')}"
+        divide = f" {counted(k, 'attribute')} divide{'s' * (k == 1)} the voters." if k else ""
+        return f"{lead} among {among}.{divide}"
+
+    @property
+    def verdict(self) -> str:
+        """Why there are as many attributes as there are; empty if that was the user's choice."""
+        if not self.automatic:
+            return "" if self.divides else "No attribute was asked for."
+        if self.n_voters == 1:
+            return "There is one voter, so there is nothing for an attribute to divide."
+        if self.n_unstable:
+            found = "more attribute" if self.divides else "attribute"
+            return (
+                f"{'The voters differ further' if self.divides else 'The voters differ'}, but not "
+                f"along clear lines: {counted(self.n_unstable, found)} helped on held-out voters "
+                "without recurring on resampled ones."
+            )
+        if self.divides or self.cut_short:
+            return ""
+        if self.n_voters < _FEW_VOTERS:
+            return f"No attribute helps on held-out voters, though {self.n_voters} are few to tell."
+        return "No attribute helps on held-out voters: they differ no more than noise would."
+
+    @property
+    def notes(self) -> list[str]:
+        """How well the model fits, and what to be wary of."""
+        notes = [
+            f"The points put {self.explained:.0%} of the comparisons in the right order. "
+            f"A lead of one point is worth {self.slope:.2g} in log-odds."
+        ]
+        if self.cut_short:
+            notes.append("The fit was cut short; with more time it may find more, or better.")
+        return [*notes, *self.warnings]
+
+
+def _consensus_lines(findings: Findings, everything: bool) -> list[str]:
+    divided = bool(findings.divides)
+    cells = [["", "best first", "average points", "consensus points"]]
+    for number, p in enumerate(findings.places, 1):
+        cells.append([str(number), str(p.alternative), f"{p.average:,.1f}", f"{p.consensus:,}"])
+    if not everything and len(findings.places) > _MOST_PLACES:
+        n_hidden = len(findings.places) - _BEST_SHOWN - _WORST_SHOWN
+        cells[1 + _BEST_SHOWN : -_WORST_SHOWN] = [["", f"... {n_hidden:,} more", "", ""]]
+    if not divided:
+        return aligned([[*row[:2], row[3]] for row in cells], "><>")
+    meaning = (
+        "Every voter gives the consensus points. Those who care about an attribute add its points "
+        "to the alternatives that have it; the average counts both."
+    )
+    return [*aligned(cells, "><>>"), "", *wrapped([meaning])]
+
+
+def _stability_text(divide: Divide, n_refits: int) -> str:
+    if not n_refits:
+        return "unknown"
+    return f"{divide.stability:.0%}{' (weak)' if divide.stability < LEAST_STABILITY else ''}"
+
+
+def _kind_sentence(name: str, kind: Kind) -> str:
+    return (
+        f"Voters with {kind.condition} ({kind.n_voters:,} of them) care more about {name}: "
+        f"{kind.inside:.0%}, against {kind.outside:.0%} of the others"
+        f"{'' if kind.clear else ', which may be chance'}."
+    )
+
+
+def _divide_lines(findings: Findings, max_attributes: int | None) -> list[str]:
+    shown, n_refits = findings.divides[:max_attributes], findings.n_refits
+    cells = [["attribute", "points", "care", "stability", "who has it"]]
+    for d in shown:
+        who = _joined(d.holders) if max_attributes else ", ".join(map(str, d.holders))
+        cells.append([d.name, f"+{d.points:,}", f"{d.share:.0%}", _stability_text(d, n_refits), who])
+    lines = aligned(cells, "<>><<")
+    if len(shown) < len(findings.divides):
+        lines.append(f"... and {len(findings.divides) - len(shown):,} more")
+    meaning = (
+        f"Stability is the share of {counted(n_refits, 'refit')} on resampled voters that found "
+        "the attribute again."
+        if n_refits
+        else "Stability is unknown, for lack of time or of voters to resample."
+    )
+    kinds = [_kind_sentence(d.name, d.kind) for d in shown if d.kind is not None]
+    return [*lines, "", *wrapped([*kinds, meaning])]
+
+
+def summary_lines(findings: Findings, max_attributes: int | None) -> list[str]:
+    """Write the findings out; with `max_attributes` None, nothing is left out."""
+    lines = [*wrapped([findings.headline]), "", *_consensus_lines(findings, max_attributes is None)]
+    lines += ["", *(_divide_lines(findings, max_attributes) if findings.divides else [])]
+    return [*lines, *wrapped([findings.verdict, *findings.notes])]
+
+
+class Term(NamedTuple):
+    """The points that the consensus or one attribute gives to each of two alternatives."""
+
+    name: str
+    a: int
+    b: int
+
+
+@dataclass(frozen=True)
+class PointsExplanation(Explanation):
+    """A voter's scores of two alternatives, as sums of points.
+
+    Attributes
+    ----------
+    voter, a, b, for_a, for_b, shared
+        As in `Explanation`.
+    terms : tuple
+        Rows of `name`, and the points of `a` and of `b`: the consensus, and then each attribute
+        that the voter cares about and that a or b has.
+    ignored : tuple
+        The attributes that only one of the two has, and that the voter does not care about.
+    probability : float
+        The chance that a is preferred, with the voter's cares averaged out, as in `predict_proba`.
+    """
+
+    terms: tuple[Term, ...]
+    ignored: tuple[Hashable, ...]
+    probability: float
+
+    @property
+    def margin(self) -> int:
+        """a's points less b's."""
+        return sum(term.a - term.b for term in self.terms)
+
+    def __str__(self) -> str:
+        totals = [sum(term.a for term in self.terms), sum(term.b for term in self.terms)]
+        high, low = (self.a, self.b) if self.margin >= 0 else (self.b, self.a)
+        verdict = f"prefers {high} to {low}" if self.margin else f"scores {high} and {low} equally"
+        consensus, *attributes = self.terms
+        cells = [["", str(self.a), str(self.b)], [str(cell) for cell in consensus]]
+        cells += [[t.name, *(f"+{p}" if p else "" for p in (t.a, t.b))] for t in attributes]
+        cells.append(["total", *map(str, totals)])
+        chance = self.probability if self.margin >= 0 else 1 - self.probability
+        notes = [f"They do not care about {_joined(self.ignored)}."] if self.ignored else []
+        doubt = ", as it is unsure what they care about" if self.margin and chance < 0.5 else ""
+        notes.append(f"The chance that they choose {high} is {chance:.0%}{doubt}.")
+        heading = f"Voter {self.voter} {verdict}, {max(totals)} points to {min(totals)}:"
+        return "\n".join([heading, *aligned(cells, "<>>"), *wrapped([" ".join(notes)])])

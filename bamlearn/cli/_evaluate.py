@@ -2,12 +2,10 @@
 
 import time
 from argparse import Namespace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
-from scipy import sparse
 from scipy.special import expit
-from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GroupKFold
 
 from bamlearn._core.arrays import Array
@@ -17,27 +15,10 @@ from bamlearn.cli._files import read_profile
 from bamlearn.cli._output import quiet_solvers, say, show, shows_progress
 from bamlearn.estimators._bayesian import BayesianAttributeModel
 from bamlearn.estimators._boolean import BooleanAttributeModel
+from bamlearn.estimators._bradley_terry import BradleyTerry
 from bamlearn.estimators._exact import quiet_fits
 from bamlearn.exceptions import InputError
 from bamlearn.model_selection import ComparisonKFold, EntryKFold
-
-
-class _BradleyTerry:
-    """One score for each alternative, with a light ridge penalty, on integer rows."""
-
-    def __init__(self, n_alternatives: int) -> None:
-        self.n_alternatives = n_alternatives
-
-    def fit(self, X: Array, y: Array, sample_weight: Array) -> Self:
-        one_hot = sparse.eye_array(self.n_alternatives, format="csr")
-        rows = one_hot[X[:, 1]] - one_hot[X[:, 2]]
-        # With its mirror image beside each row, both classes occur.
-        both = (sparse.vstack([rows, -rows]), np.append(y, 1 - y), np.tile(sample_weight, 2))
-        self.scores = LogisticRegression(fit_intercept=False, max_iter=500).fit(*both).coef_[0]
-        return self
-
-    def decision_function(self, X: Array) -> Array:
-        return self.scores[X[:, 1]] - self.scores[X[:, 2]]
 
 
 def _folds(X: Array, options: Namespace) -> list[tuple[Array, Array]]:
@@ -83,7 +64,7 @@ def run(options: Namespace) -> int:
     X = np.column_stack([voter, *sides])
     shared = {"n_jobs": o.jobs, "random_state": o.seed}
     models = {
-        "Bradley-Terry": _BradleyTerry(len(profile.alternatives)),
+        "Bradley-Terry": BradleyTerry(len(profile.alternatives)),
         "BooleanAttributeModel": BooleanAttributeModel(
             o.attributes, time_limit=o.time_limit, **shared
         ),

@@ -94,8 +94,9 @@ class Batch:
         is_new = (found.cares != self.known.cares).any(axis=1) & (found.cost < np.inf)
         voters = np.flatnonzero(is_new & ~found.settled)
         if len(voters):
-            model = Model(self.has, pruned(self.c, self.has, found.cares, voters))
-            found.improve(voters, Answers.of(self.c, model, self.soft).take(voters))
+            c = self.c.of_voters(voters)
+            model = Model(self.has, pruned(c, self.has, found.cares[voters]))
+            found.improve(voters, Answers.of(c, model, self.soft))
         return found
 
     def enumeration(self, budget: Budget) -> Answers:

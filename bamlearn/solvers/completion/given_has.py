@@ -25,6 +25,8 @@ _ROWS_TOGETHER = 200_000
 _TASKS_AT_ONCE = 64
 #: With more rows, a voter's integer program proves nothing within a usual limit.
 _MAX_PROGRAM_ROWS = 2000
+#: With more, a first round of enumeration rarely ends, and annealing gives it a start.
+_FEW_ATTRIBUTES = 24
 #: The share of the time in which to look for cares without violations, before allowing some.
 _EXACT_SHARE = 0.6
 
@@ -34,7 +36,7 @@ def _methods(solver: str, k: int, soft: bool, level: int) -> list[str]:
         return [solver]
     if k > MAX_BITS:
         return ["local_search", "ilp"] if soft else ["ilp"]
-    if level == 0:
+    if level == 0 and not (soft and k > _FEW_ATTRIBUTES):
         return ["enumeration"]
     return [*(["local_search"] if soft else []), "enumeration", *(["ilp"] if level > 1 else [])]
 

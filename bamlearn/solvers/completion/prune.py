@@ -7,7 +7,8 @@ from scipy.linalg import qr, solve_triangular
 
 from bamlearn._core.arrays import Array, bit_rows
 from bamlearn._core.constraints import Constraints
-from bamlearn._core.weights import approximate
+from bamlearn._core.weights import approximate, sums_by
+from bamlearn.model import Model
 
 #: Up to so many rows times sets, trying every set of a voter's attributes takes a millisecond.
 _MAX_SUBSET_CELLS = 2**18
@@ -28,14 +29,15 @@ def _singles_and_pairs(effect: Array, slack: Array, weight: Array) -> Iterator[A
     """Yield the attributes, and then the pairs, that seem to cost nothing to drop."""
     near = np.abs(slack) <= 2  # Two attributes can turn no other row.
     # A single attribute is paired with a column of no effect.
-    padded = np.pad(effect[near], ((0, 0), (1, 0)))
+    padded = np.column_stack([np.zeros(len(effect)), effect])[near]
     slack, weight = slack[near, None], weight[near, None]
     loss, gain = np.zeros((2, padded.shape[1], padded.shape[1]))
     for first in (-1, 0, 1):
         weighed, breaks = ((padded == first) * weight).T, first + padded > slack
         loss += weighed @ (breaks & (slack >= 0))
         gain += weighed @ (~breaks & (slack < 0))
-    for pair in np.argwhere(np.triu(loss <= gain * (1 + _ROUNDING), 1)):
+    pairs = np.argwhere(loss <= gain * (1 + _ROUNDING))
+    for pair in pairs[pairs[:, 0] < pairs[:, 1]]:
         yield pair[pair > 0] - 1
 
 
@@ -78,14 +80,30 @@ def _needed(effect: Array, gap: Array, weight: Array) -> Array:
     return kept
 
 
-def pruned(c: Constraints, has: Array, cares: Array, voters: Array) -> Array:
-    """Return cares without the attributes that those voters can drop and violate no more.
+def _without_singles(c: Constraints, has: Array, cares: Array) -> Array:
+    """Drop one attribute after another, for all voters at once, which leaves little to do."""
+    cares = cares.copy()
+    slack = Model(has, cares).margins(c.voter, c.winner, c.loser) - c.gap
+    before = None
+    while before != np.count_nonzero(cares):
+        before = np.count_nonzero(cares)
+        for column, liked in zip(has.T.astype(np.int8), cares.T):
+            effect = (column[c.winner] - column[c.loser]) * liked[c.voter]
+            turned = np.flatnonzero((slack < effect) != (slack < 0))
+            loss = sums_by(c.voter[turned], c.weight[turned] * effect[turned], c.n_voters)
+            slack -= effect * (loss <= 0)[c.voter]
+            liked &= loss > 0
+    return cares
+
+
+def pruned(c: Constraints, has: Array, cares: Array) -> Array:
+    """Return cares without the attributes that a voter can drop and violate no more.
 
     Of a small cares every subset is tried, and of a large one single attributes, pairs, and
     sets that cancel.
     """
-    cares = cares.copy()
-    for v in voters.tolist():
+    cares = _without_singles(c, has, cares)
+    for v in np.flatnonzero(cares.any(axis=1)).tolist():
         rows, liked = slice(c.starts[v], c.starts[v + 1]), np.flatnonzero(cares[v])
         effect = (
             has[np.ix_(c.winner[rows], liked)].astype(float) - has[np.ix_(c.loser[rows], liked)]

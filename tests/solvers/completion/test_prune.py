@@ -17,7 +17,7 @@ def kept_of_all(said, has):
     rows += [(b, a, 0, w) for _, a, b, tie, w in said if tie]
     winner, loser, gap, weight = map(np.array, zip(*rows))
     c = Constraints(1, len(has), 0 * gap, winner, loser, gap, weight * 1.0).in_whole_units()
-    cares = prune.pruned(c, has, np.ones((1, has.shape[1]), dtype=bool), np.array([0]))
+    cares = prune.pruned(c, has, np.ones((1, has.shape[1]), dtype=bool))
     return set(np.flatnonzero(cares).tolist())
 
 

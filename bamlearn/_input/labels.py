@@ -1,6 +1,8 @@
 """Turning users' labels into integer codes without changing them."""
 
+import unicodedata
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from itertools import compress, repeat
 from typing import Any
 
 import numpy as np
@@ -27,6 +29,13 @@ def is_missing(value: Any) -> bool:
 def plain(label: Any) -> Any:
     """Return a NumPy number or string as its Python equal, and anything else as it is."""
     return label.item() if isinstance(label, np.number | np.bool_ | np.str_) else label
+
+
+def composed(label: Any) -> Any:
+    """Return a label with its accents composed. Labels that are then equal are one label."""
+    if isinstance(label, str) and not label.isascii():
+        return unicodedata.normalize("NFC", label)
+    return label
 
 
 def in_fixed_order(labels: Iterable[Any]) -> list[Any]:
@@ -58,13 +67,19 @@ def distinct(values: Sequence[Any], place: Place, what: str) -> list[Hashable]:
         if type(label) not in (str, int) and is_missing(label):
             row = next(i for i, value in enumerate(values) if value is label)
             raise InputError(f"{place(row)}: the {what} is missing")
-    return [plain(label) for label in labels]
+    spellings: dict[Hashable, Hashable] = {}
+    for label in labels:
+        if type(label) is not int:
+            label = plain(label)
+        key = composed(label)
+        spellings[key] = key if key in spellings else label
+    return list(spellings.values())
 
 
 def first_repeated(values: Sequence[Hashable]) -> int | None:
     """Return the position of the first label that has occurred before, if there is one."""
     seen = set()
-    for row, value in enumerate(values):
+    for row, value in enumerate(map(composed, values)):
         if value in seen:
             return row
         seen.add(value)
@@ -74,7 +89,12 @@ def first_repeated(values: Sequence[Hashable]) -> int | None:
 def codes_of(values: Sequence[Any] | Array, labels: Iterable[Hashable]) -> Array:
     """Return the position of each value among `labels`, or -1."""
     index = {label: code for code, label in enumerate(labels)}
-    return np.fromiter((index.get(value, -1) for value in values), np.int64, len(values))
+    codes = np.fromiter(map(index.get, values, repeat(-1)), np.int64, len(values))
+    if (codes < 0).any():
+        index = {composed(label): code for label, code in index.items()}
+        absent = compress(values, (codes < 0).tolist())
+        codes[codes < 0] = [index.get(composed(value), -1) for value in absent]
+    return codes
 
 
 def encode(values: Sequence[Any], place: Place, what: str) -> tuple[tuple[Hashable, ...], Array]:
@@ -88,8 +108,14 @@ def label_array(labels: Iterable[Hashable]) -> Array:
     return np.fromiter(labels, dtype=object)
 
 
+def quoted(value: Any, width: int = 80) -> str:
+    """Show a value for a message, cutting the middle out of a long one."""
+    text, half = repr(value), width // 2 - 2
+    return text if len(text) <= width else f"{text[:half]}...{text[-half:]}"
+
+
 def listing(values: Iterable[Any], most: int = 8) -> str:
     """Show the first few values for a message."""
     values = list(values)
-    shown = ", ".join(repr(value) for value in values[:most])
+    shown = ", ".join(map(quoted, values[:most]))
     return shown + (f" and {len(values) - most:,} more" if len(values) > most else "")

@@ -1,23 +1,25 @@
 """A table of named columns, from a data frame, a mapping or a file."""
 
-import math
 import re
 import sys
-from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import narwhals as nw
 import numpy as np
 
 from bamlearn._core.arrays import Array
-from bamlearn._input.labels import Place, is_missing, listing, row_place
-from bamlearn.exceptions import InputError
+from bamlearn._input.cells import THOUSANDS, is_blank, simplified, to_number
+from bamlearn._input.labels import Place, listing, quoted, row_place
+from bamlearn._input.reading import Account
+from bamlearn.exceptions import InputError, _Option, _Part
 
-#: What spreadsheets and statistics packages write in a number column for "no value".
-_BLANKS = frozenset({"", "na", "n/a", "#n/a", "nan", "none", "null", "-", "."})
-_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
-_SPACES = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3})")
+__all__ = ["Table", "as_list", "as_table", "is_blank", "is_frame", "simplified", "to_number"]
+
+#: The most cells that a compressed, sparse or nested source may turn into.
+MAX_UNPACKED_CELLS = 2 * 10**7
 
 
 def is_frame(data: Any) -> bool:
@@ -31,41 +33,63 @@ def frame_index(data: Any) -> list[Hashable] | None:
     return data.index.tolist() if pandas and isinstance(data, pandas.DataFrame) else None
 
 
-def simplified(name: Any) -> str:
-    """Reduce a name so that case, spaces and punctuation do not matter."""
-    return re.sub(r"[\W_]+", "", str(name).casefold())
+class LazyColumns(Mapping[Hashable, list[Any]]):
+    """Columns that become Python objects only when they are asked for."""
 
+    def __init__(self, names: Iterable[Hashable], load: Callable[[Any], list[Any]]) -> None:
+        self._loaded: dict[Hashable, list[Any] | None] = dict.fromkeys(names)
+        self._load = load
 
-def is_blank(value: Any) -> bool:
-    """Tell whether a cell that should hold a number or an outcome holds none."""
-    return value.strip().casefold() in _BLANKS if isinstance(value, str) else is_missing(value)
+    def __getitem__(self, name: Hashable) -> list[Any]:
+        cells = self._loaded[name]
+        if cells is None:
+            cells = self._loaded[name] = self._load(name)
+        return cells
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._loaded
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self._loaded)
+
+    def __len__(self) -> int:
+        return len(self._loaded)
 
 
 @dataclass(frozen=True)
 class Table:
-    """Columns of equal length, and how to name a row in a message.
+    """Columns of equal length, where they came from, and the account of reading them.
 
     `decimal` is the decimal mark if it is known, and `usual_decimal` the one that the
-    file's delimiter suggests.
+    file's delimiter suggests. `lines` numbers the rows as the source does. The labels of
+    a table `from_file` are text, whatever its cells hold. `titles` has the question and
+    the item of each column, where extra header rows tell them.
     """
 
-    columns: dict[Hashable, list[Any]]
+    columns: Mapping[Hashable, list[Any]]
     place: Place = row_place
     index: list[Hashable] | None = None
     decimal: str | None = None
     usual_decimal: str = "."
+    lines: Sequence[int] | None = None
+    from_file: bool = False
+    titles: Mapping[Hashable, tuple[str, str]] = field(default_factory=dict)
+    account: Account = field(default_factory=Account)
 
     def __len__(self) -> int:
-        return len(next(iter(self.columns.values()), ()))
+        return len(next(iter(self.columns.values()), ()) if self.lines is None else self.lines)
+
+    @cached_property
+    def _by_simple_name(self) -> dict[str, Hashable]:
+        return {simplified(column): column for column in reversed(list(self.columns))}
 
     def find(self, names: Iterable[Any]) -> Hashable | None:
         """Return the column of the first of `names` that the table has, in any letter case."""
-        simple = {simplified(column): column for column in reversed(self.columns)}
         for name in names:
-            if name in self.columns:
+            if isinstance(name, Hashable) and name in self.columns:
                 return name
-            if simplified(name) and simplified(name) in simple:
-                return simple[simplified(name)]
+            if (simple := simplified(name)) and simple in self._by_simple_name:
+                return self._by_simple_name[simple]
         return None
 
     def optional(self, given: Any, usual: Iterable[str], argument: str) -> Hashable | None:
@@ -77,10 +101,18 @@ class Table:
         column = self.find(usual if given is None else [given])
         if column is None:
             lacks = f"no {argument} column" if given is None else f"no column {given!r}"
-            raise InputError(f"{lacks} among {listing(self.columns, 20)}; name it with {argument}=")
+            among = listing(self.columns, 20)
+            raise InputError(f"{lacks} among {among}; name it with ", _Option(argument))
         return column
 
-    def numbers(self, column: Hashable) -> Array:
+    def note(self, action: str, reason: str, rows: Any, *advice: _Part, **details: Any) -> None:
+        """Record in the account what became of some rows, or of a cell in each, if of any."""
+        rows = np.asarray(rows, dtype=np.int64).tolist()
+        if rows:
+            lines = rows if self.lines is None else map(self.lines.__getitem__, rows)
+            self.account.note(action, reason, *advice, rows=lines, **details)
+
+    def numbers(self, column: Hashable, read: Callable[[Any, str], Any] = to_number) -> Array:
         """Read a column as floats, with NaN for blanks."""
         cells = self.columns[column]
         try:
@@ -89,42 +121,36 @@ class Table:
             raise InputError(f"column {column!r} holds lists or sets, not numbers") from None
         decimal = self.decimal or self._decimal_mark(column, values)
         for value in values:
-            values[value] = number = to_number(value, decimal)
+            values[value] = number = read(value, decimal)
             if number is None:
                 where = self.place(next(i for i, cell in enumerate(cells) if cell is value))
-                raise InputError(f"{where}: {value!r} in column {column!r} is not a number")
+                raise InputError(f"{where}: {quoted(value)} in column {column!r} is not a number")
         return np.fromiter(map(values.__getitem__, cells), np.float64, len(cells))
 
     def _decimal_mark(self, column: Hashable, values: Iterable[Any]) -> str:
         marked = [v for v in values if isinstance(v, str) and re.search(r"[.,]\d", v)]
         for text in marked:
-            if not _THOUSANDS.fullmatch(text):
+            if not THOUSANDS.fullmatch(text):
                 return "," if text.rfind(",") > text.rfind(".") else "."
         for text in marked:
             if self.usual_decimal not in text:
                 raise InputError(
                     f"{self.place(self.columns[column].index(text))}: {text!r} in column "
-                    f"{column!r} may have decimals or thousands; give decimal='.' or decimal=','"
+                    f"{column!r} may have decimals or thousands; give ",
+                    *(_Option("decimal", "."), " or ", _Option("decimal", ",")),
                 )
         return self.usual_decimal
 
 
-def to_number(value: Any, decimal: str = ".") -> float | None:
-    """Read one cell: NaN if it is blank, None if it is not a finite number."""
-    if is_blank(value):
-        return math.nan
-    if isinstance(value, str):
-        text = _SPACES.sub("", value.strip().casefold()).replace("\u2212", "-")
-        grouping = "," if decimal == "." else "."
-        if grouping in text and not _THOUSANDS.fullmatch(text.split(decimal)[0]):
-            return None
-        text = text.replace(grouping, "").replace(decimal, ".")
-        value = {"true": 1, "false": 0, "yes": 1, "no": 0}.get(text, text)
-    try:
-        number = float(value)
-    except (TypeError, ValueError, OverflowError):
-        return None
-    return number if math.isfinite(number) else None
+def file_table(
+    columns: Mapping[Hashable, list[Any]], lines: Sequence[int], account: Account, **details: Any
+) -> Table:
+    """Return the table of a file, whose rows are named as the account says."""
+
+    def place(row: int) -> str:
+        return f"{account.source}, {account.row_name} {lines[row]}"
+
+    return Table(columns, place, lines=lines, from_file=True, account=account, **details)
 
 
 def _frame_columns(data: Any) -> dict[Hashable, list[Any]]:
@@ -135,7 +161,7 @@ def _frame_columns(data: Any) -> dict[Hashable, list[Any]]:
     return {column.name: column.to_list() for column in frame.iter_columns()}
 
 
-def _row_columns(rows: Sequence[Any]) -> dict[Hashable, list[Any]]:
+def row_columns(rows: Sequence[Any]) -> dict[Hashable, list[Any]]:
     if rows and isinstance(rows[0], Mapping):
         names = dict.fromkeys(name for row in rows for name in row)
         return {name: [row.get(name) for row in rows] for name in names}
@@ -171,7 +197,7 @@ def as_table(data: Any) -> Table:
     elif hasattr(data, "__array__") and np.asarray(data).ndim == 2:
         table = Table(dict(enumerate(np.asarray(data).T.tolist())))
     elif isinstance(data, Iterable) and not isinstance(data, str | bytes):
-        table = Table(_row_columns(list(data)))
+        table = Table(row_columns(list(data)))
     else:
         raise InputError(
             f"expected rows or a data frame, got {type(data).__name__}; "

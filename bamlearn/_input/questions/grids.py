@@ -1,0 +1,209 @@
+"""Finding the questions that have a column of numbers for each alternative."""
+
+import re
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+
+from bamlearn._core.arrays import Array
+from bamlearn._input.cells import is_nested, to_grade
+from bamlearn._input.labels import listing
+from bamlearn._input.questions.listed import Columns
+from bamlearn._input.questions.question import Form, Question, title_and_item
+from bamlearn._input.questions.ranks import counts_up, is_telling, rank_fit, rank_runs
+from bamlearn._input.table import Table
+from bamlearn.exceptions import _Option
+
+#: How many cells of the table the search for questions looks at, in whole rows.
+_SAMPLE_CELLS = 100_000
+_LEAST_ROWS = 50
+#: Every subset of the columns in doubt is tried, so their number is kept small.
+_MOST_DOUBTED = 6
+#: A fit that ratings, with their many ties, do not reach.
+_CLEAR_FIT = 0.9
+_USUAL_SCALES = (5, 7, 10, 100)
+_STEM = re.compile(r"(.+?)(?: - |: )(.+)|(.+)[._](.+)", re.DOTALL)
+_NUMBERED_QUESTION = re.compile(r"(q|question|v)[ _]?\d+[a-z]?", re.IGNORECASE)
+
+
+class Grids:
+    """The search among the columns of numbers. Those that `free` gives a role are in doubt."""
+
+    def __init__(self, table: Table, free: Columns) -> None:
+        self.table = table
+        self.free = {c: it for c, it in free.items() if it.holds not in ("text", "lists")}
+        self._rows = max(_LEAST_ROWS, _SAMPLE_CELLS // max(len(self.free), 1))
+        self._sampled = cache(self._sample)
+
+    def _sample(self, column: Hashable) -> Array:
+        cells = [None if is_nested(c) else c for c in self.table.columns[column][: self._rows]]
+        grades = {cell: to_grade(cell) for cell in dict.fromkeys(cells)}
+        grades |= {cell: to_grade(cell, ",") for cell, grade in grades.items() if grade is None}
+        return np.array([grades[cell] for cell in cells], dtype=np.float64)
+
+    def _values(self, columns: Sequence[Hashable]) -> Array:
+        return np.column_stack([self._sampled(column) for column in columns])
+
+    def question(self, title: str, columns: list[Hashable], items: list[Hashable]) -> Question:
+        """Return the question of these columns, in the form that their values have."""
+        if any(self.free[column].holds == "places" for column in columns if column in self.free):
+            return Question(title, Form.NAMED_RANKS, columns, items)
+        form = Form.RANKS if counts_up(self._values(columns)) else Form.NUMBERS
+        return Question(title, form, columns, items)
+
+    def _plain(self, columns: list[Hashable]) -> Question:
+        title = f"{columns[0]} to {columns[-1]}"
+        return self.question(title, columns, columns)
+
+    def is_ticks(self, question: Question) -> bool:
+        """Tell whether a question has only zeros and ones, as ticked boxes do."""
+        return bool(np.isin(np.nan_to_num(self._values(question.columns)), (0, 1)).all())
+
+    def is_sure(self, question: Question) -> bool:
+        """Tell whether a question's numbers can hardly be anything but ranks."""
+        values = self._values(question.columns)
+        return question.form is Form.NAMED_RANKS or (
+            is_telling(values) and rank_fit(values) > _CLEAR_FIT
+        )
+
+    def titled(self) -> list[Question]:
+        """Find the questions that the header marks, as in "Drinks [tea]"."""
+        groups: dict[str, dict[Hashable, str]] = defaultdict(dict)
+        for column in self.free:
+            if (found := title_and_item(self.table, column)) is not None:
+                title, item = found
+                # A form may ask two questions in the same words.
+                while item in groups[title].values():
+                    title += " (again)"
+                groups[title][column] = item
+        return [
+            self.question(title, list(group), list(group.values()))
+            for title, group in groups.items()
+            if len(group) > 1 and not np.isnan(self._values(list(group))).all()
+        ]
+
+    def _stemmed(self, columns: list[Hashable]) -> list[Question]:
+        """Group columns such as "ch.tea" or "Q1_2" by what comes before the item."""
+        groups: dict[str, dict[Hashable, str]] = defaultdict(dict)
+        for column in columns:
+            if match := _STEM.fullmatch(str(column)):
+                stem, item = match[1] or match[3], match[2] or match[4]
+                groups[stem][column] = str(column) if item.isdecimal() else item
+        stems = {stem: group for stem, group in groups.items() if len(group) > 1}
+        return [self.question(s, list(group), list(group.values())) for s, group in stems.items()]
+
+    def _may_be_ranked(self, column: Hashable, most: int) -> bool:
+        values = self._sampled(column)
+        ranks = values[values > 0]
+        repeats = len(np.unique(ranks)) < len(ranks)
+        return bool(len(ranks)) and ranks.max() <= most and (repeats or not self.free[column].sure)
+
+    def _ranked(self, plain: list[Hashable], doubted: list[Hashable]) -> list[Hashable] | None:
+        """Return the plain columns with those in doubt that complete their rankings, if any do."""
+        most = len(plain) + len(doubted)
+        doubted = [c for c in doubted if self._may_be_ranked(c, most)][:_MOST_DOUBTED]
+        best, best_fit = None, 0.0
+        for size in range(len(doubted) + 1):
+            for added in combinations(doubted, size):
+                columns = [c for c in self.free if c in added] + plain
+                fit = rank_fit(self._values(columns)) if len(columns) > 1 else 0.0
+                # An option that everyone ranks last adds nothing to a perfect fit.
+                last = (
+                    fit == 1 and len(self.table) > 1 and not any(self.free[c].sure for c in added)
+                )
+                if fit > best_fit or last:
+                    best, best_fit = set(columns), fit
+        return None if best is None else [column for column in self.free if column in best]
+
+    def _is_serial(self, column: Hashable, others: list[Hashable]) -> bool:
+        """Tell a running number of any name: it climbs from row to row, far off the scale."""
+        values = self._sampled(column)
+        climbs = len(values) > 2 and (np.diff(values) > 0).all() and not (values % 1).any()
+        return bool(climbs and len(others) > 1 and not self._is_on_scale(column, others))
+
+    def _is_on_scale(self, column: Hashable, plain: list[Hashable]) -> bool:
+        values, others = self._sampled(column), np.nan_to_num(self._values(plain))
+        values = values[~np.isnan(values)]
+        top = next((top for top in _USUAL_SCALES if others.max() <= top), 2 * others.max())
+        as_whole = (others % 1).any() or not (values % 1).any()
+        low = min(others.min(), 0)
+        return bool(len(values) and as_whole and low <= values.min() and values.max() <= top)
+
+    def _rated(self, plain: list[Hashable], doubted: list[Hashable]) -> list[Hashable]:
+        """Return the plain columns with those in doubt that are on their scale."""
+        order = list(self.free)
+        inside = range(order.index(plain[0]), order.index(plain[-1]))
+        kept = set(plain)
+        for column in doubted:
+            contents = self.free[column]
+            # A weight or a total stands at the edge; an option of that name among the others.
+            at_edge = contents.role in ("weight", "total") and order.index(column) not in inside
+            if not contents.sure and not at_edge and self._is_on_scale(column, plain):
+                kept.add(column)
+        return [column for column in order if column in kept]
+
+    def _parts(self, columns: list[Hashable], ratings: bool) -> list[Question]:
+        """Split numbers that are no ranking as a whole, if they surely are several questions."""
+        stemmed = self._stemmed(columns)
+        numbered = [q for q in stemmed if _NUMBERED_QUESTION.fullmatch(q.title)]
+        if ratings:
+            return numbered if len(numbered) > 1 else []
+        strict = [q for q in stemmed if rank_fit(self._values(q.columns)) == 1]
+        if numbered or any(is_telling(self._values(q.columns)) for q in strict) or len(strict) > 1:
+            return stemmed
+        values = self._values(columns)
+        found = []
+        for run in rank_runs(values):
+            rest = np.delete(values, run, axis=1)
+            # Few rows prove nothing, unless the other columns can be no ranks at all.
+            if (
+                is_telling(values[:, run])
+                or (np.nan_to_num(rest).min(axis=0) > 2 * len(columns)).all()
+            ):
+                found.append(self._plain(columns[run]))
+        return found
+
+    def loose(self, taken: set[Hashable], ratings: bool) -> list[Question]:
+        """Find the questions among the other columns; with `ratings`, high numbers are best."""
+        columns = [column for column in self.free if column not in taken]
+        plain = [column for column in columns if self.free[column].role is None]
+        if plain and plain[0] == columns[0] and self._is_serial(plain[0], plain[1:]):
+            self.table.account.unused[plain.pop(0)] = "running number"
+        doubted = [column for column in columns if self.free[column].role is not None]
+        ranked = self._ranked(plain, doubted)
+        whole = ranked and rank_fit(self._values(ranked)) == 1
+        if not plain and not whole:
+            plain = [c for c in doubted if not self.free[c].sure]
+        if not ranked and not plain:
+            return []
+        rated = ranked if ranked and (whole or not ratings) else self._rated(plain, doubted)
+        unsure = [column for column in columns if not self.free[column].sure]
+        parts = [] if whole or len(unsure) < 3 else self._parts(unsure, ratings)
+        # Two rankings side by side are also one ranking with ties.
+        if len(parts) > 1 or (parts and not ranked):
+            return parts
+        return [self._plain(rated)] if len(rated) > 1 else []
+
+    def note_doubts(self, question: Question) -> None:
+        """Say what was assumed about columns of numbers that could have been read otherwise."""
+        account, advice = self.table.account, ("see ", _Option("columns"))
+        kept = [column for column in question.columns if self.free[column].role is not None]
+        if kept and question.form is Form.NUMBERS:
+            reason = f"{listing(kept)} is an alternative, as it is on the scale of the others"
+            account.note("assumed", reason, *advice)
+        for column, contents in self.free.items():
+            is_weight = contents.role == "weight" and column not in question.columns
+            if (
+                is_weight
+                and self._is_on_scale(column, question.columns)
+                and question.form is Form.NUMBERS
+            ):
+                reason = f"{column!r} is the row's weight, not an alternative"
+                account.note("assumed", reason, _Option("weight", column), " settles it; ", *advice)
+        stemmed = self._stemmed(question.columns)
+        if len(stemmed) > 1 and len({tuple(q.items) for q in stemmed}) == 1:
+            reason = f"the columns of {listing(q.title for q in stemmed)} are all one question"
+            account.note("assumed", reason, "else choose one with ", _Option("prefix"))

@@ -1,0 +1,205 @@
+"""JSON and JSON Lines, in the shapes that scripts, web services and pandas write."""
+
+import json
+import re
+from array import array
+from collections.abc import Hashable, Iterable, Iterator
+from functools import lru_cache
+from itertools import chain, islice
+from typing import Any
+
+from bamlearn._input import names as usual
+from bamlearn._input.cells import as_text, is_nested
+from bamlearn._input.labels import listing, quoted
+from bamlearn._input.table import Table, file_table
+from bamlearn.exceptions import InputError, SizeLimitError, _Option
+from bamlearn.io._grid import SHARED_CELLS, table_of_rows
+from bamlearn.io._source import NESTED_COST, Source
+from bamlearn.io._text import lines_of
+
+SUFFIXES = ("json", "jsonl", "ndjson")
+
+_START = re.compile(r'\s*(\{\s*("[^\n]*"\s*:|\})|\[\s*[\[{"])')
+#: Few enough records that the garbage collector does not look at them while they are alive.
+_BATCH = 256
+_Batch = tuple[list[int], list[Any]]
+
+
+def looks_like_json(head: str) -> bool:
+    """Recognise JSON by its first characters."""
+    return bool(_START.match(head))
+
+
+def _invalid(source: Source, error: ValueError, line: int | None = None) -> InputError:
+    line = line or getattr(error, "lineno", 1)
+    return InputError(
+        f"{source.name}, line {line}: not valid JSON ({getattr(error, 'msg', error)})"
+    )
+
+
+def _parsed_lines(source: Source, numbers: list[int], lines: list[str]) -> list[Any]:
+    """Parse the lines as one array, which is faster; one by one only to find a fault."""
+    try:
+        if len(records := json.loads(f"[{','.join(lines)}]")) == len(lines):
+            return records
+    except ValueError:
+        pass
+    records = []
+    for number, line in zip(numbers, lines):
+        try:
+            records.append(json.loads(line))
+        except ValueError as error:
+            raise _invalid(source, error, number) from None
+    return records
+
+
+def _line_batches(source: Source) -> Iterator[_Batch]:
+    lines, first = lines_of(source), 1
+    while batch := list(islice(lines, _BATCH)):
+        numbers = [number for number, line in enumerate(batch, first) if not line.isspace()]
+        yield numbers, _parsed_lines(source, numbers, [batch[n - first] for n in numbers])
+        first += len(batch)
+
+
+def _is_json_lines(data: bytes) -> bool:
+    """Tell whether the first line is a value of its own, and others follow."""
+    first = re.match(rb"\s*+([^\n]*+)\n\s*+[\[{]", data)
+    try:
+        return first is not None and is_nested(json.loads(first[1]))
+    except ValueError:
+        return False
+
+
+def _document(source: Source) -> Any:
+    """Parse one value, or several in a row, as jq writes them."""
+    text, values, end = source.data.decode(), [], 0
+    source.data = b""
+    decoder, more = json.JSONDecoder(), re.compile(r"\S")
+    while start := more.search(text, end):
+        try:
+            value, end = decoder.raw_decode(text, start.start())
+        except ValueError as error:
+            raise _invalid(source, error) from None
+        values.append(value)
+    return values[0] if len(values) == 1 else values
+
+
+def _text_cell(text: str) -> str | None:
+    return text.strip() or None
+
+
+def _table_of_records(source: Source, batches: Iterable[_Batch], decimal: str | None) -> Table:
+    """Make a column of each key. A record that is a list is a ranking."""
+    columns: dict[Hashable, list[Any]] = {}
+    lines, clean = array("q"), lru_cache(SHARED_CELLS)(_text_cell)
+    for numbers, records in batches:
+        if set(map(type, records)) - {dict}:
+            records = [{"ranking": r} if isinstance(r, list) else r for r in records]
+            for number, record in zip(numbers, records):
+                if not isinstance(record, dict):
+                    where = f"{source.name}, {source.account.row_name} {number}"
+                    raise InputError(f"{where}: expected an object or a list, not {quoted(record)}")
+        keys = [key for key in dict.fromkeys(chain.from_iterable(records)) if key not in columns]
+        source.check_cells((len(columns) + len(keys)) * (len(lines) + len(records)))
+        columns |= {key: [None] * len(lines) for key in keys}
+        for key, column in columns.items():
+            column += [clean(v) if type(v := record.get(key)) is str else v for record in records]
+        lines.extend(numbers)
+    if not columns:
+        raise InputError(f"{source.name} is empty: it has no records")
+    return file_table(columns, lines, source.account, decimal=decimal)
+
+
+def _is_records(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and all(map(is_nested, value))
+
+
+def _is_columns(document: dict[str, Any]) -> bool:
+    """Tell {"winner": [...], "loser": [...]} from {"ana": [ranking], "bo": [ranking]}."""
+    values = list(document.values())
+    if any(len(value) != len(values[0]) for value in values):
+        return False
+    cells = [list(map(as_text, value[:_BATCH])) for value in values]
+    numbers = not any(isinstance(cell, str) for value in values for cell in value[:1])
+    repeats = any(len(set(column)) < len(column) for column in cells)
+    return repeats or numbers or any(usual.is_known(key) or key in ("a", "id") for key in document)
+
+
+def _inner_records(source: Source, document: dict[str, Any], member: str | None) -> Any:
+    """Return the list of records that a document wraps, as in {"matches": [...]}, if any."""
+    if member is not None and member in document:
+        return document[member]
+    lists = [
+        key for key, value in document.items() if _is_records(value) and isinstance(value[0], dict)
+    ]
+    # One record with a conversation under each of "chosen" and "rejected" wraps nothing.
+    if not lists or sum(map(usual.is_known, document)) > 1:
+        return None
+    if len(lists) > 1:
+        longest = max(lists, key=lambda key: len(document[key]))
+        raise InputError(
+            f"{source.name} holds the lists {listing(lists)}; choose one, as in ",
+            _Option("member", longest),
+        )
+    return document[lists[0]]
+
+
+def _records_of(source: Source, document: Any, member: str | None) -> list[Any]:
+    """Return the rows of a document of any shape."""
+    if not isinstance(document, dict):
+        records = document if isinstance(document, list) else [document]
+        # Hugging Face's web service wraps each record as {"row_idx": 0, "row": {...}}.
+        wrapped = all(isinstance(r, dict) and "row_idx" in r and "row" in r for r in records)
+        return [record["row"] for record in records] if wrapped else records
+    names, rows = document.get("columns"), document.get("data")
+    if isinstance(names, list) and _is_records(rows):  # pandas' orient="split"
+        return [dict(zip(map(as_text, names), row)) for row in document["data"]]
+    if (inner := _inner_records(source, document, member)) is not None:
+        return _records_of(source, inner, None)
+    kinds = set(map(type, document.values()))
+    if kinds == {list} and _is_columns(document):
+        return [dict(zip(document, row)) for row in zip(*document.values())]
+    if kinds == {list}:
+        return [{"voter": voter, "ranking": ranking} for voter, ranking in document.items()]
+    if kinds != {dict}:
+        return [document]
+    inner_keys = list(next(iter(document.values())))
+    by_position = inner_keys == list(map(str, range(len(inner_keys))))
+    if by_position or any(map(usual.is_known, document)):  # pandas' orient="columns"
+        source.check_cells(len(inner_keys) * len(document))
+        return [{name: column.get(key) for name, column in document.items()} for key in inner_keys]
+    return [{"": key} | record for key, record in document.items()]
+
+
+def _has_header_row(records: list[Any]) -> bool:
+    """Tell a spreadsheet's rows, the first of which names roles, from rankings."""
+    rows = all(isinstance(record, list) for record in records)
+    return rows and len(records) > 1 and any(map(usual.is_known, records[0]))
+
+
+def _read(source: Source, member: str | None, decimal: str | None) -> Table:
+    account = source.account
+    if _is_json_lines(source.data):
+        account.formats.append("JSON Lines")
+        return _table_of_records(source, _line_batches(source), decimal)
+    account.formats.append("JSON")
+    account.row_name = "record"
+    records = _records_of(source, _document(source), member)
+    if _has_header_row(records):
+        rows = (["" if cell is None else as_text(cell) for cell in row] for row in records)
+        filled = ((number, cells) for number, cells in enumerate(rows, start=1) if any(cells))
+        return table_of_rows(source, filled, True, decimal=decimal)
+    numbers = range(1, len(records) + 1)
+    starts = range(0, len(records), _BATCH)
+    batches = ((list(numbers[i : i + _BATCH]), records[i : i + _BATCH]) for i in starts)
+    return _table_of_records(source, batches, decimal)
+
+
+def read_json(source: Source, member: str | None, decimal: str | None) -> Table:
+    """Read a decoded source of JSON or JSON Lines."""
+    nested = source.data.count(b"[") + source.data.count(b"{")
+    source.check_cells(source.data.count(b",") + NESTED_COST * nested, "values")
+    try:
+        return _read(source, member, decimal)
+    except RecursionError:
+        raise SizeLimitError(f"{source.name} is nested deeper than Python can parse") from None

@@ -8,17 +8,19 @@ from typing import Any
 import numpy as np
 
 from bamlearn._core.arrays import Array
-from bamlearn._input.forms.choices import orders_of_choices
+from bamlearn._input.detect import finished, read_table, table_in_memory
 from bamlearn._input.forms.columns import given_weights
-from bamlearn._input.forms.comparisons import orders_of_comparisons
+from bamlearn._input.forms.comparisons import find_sides
 from bamlearn._input.forms.rankings import orders_of_rankings
-from bamlearn._input.forms.scores import orders_of_scores
-from bamlearn._input.labels import label_array, row_place
+from bamlearn._input.labels import composed, label_array, row_place
+from bamlearn._input.options import Options, marks_of
 from bamlearn._input.orders import Orders
+from bamlearn._input.reading import Account, ColumnRole, Reading, ReadingNote
 from bamlearn._input.rows import orders_of_rows
+from bamlearn._input.table import is_frame
 from bamlearn.exceptions import InputError
 
-__all__ = ["Profile"]
+__all__ = ["ColumnRole", "Profile", "Reading", "ReadingNote"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,6 +41,7 @@ class Profile:
     """
 
     _orders: Orders
+    _reading: Reading | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self._orders, Orders):
@@ -58,6 +61,11 @@ class Profile:
     def counts(self) -> Array:
         """How many people each voter stands for."""
         return self._orders.counts.copy()
+
+    @property
+    def reading(self) -> Reading | None:
+        """The account of how the profile was read, if it has one. Equality ignores it."""
+        return self._reading
 
     @classmethod
     def from_rankings(
@@ -81,7 +89,10 @@ class Profile:
         alternatives : iterable, optional
             All alternatives in the order wanted, ranked or not. By default they are sorted.
         """
-        return cls(orders_of_rankings(rankings, weights, counts, alternatives))
+        account = Account(formats=["lists"], layout="rankings")
+        orders = orders_of_rankings(rankings, weights, counts, alternatives, account)
+        account.n_rows = len(orders.owner)
+        return cls(orders, finished(orders, account))
 
     @classmethod
     def from_comparisons(
@@ -97,6 +108,7 @@ class Profile:
         winner: Hashable = None,
         loser: Hashable = None,
         counts: Sequence[Hashable] | None = None,
+        scores: Any = None,
         weight: Any = None,
         voters: str | None = None,
     ) -> "Profile":
@@ -110,7 +122,7 @@ class Profile:
         y : sequence, optional
             The outcomes, if they are not a column.
         voter, a, b, outcome : column names, optional
-            An empty outcome is an unanswered question.
+            A row with an empty outcome, or with one alternative on both sides, is dropped.
         outcomes : mapping, optional
             From each outcome to ``"a"``, ``"b"``, ``"tie"`` or ``"skip"``. Not needed for
             1/0, 1/-1, 1/0.5/0, words such as left/right/tie, or the winner's label.
@@ -118,14 +130,16 @@ class Profile:
             In place of `a`, `b` and `outcome`.
         counts : two or three column names, optional
             (wins of a, wins of b) or (wins of a, ties, wins of b), in place of `outcome`.
+        scores : one or two column names, optional
+            (score of a, score of b), or one column of results such as "2-1". The higher wins.
         weight : column name or sequence, optional
-            How much, or how many times, each row counts.
+            How much, or how many times, each row counts. False takes no column for it.
         voters : {"one", "each"}, optional
             With no voter column: whether the rows are one voter or one voter each.
         """
-        names = {"voter": voter, "a": a, "b": b, "outcome": outcome, "outcomes": outcomes}
-        names |= {"winner": winner, "loser": loser, "counts": counts, "voters": voters}
-        return cls(orders_of_comparisons(data, y, names | {"weight": weight}))
+        options = Options(voter, voters, weight, a=a, b=b, winner=winner, loser=loser)
+        options = replace(options, outcome=outcome, outcomes=outcomes, counts=counts, scores=scores)
+        return cls(*read_table(table_in_memory(data), options, "comparisons", y))
 
     @classmethod
     def from_ranks(
@@ -137,6 +151,8 @@ class Profile:
         rank: Hashable = None,
         columns: Sequence[Hashable] | None = None,
         prefix: str | None = None,
+        question: str | int | None = None,
+        task: Hashable = None,
         best: str = "low",
         unranked: Any = 0,
         weight: Any = None,
@@ -152,6 +168,10 @@ class Profile:
             A wide table without a voter column uses its index or row numbers.
         columns, prefix : optional
             Which columns of a wide table are alternatives. The prefix is cut from the labels.
+        question : str or int, optional
+            Which of a wide table's several questions to read: its number or a part of its name.
+        task : column name, optional
+            Numbers are compared only within a task. False takes no column for it.
         best : {"low", "high"}
             Whether the lowest or the highest number is best.
         unranked : number, list of numbers or None
@@ -159,9 +179,10 @@ class Profile:
         weight, voters
             As in `from_comparisons`; a voter has one weight.
         """
-        names = {"voter": voter, "alternative": alternative, "rank": rank, "columns": columns}
-        names |= {"prefix": prefix, "best": best, "unranked": unranked, "voters": voters}
-        return cls(orders_of_scores(data, "rank", names | {"weight": weight}))
+        options = Options(voter, voters, weight, task, alternative=alternative, rank=rank)
+        options = replace(options, columns=columns, prefix=prefix, question=question)
+        options = replace(options, best=best, unranked=marks_of(unranked))
+        return cls(*read_table(table_in_memory(data), options, "ranks"))
 
     @classmethod
     def from_ratings(
@@ -173,6 +194,8 @@ class Profile:
         rating: Hashable = None,
         columns: Sequence[Hashable] | None = None,
         prefix: str | None = None,
+        question: str | int | None = None,
+        task: Hashable = None,
         best: str = "high",
         unranked: Any = None,
         weight: Any = None,
@@ -182,9 +205,10 @@ class Profile:
 
         The parameters are those of `from_ranks`, but high is best and 0 is a rating.
         """
-        names = {"voter": voter, "alternative": alternative, "rating": rating, "best": best}
-        names |= {"columns": columns, "prefix": prefix, "unranked": unranked, "voters": voters}
-        return cls(orders_of_scores(data, "rating", names | {"weight": weight}))
+        options = Options(voter, voters, weight, task, alternative=alternative, rating=rating)
+        options = replace(options, columns=columns, prefix=prefix, question=question)
+        options = replace(options, best=best, unranked=marks_of(unranked))
+        return cls(*read_table(table_in_memory(data), options, "ratings"))
 
     @classmethod
     def from_choices(
@@ -195,6 +219,8 @@ class Profile:
         task: Hashable = None,
         alternative: Any = None,
         chosen: Hashable = None,
+        worst: Hashable = None,
+        columns: Sequence[Hashable] | None = None,
         weight: Any = None,
         voters: str | None = None,
     ) -> "Profile":
@@ -203,16 +229,22 @@ class Profile:
         Parameters
         ----------
         data : table
-            A row for each option shown.
+            Long (a row for each option shown) or wide (a row for each task).
         voter, task, chosen : column names, optional
-            `chosen` is 1 or 0. Without a task column, each voter has one task.
+            In a long table `chosen` is 1 or 0, and without a task column each voter has one
+            task. In a wide one it holds the chosen option's label or position.
+        worst : column name, optional
+            Like `chosen`, for best-worst tasks: each other option beats the worst.
+        columns : list of column names, optional
+            The columns of a wide table that hold the options shown.
         alternative : column name or list of column names, optional
             With a list, an alternative's label is the tuple of those columns' values.
         weight, voters
             As in `from_comparisons`; ``voters="each"`` makes each task a voter.
         """
-        names = {"voter": voter, "task": task, "alternative": alternative, "chosen": chosen}
-        return cls(orders_of_choices(data, names | {"weight": weight, "voters": voters}))
+        options = Options(voter, voters, weight, task, alternative=alternative, columns=columns)
+        options = replace(options, chosen=chosen, worst=worst)
+        return cls(*read_table(table_in_memory(data), options, "choices"))
 
     @classmethod
     def from_preflib(cls, instance: Any) -> "Profile":
@@ -258,22 +290,26 @@ class Profile:
         return (X, y, orders.weight[order] * orders.counts[voter]) if return_weights else (X, y)
 
     def _statements(self, by_voter: bool) -> Counter[Any]:
-        orders = self._orders
+        voters, alternatives = (tuple(map(composed, x)) for x in (self.voters, self.alternatives))
+        orders = replace(self._orders, voters=voters, alternatives=alternatives)
         said: Counter[Any] = Counter()
         for i, voter in enumerate(orders.owner.tolist()):
             what = (tuple(map(frozenset, orders.tiers(i))), orders.weight[i])
             said[orders.voters[voter] if by_voter else None, what] += orders.counts[voter]
         return said
 
+    def _labels(self) -> frozenset[Hashable]:
+        return frozenset(map(composed, self.alternatives))
+
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Profile):
             return NotImplemented
         by_voter = not (self._orders.anonymous and other._orders.anonymous)
-        same_alternatives = set(self.alternatives) == set(other.alternatives)
+        same_alternatives = self._labels() == other._labels()
         return same_alternatives and self._statements(by_voter) == other._statements(by_voter)
 
     def __hash__(self) -> int:
-        return hash(frozenset(self.alternatives))
+        return hash(self._labels())
 
     def __repr__(self) -> str:
         people = int(self._orders.counts.sum())
@@ -281,10 +317,26 @@ class Profile:
         return f"<Profile: {people:,} voters{ballots}, {len(self.alternatives):,} alternatives>"
 
 
+def _detected(frame: Any) -> Profile:
+    table = table_in_memory(frame)
+    # Columns a and b of numbers are alternatives whose y was forgotten, not ranks.
+    kind = "comparisons" if len(table.columns) <= 3 and find_sides(table) else None
+    try:
+        return Profile(*read_table(table, Options(), kind))
+    except InputError as error:
+        raise type(error)(
+            "a data frame without y is read as a file would be (pass y for (voter, a, b) rows; "
+            "for options, use read_preferences or Profile.from_comparisons): ",
+            *error._parts,
+        ) from None
+
+
 def _as_profile(X: Any, y: Any = None, sample_weight: Any = None) -> Profile:
     """Take anything that ``fit`` takes."""
     if hasattr(X, "multiplicity"):
         X = Profile.from_preflib(X)
+    if y is None and is_frame(X):
+        X = _detected(X)
     if not isinstance(X, Profile):
         if y is None:
             return Profile.from_rankings(X, weights=sample_weight)
@@ -294,4 +346,4 @@ def _as_profile(X: Any, y: Any = None, sample_weight: Any = None) -> Profile:
     if sample_weight is None:
         return X
     weights = given_weights(sample_weight, len(X._orders.owner), row_place)
-    return Profile(replace(X._orders, weight=X._orders.weight * weights))
+    return Profile(replace(X._orders, weight=X._orders.weight * weights), X.reading)

@@ -1,56 +1,65 @@
 """Reading the files that a command names. A file's labels are text, and a model's may not be."""
 
-import unicodedata
 from argparse import Namespace
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
-from bamlearn._input.forms import columns as usual
+from bamlearn._input import names as usual
+from bamlearn._input.cells import as_text
 from bamlearn._input.known import Known, read_known
+from bamlearn._input.labels import composed, distinct, first_repeated, quoted
 from bamlearn._input.table import Table
 from bamlearn.cli._reading_flags import COLUMN_OPTIONS, TABLE_OPTIONS, TEXT_OPTIONS
 from bamlearn.exceptions import InputError
-from bamlearn.io._delimited import read_table
-from bamlearn.io._read import read_preferences
-from bamlearn.io._text import read_text
+from bamlearn.io._features import file_of_features, with_types
+from bamlearn.io._formats import Container
+from bamlearn.io._read import OpenFile, named_errors, options_of
 from bamlearn.profile import Profile
+
+
+def container_of(options: Namespace) -> Container:
+    """Return the flags that turn the command's file into a table."""
+    return Container(**{name: getattr(options, name) for name in TEXT_OPTIONS})
+
+
+def _numbered(given: Any) -> Any:
+    """Without a header, the columns are 0, 1, ..."""
+    if isinstance(given, list):
+        return list(map(_numbered, given))
+    return int(given) if isinstance(given, str) and given.isdecimal() else given
 
 
 def table_options(options: Namespace) -> dict[str, Any]:
     """Return the flags that describe a table, as `read_preferences` takes them."""
-    given = {name: getattr(options, name, None) for name in TABLE_OPTIONS}
+    given = {name: getattr(options, name) for name in TABLE_OPTIONS}
     if given["alternative"] is not None and "," in given["alternative"]:
         given["alternative"] = [name.strip() for name in given["alternative"].split(",")]
-    for name in COLUMN_OPTIONS if options.header is False else ():
-        if isinstance(given[name], str) and given[name].isdecimal():
-            given[name] = int(given[name])
+    if options.header is False:
+        given |= {name: _numbered(given[name]) for name in (*COLUMN_OPTIONS, "columns")}
     return {name: value for name, value in given.items() if value is not None}
 
 
 def read_profile(options: Namespace) -> Profile:
     """Read the command's file of preferences."""
-    text = {name: getattr(options, name) for name in TEXT_OPTIONS}
-    return read_preferences(
-        options.file, kind=options.kind, labels=options.labels, **text, **table_options(options)
-    )
+    file = OpenFile(options.file, container_of(options), options.kind)
+    return file.profile(options_of(table_options(options)), options.labels)
 
 
-def table_of(text: str, path: str, options: Namespace) -> Table:
-    """Split the text of the command's file into columns."""
-    return read_table(text, Path(path).name, options.delimiter, options.decimal, options.header)
+def read_feature_table(path: str, options: Namespace) -> Table:
+    """Read the command's file as a table of features."""
+    return with_types(file_of_features(path, container_of(options)))
 
 
 def _written(label: Hashable) -> str:
-    """Return a label's text, with accents composed: systems differ in how they store them."""
-    return unicodedata.normalize("NFC", str(label))
+    return composed(as_text(label))
 
 
 def matched(labels: Iterable[Hashable], known: Iterable[Hashable]) -> tuple[Hashable, ...]:
     """Replace each label by the known one that is written the same, unless it is known itself."""
     known = set(known)
     by_text = {_written(label): label for label in known}
+    by_text |= {composed(str(label)): label for label in known}
     return tuple(x if x in known else by_text.get(_written(x), x) for x in labels)
 
 
@@ -58,19 +67,52 @@ def in_labels_of(estimator: Any, profile: Profile) -> Profile:
     """Give a file's profile the labels of a model."""
     voters = matched(profile.voters, estimator.voters_)
     alternatives = matched(profile.alternatives, estimator.alternatives_)
-    return Profile(replace(profile._orders, voters=voters, alternatives=alternatives))
+    orders = replace(profile._orders, voters=voters, alternatives=alternatives)
+    return Profile(orders, profile.reading)
+
+
+def _side_table(path: str, of: str, options: Namespace) -> tuple[Table, Hashable | None]:
+    """Read a table beside the command's file, and find a column named as labels of `of` are."""
+    table = file_of_features(path, Container(encoding=options.encoding, header=True))
+    names = usual.ALTERNATIVE if of == "alternative" else usual.VOTER
+    column = table.find((*names, "id", "name", ""))
+    if column is not None and len(set(map(str, table.columns[column]))) <= min(2, len(table) - 1):
+        column = None
+    return table, column
 
 
 def read_half(path: str, what: str, labels: Iterable[Hashable], options: Namespace) -> Known:
     """Read a has or cares file: a column of labels, and a 0/1 column for each attribute."""
-    name = Path(path).name
-    table = read_table(read_text(path, options.encoding), name, header=True)
-    column = table.find((*(usual.ALTERNATIVE if what == "has" else usual.VOTER), "id", "name", ""))
-    labelled = column is not None and len(set(table.columns[column])) > min(2, len(table) - 1)
-    if labelled:
-        table = replace(table, columns={column: table.columns[column]} | table.columns)
-    try:
-        known = read_known(table, what, labelled)
-    except InputError as error:
-        raise InputError(str(error) if name in str(error) else f"{name}: {error}") from None
+    table, column = _side_table(path, "alternative" if what == "has" else "voter", options)
+    table.account.warn()
+    if column is not None:
+        table = replace(table, columns={column: table.columns[column], **table.columns})
+    with named_errors(table.account.source):
+        known = read_known(table, what, labelled=column is not None)
     return replace(known, labels=matched(known.labels, labels))
+
+
+def read_labelled_features(
+    path: str, of: str, labels: Iterable[Hashable], options: Namespace
+) -> dict[Hashable, dict[Hashable, Any]]:
+    """Read the features of each "alternative" or "voter", whose labels are matched to `labels`."""
+    table, column = _side_table(path, of, options)
+    labels = list(labels)
+    written = set(map(_written, labels))
+
+    def overlap(name: Hashable) -> tuple[int, bool]:
+        return len(written.intersection(map(_written, table.columns[name]))), name == column
+
+    # Whatever its name, the column of labels is the one that has the most of them.
+    column = max(table.columns, key=overlap)
+    if not overlap(column)[0]:
+        raise InputError(
+            f"no column of {table.account.source} has labels such as {quoted(labels[0])}"
+        )
+    columns = dict(with_types(table, labels=[column]).columns)
+    names = columns.pop(column)
+    distinct(names, table.place, of)
+    if (row := first_repeated(names)) is not None:
+        raise InputError(f"{table.place(row)}: the {of} {quoted(names[row])} has a second row")
+    rows = ({name: cells[row] for name, cells in columns.items()} for row in range(len(names)))
+    return dict(zip(matched(names, labels), rows))

@@ -2,8 +2,11 @@
 
 import argparse
 
-KINDS = ("preflib", "comparisons", "ranks", "ratings", "choices", "rankings")
-TEXT_OPTIONS = ("encoding", "delimiter", "decimal", "header")
+KINDS = (
+    *("comparisons", "ranks", "ratings", "choices", "rankings", "matrix"),
+    *("preflib", "blt", "letor"),
+)
+TEXT_OPTIONS = ("encoding", "delimiter", "decimal", "header", "sheet", "member")
 #: The flags that name one column, and what it holds.
 COLUMN_OPTIONS = {
     "voter": "who expresses the preference",
@@ -16,12 +19,23 @@ COLUMN_OPTIONS = {
     "alternative": "the alternative in a long table; for choices, also several columns: A,B,C",
     "rank": "the rank in a long table",
     "rating": "the rating in a long table",
-    "task": "the choice task",
-    "chosen": "1 for a chosen option",
+    "task": "the task, within which alone alternatives are compared",
+    "chosen": "1 for a chosen option; in a wide table, which one it is",
+    "worst": "the same for the worst option of a best-worst task",
 }
 TABLE_OPTIONS = (
     *COLUMN_OPTIONS,
-    *("voters", "outcomes", "counts", "columns", "prefix", "best", "unranked"),
+    *(
+        "voters",
+        "outcomes",
+        "counts",
+        "scores",
+        "columns",
+        "prefix",
+        "question",
+        "best",
+        "unranked",
+    ),
 )
 
 
@@ -36,11 +50,8 @@ def _outcomes(text: str) -> dict[str, str]:
     return {value.strip(): meaning.strip() for value, _, meaning in pairs}
 
 
-def _unranked(text: str) -> list[float]:
-    try:
-        return [] if text.casefold() == "none" else [float(name) for name in _names(text)]
-    except ValueError:
-        raise argparse.ArgumentTypeError("expected numbers, as in 0,-99, or none") from None
+def _unranked(text: str) -> list[str]:
+    return [] if text == "none" else _names(text)
 
 
 def _delimiter(text: str) -> str:
@@ -56,20 +67,27 @@ def add_container_flags(parser: argparse.ArgumentParser) -> "argparse._ArgumentG
     add("--decimal", metavar="CHAR", help="the decimal mark")
     switch = argparse.BooleanOptionalAction
     add("--header", action=switch, help="without one, columns are 0, 1, ...")
+    add("--sheet", metavar="NAME", help="of a workbook that has several")
+    add("--member", metavar="NAME", help="of a zip archive, or a JSON object, that has several")
     return group
 
 
 def add_reading_flags(parser: argparse.ArgumentParser) -> None:
     """Add every flag that turns a file into preferences."""
     add = add_container_flags(parser).add_argument
-    add("--kind", choices=KINDS, help="what the file holds")
-    add("--labels", choices=["names", "numbers"], default="names", help="of PrefLib's alternatives")
+    add("--kind", choices=KINDS, metavar="KIND", help=f"one of {', '.join(KINDS)}")
+    add("--labels", choices=["names", "numbers"], default="names", help="in PrefLib and BLT")
     add("--voters", choices=["one", "each"], help="with no voter column: who the rows are")
     add("--outcomes", metavar="MAP", type=_outcomes, help="such as 1=a,-1=b,0=tie,9=skip")
     add("--counts", metavar="COLUMNS", type=_names, help="wins of a,[ties,]wins of b")
+    add("--scores", metavar="COLUMNS", type=_names, help="a's score,b's score; or one of 2-1")
+    add("--question", metavar="NAME", help="of several: its number, or a part of its name")
     add("--columns", metavar="COLUMNS", type=_names, help="the alternatives of a wide table")
     add("--prefix", metavar="TEXT", help="what the names of those columns start with")
     add("--best", choices=["low", "high"], help="which numbers are best")
-    add("--unranked", metavar="NUMBER", type=_unranked, help="what stands for not ranked, or none")
+    add("--unranked", metavar="VALUES", type=_unranked, help="what stands for not ranked, or none")
     for name, meaning in COLUMN_OPTIONS.items():
         add(f"--{name}", metavar="COLUMN", help=meaning)
+    for name in ("task", "weight"):
+        about = f"take no column for the {name}, whatever its name"
+        add(f"--no-{name}", dest=name, action="store_const", const=False, help=about)

@@ -1,214 +1,171 @@
 """`read_preferences`: tell what form a file has, and read it."""
 
-import inspect
-import re
-import warnings
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import replace
-from pathlib import Path
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import fields, replace
+from functools import cached_property
 from typing import Any
 
-import numpy as np
-
-from bamlearn._input.forms import columns as usual
-from bamlearn._input.forms.comparisons import find_counts, find_sides
-from bamlearn._input.forms.rankings import orders_of_rankings
-from bamlearn._input.forms.scores import wide_columns, wide_voters
+from bamlearn._core.arrays import Array
+from bamlearn._input.detect import (
+    asked_pairs,
+    finished,
+    read_table,
+    refuse_empty,
+    refuse_keywords,
+    table_in_memory,
+)
+from bamlearn._input.headers import with_tall_header
 from bamlearn._input.labels import listing
-from bamlearn._input.table import Table, is_blank, simplified, to_number
-from bamlearn.exceptions import InputError, InputWarning
-from bamlearn.io._delimited import read_table
-from bamlearn.io._preflib import SUFFIXES, looks_like_preflib, read_preflib
-from bamlearn.io._text import FilePath, read_text
+from bamlearn._input.options import KEYWORDS, Options, marks_of
+from bamlearn._input.table import Table
+from bamlearn.exceptions import InputError, _Option, _Parameter
+from bamlearn.io._blt import read_blt
+from bamlearn.io._formats import OWN_LAYOUTS, Container, open_file, table_in
+from bamlearn.io._preflib import read_preflib
+from bamlearn.io._source import is_source
 from bamlearn.profile import Profile
 
-_POSITION = re.compile(
-    r"(?:rank|choice|place|position|pref|preference)([0-9]{1,9})"
-    r"|([0-9]{1,9})(?:st|nd|rd|th)(?:choice|place)?"
-)
-_ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth")
+KINDS = (*KEYWORDS, *OWN_LAYOUTS)
 
 
-def _position(column: Hashable) -> int | None:
-    """Return 2 for a column named "2nd", "choice 2" or "second"."""
-    name = simplified(column)
-    if match := _POSITION.fullmatch(name):
-        return int(match[1] or match[2])
-    word = name.removesuffix("choice").removesuffix("place")
-    return _ORDINALS.index(word) + 1 if word in _ORDINALS else None
+@contextmanager
+def named_errors(name: str) -> Iterator[None]:
+    """Put the file's name before each error that lacks it."""
+    try:
+        yield
+    except InputError as error:
+        if name in str(error):
+            raise
+        raise type(error)(f"{name}: ", *error._parts) from None
 
 
-def _from_listed(
-    table: Table,
-    *,
-    voter: Hashable = None,
-    columns: Sequence[Hashable] | None = None,
-    prefix: str | None = None,
-    weight: Any = None,
-) -> Profile:
-    """Read a table in which each row lists alternatives, best first."""
-    names = {"voter": voter, "columns": columns, "prefix": prefix, "weight": weight}
-    places = wide_columns(table, names)
-    if columns is None and all(map(_position, places)):
-        places.sort(key=lambda column: _position(column) or 0)
-    rows = zip(*(table.columns[column] for column in places))
-    rankings = [[cell for cell in row if cell is not None] for row in rows]
-    orders = orders_of_rankings(rankings, usual.weight_column(table, weight), place=table.place)
-    return Profile(replace(orders, voters=wide_voters(table, voter), anonymous=False))
+def options_of(keywords: dict[str, Any]) -> Options:
+    """Check the keywords that describe a table."""
+    if unknown := set(keywords) - {field.name for field in fields(Options)}:
+        raise InputError(_Option(min(unknown)), " does not apply to any kind of preferences")
+    if "unranked" in keywords:  # Here None is a value: nothing stands for "not ranked".
+        keywords = keywords | {"unranked": marks_of(keywords["unranked"])}
+    return Options(**keywords)
 
 
-KINDS: dict[str, Callable[..., Profile]] = {
-    "comparisons": Profile.from_comparisons,
-    "ranks": Profile.from_ranks,
-    "ratings": Profile.from_ratings,
-    "choices": Profile.from_choices,
-    "rankings": _from_listed,
-}
-_IMPLIED = {
-    "comparisons": {"a", "b", "winner", "loser", "outcome", "outcomes", "counts"},
-    "ranks": {"rank"},
-    "ratings": {"rating"},
-    "choices": {"chosen", "task"},
-}
+class OpenFile:
+    """A file that has been read once, as standard input can be, and whose format is known."""
 
+    def __init__(self, origin: Any, container: Container, kind: str | None) -> None:
+        self._source, self._format = open_file(origin, container, kind)
+        self._container, self._kind = container, kind
 
-def _without_notes(table: Table, name: str, columns: list[Hashable]) -> list[Hashable]:
-    """Take the columns that hold only text out of a wide table of numbers."""
-    notes = []
-    for column in columns:
-        cells = {cell for cell in table.columns[column] if not is_blank(cell)}
-        if cells and not any(re.search(r"\d", c) or to_number(c) is not None for c in cells):
-            notes.append(column)
-    if not notes or len(columns) - len(notes) < 2:
-        return columns
-    message = f"{name}: {listing(notes)} holds no number and is left out; see voter= and columns="
-    warnings.warn(message, InputWarning, stacklevel=5)
-    for column in notes:
-        del table.columns[column]
-    return [column for column in columns if column not in notes]
+    @cached_property
+    def _table(self) -> Table:
+        table = table_in(self._source, self._format, self._container)
+        if self._kind in OWN_LAYOUTS and self._kind != self._format:
+            raise InputError("it is a table, which ", _Option("kind", self._kind), " cannot read")
+        return with_tall_header(table) if self._format == "json" else table
 
+    def _ballots(self, options: Options, labels: str) -> Profile:
+        is_blt, account = self._format == "blt", self._source.account
+        refuse_keywords(options, set(), "a BLT file" if is_blt else "a PrefLib file")
+        orders = (read_blt if is_blt else read_preflib)(self._source, labels == "numbers")
+        if is_blt:
+            refuse_empty(orders, account)
+        return Profile(orders, finished(orders, account))
 
-def _wide_kind(table: Table, name: str, options: dict[str, Any]) -> str:
-    """Tell ranks from ratings, which look alike unless each row counts up from 1."""
-    columns = wide_columns(table, options)
-    if len(columns) > 1 and all(map(_position, columns)):
-        return "rankings"
-    if not {"columns", "prefix"} & set(options):
-        columns = _without_notes(table, name, columns)
-    if "best" in options:
-        return "ranks" if options["best"] == "low" else "ratings"
-    sampled = ([cell for cell in table.columns[column][:200] if cell] for column in columns)
-    if sum(any(re.fullmatch(r"[-+\d., ]+", cell) for cell in cells) for cells in sampled) < 2:
-        raise InputError(
-            f"{name}: cannot tell what the columns {listing(table.columns, 12)} hold; name them "
-            f"(as in winner=, loser=), or give kind= as one of {listing(KINDS)}"
-        )
-    ranks = Profile.from_ranks(table, **_accepted("ranks", options, name))._orders
-    values = np.column_stack([table.numbers(column) for column in columns])
-    values = np.sort(np.where(values > 0, values, np.nan), axis=1)
-    values = values[np.diff(ranks.offsets) > 0]
-    if (values[:, 0] == 1).all() and not (np.nan_to_num(values) % 1).any():
-        steps = np.diff(values, axis=1)
-        skips = (steps > 0) & (values[:, 1:] != np.arange(2, len(columns) + 1))
-        if not ((steps == 0).any() and skips.any()):
-            message = f"{name} was read as ranks, with 1 best; best='low' or best='high' settles it"
-            warnings.warn(message, InputWarning, stacklevel=4)
-            return "ranks"
-    raise InputError(
-        f"{name}: is the lowest number best (best='low', as in ranks) or the highest "
-        "(best='high', as in ratings)? If some columns are not alternatives, see columns="
-    )
+    def profile(self, options: Options, labels: str) -> Profile:
+        """Return the file's preferences."""
+        with named_errors(self._source.name):
+            if self._format in ("preflib", "blt"):
+                return self._ballots(options, labels)
+            if self._format != "letor":
+                return Profile(*read_table(self._table, options, self._kind))
+            by_query = {"task": "qid"} if options.voters else {"voter": "qid"}
+            options = replace(options, alternative="docid", **by_query)  # type: ignore[arg-type]
+            return Profile(*read_table(self._table, options, "ratings"))
 
-
-def _detect(table: Table, name: str, options: dict[str, Any]) -> str:
-    for kind, keywords in _IMPLIED.items():
-        if keywords & set(options):
-            return kind
-    if "columns" in options or "prefix" in options:
-        return _wide_kind(table, name, options)
-    if table.find(usual.WINNER) is not None and table.find(usual.LOSER) is not None:
-        return "comparisons"
-    if sides := find_sides(table):
-        if table.find(usual.OUTCOME) is not None or find_counts(table) is not None:
-            return "comparisons"
-        if len(wide_columns(table, options)) == 2 and _position(sides[0]) is None:
-            labels = table.columns[sides[0]]
-            if any(to_number(label) is None for label in labels):
-                return "comparisons"
-    if "alternative" in options or table.find(usual.ALTERNATIVE) is not None:
-        long = {"ranks": usual.RANK, "choices": usual.CHOSEN, "ratings": usual.RATING}
-        for kind, names in long.items():
-            if table.find(names) is not None:
-                return kind
-    return _wide_kind(table, name, options)
-
-
-def _accepted(kind: str, options: dict[str, Any], name: str) -> dict[str, Any]:
-    if kind not in ("ranks", "ratings") and options.get("unranked") == ():
-        options = {key: value for key, value in options.items() if key != "unranked"}
-    if unknown := set(options) - set(inspect.signature(KINDS[kind]).parameters):
-        raise InputError(f"{name} is read as {kind}, to which {min(unknown)}= does not apply")
-    return options
-
-
-def is_preflib(text: str, name: str) -> bool:
-    """Tell a PrefLib file from a table, by its suffix or its first lines."""
-    return name.rpartition(".")[2].lower() in SUFFIXES or looks_like_preflib(text)
+    def pairs(self, options: Options) -> tuple[list[Any] | None, Array, Array] | None:
+        """Return the pairs that the rows ask about, if that is the file's layout."""
+        if self._format in OWN_LAYOUTS or self._kind not in (None, "comparisons"):
+            return None
+        with named_errors(self._source.name):
+            return asked_pairs(self._table, options)
 
 
 def read_preferences(
-    path: FilePath,
+    path: Any,
     *,
     kind: str | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
     header: bool | None = None,
+    sheet: str | int | None = None,
+    member: str | None = None,
     labels: str = "names",
     **options: Any,
 ) -> Profile:
-    """Read a PrefLib file, or a CSV or TSV of comparisons, ranks, ratings or choices.
+    """Read preferences from a file or a data frame, detecting the format and the layout.
 
-    Labels from a table are strings, exactly as typed apart from surrounding spaces.
+    Tables may be CSV, TSV, JSON, JSON Lines, Parquet or Excel; PrefLib, BLT and LETOR files
+    have layouts of their own. Any of them may be compressed. Labels from a file's table are
+    strings, as typed apart from surrounding spaces. The result's ``reading`` says what each
+    column was taken for, and what was dropped, merged or assumed.
 
     Parameters
     ----------
-    path : str or path
-    kind : {"preflib", "comparisons", "ranks", "ratings", "choices", "rankings"}, optional
-        Detected by default. ``"rankings"`` is a row a voter that lists alternatives.
+    path : str, path, open file or data frame
+        ``"-"`` is standard input.
+    kind : str, optional
+        ``"comparisons"``, ``"ranks"``, ``"ratings"``, ``"choices"``, ``"rankings"`` (rows
+        that list alternatives), ``"matrix"`` (of wins), ``"preflib"``, ``"blt"`` or
+        ``"letor"``. Detected by default.
     encoding, delimiter, decimal : str, optional
         Detected by default.
     header : bool, optional
         False if the table has no header; its columns are then 0, 1, ...
+    sheet : str or int, optional
+        Which of a workbook's several sheets to read: its name, or its number from 1.
+    member : str, optional
+        Which of a zip archive's several files, or of a JSON object's several lists, to read.
     labels : {"names", "numbers"}
-        What labels the alternatives of a PrefLib file.
+        What labels the alternatives of a PrefLib or BLT file.
     **options
         The keywords of the `Profile` constructor for that kind, such as ``voter="judge"``.
+        Rankings take those of `Profile.from_ranks` for a wide table.
 
     Raises
     ------
     InputError
-        If the file is malformed or ambiguous. The message names the line and the remedy.
+        If the input is malformed or ambiguous, or holds no comparison. The message names
+        the line and the remedy.
+    SizeLimitError
+        If it is past a limit on size, or would be once unpacked.
+    ImportError
+        If Parquet or Excel needs an extra that is not installed.
     OSError
         If the file cannot be opened.
+
+    Warns
+    -----
+    InputWarning
+        Once, with counts, if anything was dropped, merged or assumed.
+
+    Examples
+    --------
+    >>> import io
+    >>> profile = read_preferences(io.StringIO("judge,winner,loser\\nana,tea,milk"))
+    >>> profile.reading.summary()
+    'Read the open file (CSV) as pairwise comparisons: 1 row.'
     """
-    if kind not in (None, "preflib", *KINDS):
-        raise InputError(f"kind must be one of {listing(['preflib', *KINDS])}, not {kind!r}")
+    if kind not in (None, *KINDS):
+        raise InputError(_Parameter("kind"), f" must be one of {listing(KINDS, 12)}, not {kind!r}")
     if labels not in ("names", "numbers"):
-        raise InputError(f"labels must be 'names' or 'numbers', not {labels!r}")
-    text, name = read_text(path, encoding), Path(path).name
-    if options.get("unranked", ...) is None:  # Here None is a value: nothing means "unranked".
-        options["unranked"] = ()
-    options = {key: value for key, value in options.items() if value is not None}
-    if kind == "preflib" or (kind is None and is_preflib(text, name)):
-        if options and options != {"unranked": ()}:
-            raise InputError(f"{name} is a PrefLib file, to which {min(options)}= does not apply")
-        return Profile(read_preflib(text, name, numbers=labels == "numbers"))
-    table = read_table(text, name, delimiter, decimal, header)
-    try:
-        kind = kind or _detect(table, name, options)
-        return KINDS[kind](table, **_accepted(kind, options, name))
-    except InputError as error:
-        if str(error).startswith(name):
-            raise
-        raise type(error)(f"{name}: {error}") from None
+        raise InputError(_Parameter("labels"), f" must be 'names' or 'numbers', not {labels!r}")
+    said, container = (
+        options_of(options),
+        Container(encoding, delimiter, decimal, header, sheet, member),
+    )
+    if is_source(path):
+        return OpenFile(path, container, kind).profile(said, labels)
+    if kind in OWN_LAYOUTS:
+        raise InputError(_Option("kind", kind), " reads a file, not a table in memory")
+    return Profile(*read_table(replace(table_in_memory(path), decimal=decimal), said, kind))

@@ -1,15 +1,17 @@
 """The one place where a file's bytes become text."""
 
 import codecs
-import os
+import io
 import re
-import warnings
-from pathlib import Path
+from collections.abc import Iterator
 
-from bamlearn._core.limits import MAX_FILE_BYTES, check_size
-from bamlearn.exceptions import InputError, InputWarning
+from bamlearn.exceptions import InputError, SizeLimitError, _Option
+from bamlearn.io._source import FilePath, Source, open_source
 
-FilePath = str | os.PathLike[str]
+__all__ = ["FilePath", "read_text"]
+
+#: A longer line would take several times its size in memory while it is split.
+MAX_LINE_BYTES = 2**25
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -18,7 +20,15 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_BINARY = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"PAR1", b"%PDF")
+_BINARY = {
+    b"PK\x03\x04": "a workbook",
+    b"\xd0\xcf\x11\xe0": "a workbook of Excel 2003 or earlier, or one with a password",
+    b"PAR1": "a Parquet file",
+    b"%PDF": "a PDF",
+    b"$FL2": "an SPSS file",
+}
+_PIECE = 2**22
+_HEAD = 200_000
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -31,40 +41,85 @@ def _marked_encoding(data: bytes) -> str | None:
     return "utf-16-be" if even.count(0) > len(even) / 2 else None
 
 
-def _decode(data: bytes, name: str, encoding: str | None) -> str:
+def _as_utf8(data: bytes, encoding: str) -> bytes:
+    """Check or convert piece by piece, so that the text is never in memory as a whole."""
+    b"x".decode(encoding, "ignore")  # Raises LookupError for codecs that are not of text.
+    decoder, is_utf8 = codecs.getincrementaldecoder(encoding)(), encoding == "utf-8"
+    converted = io.BytesIO()
+    for start in range(0, len(data), _PIECE):
+        try:
+            text = decoder.decode(data[start : start + _PIECE], start + _PIECE >= len(data))
+        except UnicodeDecodeError as error:
+            error.start += start
+            raise
+        converted.write(b"" if is_utf8 else text.encode("utf-8", "replace"))
+    return data if is_utf8 else converted.getvalue()
+
+
+def _decoded(source: Source, encoding: str | None) -> bytes:
+    data, name = source.data, source.name
     encoding = encoding or _marked_encoding(data)
     try:
-        return data.decode(encoding or "utf-8")
+        return _as_utf8(data, encoding or "utf-8")
     except LookupError:
-        raise InputError(f"encoding={encoding!r} is not a known text encoding") from None
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(_Option("encoding", encoding), " is not a known text encoding") from None
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
     cause = f"{name}, line {line}: the text is not {encoding or 'UTF-8'}"
     if encoding is not None:
-        raise InputError(f"{cause}; the file is damaged, or needs another encoding=")
-    read = data.decode("utf-8", "replace")
+        raise InputError(f"{cause}; the file is damaged, or needs another ", _Option("encoding"))
+    read = data[:_PIECE].decode("utf-8", "replace")
+    if "\x00" in read.rstrip("\x00"):
+        return data  # It is refused as binary.
     if len(re.findall(r"[^\x00-\x7f\ufffd]", read)) > read.count("\ufffd"):
-        raise InputError(f"{cause}, though most of the file is; mend that line, or give encoding=")
+        remedy = "mend that line, or give ", _Option("encoding")
+        raise InputError(f"{cause}, though most of the file is; ", *remedy)
+    remedy = "name the code page, as in ", _Option("encoding", "cp1250")
     try:
-        text = data.decode("cp1252")
+        data = _as_utf8(data, "cp1252")
     except UnicodeDecodeError:
-        raise InputError(f"{cause}; name its code page, as in encoding='cp1250'") from None
-    advice = "if labels look wrong, name the code page, as in encoding='cp1250'"
-    warnings.warn(f"{cause} and was read as Windows-1252; {advice}", InputWarning, stacklevel=5)
-    return text
+        raise InputError(f"{cause}; ", *remedy) from None
+    reason = f"the text is Windows-1252, since line {line} is not UTF-8"
+    source.account.note("assumed", reason, "if labels look wrong, ", *remedy)
+    return data
+
+
+def decode(source: Source, encoding: str | None = None) -> None:
+    """Make a source's data UTF-8, with plain newlines and no byte-order mark."""
+    for mark, what in _BINARY.items():
+        if source.data.startswith(mark):
+            raise InputError(f"{source.name} is {what}, not text; save it as CSV")
+    source.data = _decoded(source, encoding)
+    source.data = source.data.replace(codecs.BOM_UTF8, b"").rstrip(b"\x1a\x00")
+    if b"\x00" in source.data:
+        raise InputError(f"{source.name} holds binary data, not text; save it as CSV")
+    if not source.data or source.data.isspace():
+        raise InputError(f"{source.name} is empty")
+    if b"\r" in source.data:
+        for ending in (b"\r\r\n", b"\r\n", b"\r"):
+            source.data = source.data.replace(ending, b"\n")
+
+
+def head_of(source: Source) -> str:
+    """Return the start of a decoded source, by which its format is told."""
+    return source.data[:_HEAD].decode("utf-8", "ignore")
+
+
+def lines_of(source: Source) -> Iterator[str]:
+    """Return the lines of a decoded source, with their newlines, one at a time."""
+    data, start = source.data, 0
+    source.check_cells(data.count(b"\n"), "lines")
+    while len(data) - start > MAX_LINE_BYTES:
+        if (end := data.rfind(b"\n", start, start + MAX_LINE_BYTES + 1)) < 0:
+            limit = f"the limit of {MAX_LINE_BYTES:,} bytes"
+            raise SizeLimitError(f"{source.name} has a line that is longer than {limit}")
+        start = end + 1
+    return io.TextIOWrapper(io.BytesIO(data), "utf-8", newline="\n")
 
 
 def read_text(path: FilePath, encoding: str | None = None) -> str:
     """Return a file's text, with plain newlines and no byte-order mark."""
-    name = Path(path).name
-    check_size(os.stat(path).st_size, MAX_FILE_BYTES, f"bytes in {name}")
-    with open(path, "rb") as file:
-        data = file.read()
-    if data.startswith(_BINARY):
-        raise InputError(f"{name} is a workbook or an archive, not text; save it as CSV")
-    text = _decode(data, name, encoding).replace("\ufeff", "").rstrip("\x1a\x00")
-    if "\x00" in text:
-        raise InputError(f"{name} holds binary data, not text; save it as CSV")
-    if not text.strip():
-        raise InputError(f"{name} is empty")
-    return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
+    source = open_source(path)
+    decode(source, encoding)
+    source.account.warn()
+    return source.data.decode()

@@ -1,68 +1,173 @@
-"""Choices: a row for each option shown in a task, marked chosen or not."""
+"""Choice and best-worst tasks, with a row for each option shown."""
 
-import warnings
 from collections.abc import Hashable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from bamlearn._core.arrays import Array, offsets_of, ranges
 from bamlearn._core.limits import MAX_PAIRS, check_size
-from bamlearn._input.forms import columns as usual
-from bamlearn._input.labels import encode
+from bamlearn._input import names as usual
+from bamlearn._input.bystanders import contents_of
+from bamlearn._input.cells import simplified, to_number
+from bamlearn._input.forms.columns import (
+    assume_voter,
+    guess_task,
+    optional_column,
+    refuse_missing,
+    required_column,
+    voters_of,
+    weights_of,
+    within,
+)
+from bamlearn._input.forms.rankings import first_repeat
+from bamlearn._input.labels import encode, quoted
+from bamlearn._input.options import Options
 from bamlearn._input.orders import Orders, orders_of_pairs
-from bamlearn._input.table import Table, as_table, to_number
-from bamlearn.exceptions import InputError, InputWarning
+from bamlearn._input.spellings import Labels, label_codes
+from bamlearn._input.table import Table
+from bamlearn.exceptions import InputError, _Option
+
+_MARKS = {"best": 1.0, "most": 1.0, "worst": -1.0, "least": -1.0, "x": 1.0, "y": 1.0, "n": 0.0}
 
 
-def _options(table: Table, given: Any, known: list[Any]) -> tuple[tuple[Hashable, ...], Array]:
-    """Label each option by one column, or by the tuple of several."""
-    if isinstance(given, list | tuple):
-        features = [table.columns[table.require(name, (), "alternative")] for name in given]
-        for feature in features:
-            encode(feature, table.place, "feature")
-        return encode(list(zip(*features)), table.place, "alternative")
-    column = table.require(given, usual.ALTERNATIVE, "alternative")
-    labels, codes = encode(table.columns[column], table.place, "alternative")
-    if given is None and {to_number(label) for label in labels} <= set(range(len(labels) + 1)):
-        for name, cells in table.columns.items():
-            if name not in known and len(set(zip(codes.tolist(), cells))) > len(labels):
-                raise InputError(
-                    f"column {column!r} may be a position in the task, since {name!r} differs "
-                    f"between rows of one {column}: say alternative={column!r} if it names the "
-                    "alternative, or list the columns that describe it as alternative=[...]"
-                )
-    return labels, codes
+@dataclass(frozen=True)
+class Shown:
+    """An entry for each option shown: its row and task, and 1 if it is best, -1 if worst, or 0."""
+
+    row: Array
+    task: Array
+    item: Array
+    mark: Array
 
 
-def orders_of_choices(data: Any, names: dict[str, Any]) -> Orders:
-    """Store "each chosen option beats each other option of its task"."""
-    table = as_table(data)
-    chosen_column = table.require(names["chosen"], usual.CHOSEN, "chosen")
-    task_column = table.optional(names["task"], usual.TASK, "task")
-    voter_column = table.optional(names["voter"], usual.VOTER, "voter")
-    known = [chosen_column, task_column, voter_column, table.find(usual.WEIGHT)]
-    labels, item = _options(table, names["alternative"], known)
-    marks = np.nan_to_num(table.numbers(chosen_column))
-    for row in np.flatnonzero((marks != 0) & (marks != 1))[:1]:
-        raise InputError(f"{table.place(int(row))}: chosen is {marks[row]:g}; it must be 1 or 0")
-    tasks = [0] * len(table) if task_column is None else table.columns[task_column]
-    voters, voter = usual.voter_column(table, names["voter"], names["voters"], tasks)
-    task_labels, task = encode(tasks, table.place, "task")
-    task = np.unique(voter * len(task_labels) + task, return_inverse=True)[1]
-    if task_column is None and len(set(zip(task.tolist(), item.tolist()))) < len(table):
-        raise InputError("a voter sees an alternative twice; name the column of tasks with task=")
-    for row in np.flatnonzero(np.bincount(task)[task] == 1)[:1]:
-        message = f"{table.place(int(row))} is the only option of its task, so it says nothing"
-        warnings.warn(message, InputWarning, stacklevel=3)
-    picked, passed = np.flatnonzero(marks == 1), np.flatnonzero(marks == 0)
-    passed = passed[np.argsort(task[passed], kind="stable")]
-    starts = offsets_of(np.bincount(task[passed], minlength=task.max() + 1))
-    check_size(int(np.diff(starts)[task[picked]].sum()), MAX_PAIRS, "pairwise comparisons")
-    i, j = ranges(starts[task[picked]], starts[task[picked] + 1])
-    differ = item[picked[i]] != item[passed[j]]
-    a, b = picked[i[differ]], passed[j[differ]]
-    if not len(a):
+def _across(task: Array, above: Array, below: Array) -> tuple[Array, Array]:
+    """Pair each entry marked in `above` with each entry of its task marked in `below`."""
+    upper, lower = np.flatnonzero(above), np.flatnonzero(below)
+    lower = lower[np.argsort(task[lower], kind="stable")]
+    starts = offsets_of(np.bincount(task[lower], minlength=task.max() + 1))
+    check_size(int(np.diff(starts)[task[upper]].sum()), MAX_PAIRS, "pairwise comparisons")
+    i, j = ranges(starts[task[upper]], starts[task[upper] + 1])
+    return upper[i], lower[j]
+
+
+def pairs_of_tasks(table: Table, shown: Shown) -> tuple[Array, Array]:
+    """Return the entries of each pair: the best beats all others, and all others the worst."""
+    best, worst = (
+        _across(shown.task, shown.mark > 0, shown.mark <= 0),
+        _across(shown.task, shown.mark == 0, shown.mark < 0),
+    )
+    a, b = np.append(best[0], worst[0]), np.append(best[1], worst[1])
+    sizes = np.bincount(shown.task)[shown.task]
+    if len(alone := shown.row[sizes == 1]):
+        first = table.place(int(alone[0])).removeprefix(f"{table.account.source}, ")
+        table.note("dropped", f"{first} is the only option of its task, so it says nothing", alone)
+    silent = ~np.isin(shown.task, shown.task[a]) & (sizes > 1)
+    table.note("dropped", "no option of the task, or each, is chosen", np.unique(shown.row[silent]))
+    same = shown.item[a] == shown.item[b]
+    reason = "an alternative is shown twice in one task"
+    table.note("dropped", reason, shown.row[b[same]], unit="comparison")
+    if same.all():
         raise InputError("the input is empty: no task has both a chosen and another option")
-    weight = usual.weight_column(table, names["weight"])[a]
+    return a[~same], b[~same]
+
+
+def feature_labels(table: Table, features: list[list[Any]]) -> tuple[Labels, Array]:
+    """Label each option by the tuple of its features; whole columns may follow each other."""
+    named = []
+    for cells in features:
+        labels, codes = label_codes(table, cells, "feature")
+        for i in np.flatnonzero(codes < 0)[:1].tolist():
+            raise InputError(f"{table.place(i % len(table))}: the feature is missing")
+        named.append(map(labels.__getitem__, codes.tolist()))
+    return encode(list(zip(*named)), table.place, "alternative")
+
+
+def _refuse_positions(table: Table, column: Hashable, labels: Labels, codes: Array) -> None:
+    """Raise if options are numbered within their tasks, and other columns describe them."""
+    letters = {str(label).upper() for label in labels} == set("ABCDEF"[: len(labels)])
+    numbers = {to_number(label) for label in labels} <= set(range(len(labels) + 1))
+    if not numbers and not (letters and simplified(column).startswith("alt")):
+        return
+    free = [name for name in table.columns if name not in table.account.roles]
+    varying = [
+        name
+        for name in free
+        if simplified(name) not in usual.WEIGHT
+        and len(set(zip(codes.tolist(), map(str, table.columns[name])))) > len(labels)
+    ]
+    if features := [name for name in varying if not contents_of(table, name).sure]:
+        raise InputError(
+            f"column {column!r} may be a position in the task, since {features[0]!r} differs "
+            f"between rows of one {column}: say ",
+            *(_Option("alternative", column), " if it names the alternative, or list the "),
+            *("columns that describe it, as in ", _Option("alternative", features)),
+        )
+
+
+def _mark(cell: Any, decimal: str) -> float | None:
+    return _MARKS.get(str(cell).strip().casefold(), to_number(cell, decimal))
+
+
+def _marks(table: Table, column: Hashable, allowed: tuple[int, ...]) -> Array:
+    marks = np.nan_to_num(table.numbers(column, _mark))
+    for row in np.flatnonzero(~np.isin(marks, allowed))[:1].tolist():
+        raise InputError(
+            f"{table.place(row)}: {quoted(column)} is {marks[row]:g}; it must be 1 or 0"
+        )
+    return marks
+
+
+def _best_and_worst(table: Table, options: Options) -> Array:
+    chosen = required_column(table, options.chosen, (*usual.CHOSEN, *usual.BEST), "chosen")
+    worst = optional_column(table, options.worst, usual.WORST, "worst")
+    marks = _marks(table, chosen, (0, 1, -1) if worst is None else (0, 1))
+    if worst is not None:
+        last = _marks(table, worst, (0, 1))
+        reason = "one option is both best and worst"
+        table.note("dropped", reason, np.flatnonzero(marks * last), unit="answer")
+        marks -= last
+    is_best_worst = worst is not None or {-1, 0} <= set(np.unique(marks))
+    table.account.layout = "best-worst tasks" if is_best_worst else "choice tasks"
+    return marks
+
+
+def orders_of_choices(table: Table, options: Options) -> Orders:
+    """Store "each chosen option beats each other option of its task"."""
+    rows = np.arange(len(table))
+    marks = _best_and_worst(table, options)
+    several = isinstance(options.alternative, list | tuple)
+    if several:
+        columns = [table.require(name, (), "alternative") for name in options.alternative]
+        labels, item = feature_labels(table, [table.columns[column] for column in columns])
+    else:
+        names = (*usual.ALTERNATIVE, *usual.MORE_ALTERNATIVES)
+        column = required_column(table, options.alternative, names, "alternative")
+        labels, item = label_codes(table, table.columns[column], "alternative")
+        refuse_missing(table, item, rows, "alternative")
+    task_column = optional_column(table, options.task, usual.TASK, "task")
+    if (stand_in := assume_voter(table, options, (*usual.QUERY, "id"))) is not None:
+        options = replace(options, voter=stand_in)
+    voter = np.zeros_like(rows) if options.voters else voters_of(table, options, rows)[1]
+    if task_column is None and options.task is None and np.bincount(voter, marks > 0).max() > 1:
+        task_column = guess_task(
+            table, voter, lambda t: bool((np.bincount(t, marks > 0) == 1).all())
+        )
+    if options.alternative is None:
+        _refuse_positions(table, column, labels, item)
+    tasks: tuple[Labels, Array] = (0,), np.zeros_like(rows)
+    if task_column is not None:
+        tasks = label_codes(table, table.columns[task_column], "task")
+        refuse_missing(table, tasks[1], rows, "task")
+    voters, voter = voters_of(table, options, rows, tasks)
+    task = within(voter, tasks[1])
+    if task_column is None and (again := first_repeat(task, item)) is not None:
+        raise InputError(
+            f"{table.place(again)}: a voter sees an alternative twice; name the column of tasks ",
+            *("with ", _Option("task")),
+        )
+    a, b = pairs_of_tasks(table, Shown(rows, task, item, marks))
+    # A column called "weight" that differs within a task describes the options.
+    weight = weights_of(table, options, rows, task if options.weight is None else None)[a]
     return orders_of_pairs(labels, voters, voter[a], item[a], item[b], np.ones(len(a)), weight)

@@ -1,81 +1,119 @@
-"""The usual column names, and the voter and weight columns that all tables share."""
+"""The columns that all forms of table share: the voter, the task and the weight."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any
 
 import numpy as np
 
 from bamlearn._core.arrays import Array
-from bamlearn._input.labels import Place, encode
+from bamlearn._input import names as usual
+from bamlearn._input.bystanders import contents_of
+from bamlearn._input.labels import Place, quoted
+from bamlearn._input.names import SIDES, VOTER
+from bamlearn._input.options import Options
+from bamlearn._input.spellings import Labels, label_codes, only_used
 from bamlearn._input.table import Table, as_list
-from bamlearn.exceptions import InputError
+from bamlearn.exceptions import InputError, _Option
+
+__all__ = ["SIDES", "VOTER", "given_weights"]
 
 
-def _with_ids(*names: str) -> tuple[str, ...]:
-    return tuple(name + suffix for name in names for suffix in ("", "_id", "_name"))
+def free_column(table: Table, names: Iterable[Any], role: str = "") -> Hashable | None:
+    """Return the first column with one of `names` that has no role yet, other than `role`."""
+    found = (table.find([name]) for name in names)
+    taken = table.account.roles
+    return next((c for c in found if c is not None and taken.get(c, role) == role), None)
 
 
-VOTER = _with_ids(
-    *("voter", "user", "judge", "worker", "rater", "respondent", "subject", "participant"),
-    *("annotator", "assessor", "person", "customer", "reviewer"),
-)
-ALTERNATIVE = _with_ids("alternative", "item", "option", "candidate", "product", "movie", "alt")
-_STEMS = ("item", "alternative", "option", "player", "team", "model", "object", "field")
-SIDES = (
-    ("a", "b"),
-    ("left", "right"),
-    *((stem + a, stem + b) for stem in _STEMS for a, b in (("_a", "_b"), ("1", "2"))),
-    ("home", "away"),
-    ("first", "second"),
-)
-WINNER = ("winner", "preferred", "better")
-LOSER = ("loser", "worse", "rejected")
-OUTCOME = ("outcome", "winner", "result", "y", "preference", "preferred", "choice", "label")
-WIN_COUNTS = (
-    ("win1", "win2"),
-    ("wins1", "wins2"),
-    ("win_a", "win_b"),
-    ("wins_a", "wins_b"),
-    ("a_wins", "b_wins"),
-)
-TIE_COUNTS = ("tie", "ties", "draws")
-RANK = ("rank", "ranking", "position", "place")
-RATING = ("rating", "score", "stars", "grade", "points")
-CHOSEN = ("chosen", "choice", "selected", "picked")
-TASK = _with_ids("task", "choice_set", "set", "question", "trial", "situation", "round")
-WEIGHT = ("weight", "sample_weight", "count", "frequency", "freq")
+def optional_column(table: Table, given: Any, names: Iterable[Any], role: str) -> Hashable | None:
+    """Return the column that the user named, or a free one with a usual name, in its role."""
+    if given is not None:
+        return None if given is False else table.require(given, (), role)
+    column = free_column(table, names, role)
+    if column is not None:
+        table.account.assign(column, role)
+    return column
 
 
-def voter_column(
-    table: Table, voter: Any, voters: str | None, units: Sequence[Any] | None = None
-) -> tuple[tuple[Hashable, ...], Array]:
-    """Return the voters and each row's voter.
+def required_column(table: Table, given: Any, names: Iterable[Any], role: str) -> Hashable:
+    """Like `optional_column`, but the table must have it."""
+    column = optional_column(table, given, names, role)
+    return table.require(None, (), role) if column is None else column
 
-    With ``voters="each"``, each distinct value of `units` (by default, each row) is a voter.
+
+def refuse_missing(table: Table, codes: Array, rows: Array, what: str, *advice: Any) -> None:
+    """Raise if one of `rows` has no label."""
+    for row in rows[codes[rows] < 0][:1].tolist():
+        raise InputError(f"{table.place(row)}: the {what} is missing", *advice)
+
+
+def voters_of(
+    table: Table, options: Options, rows: Array, units: tuple[Labels, Array] | None = None
+) -> tuple[Labels, Array]:
+    """Return the voters of `rows`, and the code of each row of the table.
+
+    With ``voters="each"``, each of `units` (by default, each row) is a voter.
     """
-    if voters not in (None, "one", "each"):
-        raise InputError(f"voters must be 'one' or 'each', not {voters!r}")
-    if voters is not None and voter is not None:
-        raise InputError("give either voter= (a column) or voters= ('one' or 'each'), not both")
-    if voters == "one":
+    if options.voters == "one":
         return (0,), np.zeros(len(table), dtype=np.int64)
-    if voters == "each":
-        return encode(range(len(table)) if units is None else units, table.place, "voter")
-    column = table.optional(voter, VOTER, "voter")
+    if options.voters == "each":
+        return units or (tuple(range(len(table))), np.arange(len(table)))
+    column = optional_column(table, options.voter, usual.VOTER, "voter")
     if column is None:
         raise InputError(
-            "there is no voter column: are the rows one voter (voters='one') or one voter "
-            "each (voters='each')? If a column names the voter, give it as voter="
+            *("there is no voter column: are the rows one voter (", _Option("voters", "one")),
+            *(") or one voter each (", _Option("voters", "each")),
+            *(")? If a column names the voter, give it as ", _Option("voter")),
         )
-    return encode(table.columns[column], table.place, "voter")
+    voters, voter = label_codes(table, table.columns[column], "voter")
+    advice = "; fill it in, or read without the column by ", _Option("voters", "each")
+    refuse_missing(table, voter, rows, "voter", *advice)
+    voters, recode = only_used(voters, voter[rows])
+    return voters, recode[voter]
 
 
-def check_weights(weights: Array, place: Place) -> Array:
+def assume_voter(table: Table, options: Options, names: Iterable[str]) -> Hashable | None:
+    """Take a column such as "id" for the voter, where no other is, if its values repeat."""
+    if (
+        options.given() & {"voter", "voters"}
+        or free_column(table, usual.VOTER, "voter") is not None
+    ):
+        return None
+    column = free_column(table, names)
+    if column is None or len(set(map(str, table.columns[column]))) == len(table):
+        return None
+    table.account.assign(column, "voter")
+    table.account.note("assumed", f"{quoted(column)} names the voter", "see ", _Option("voter"))
+    return column
+
+
+def within(voter: Array, task: Array) -> Array:
+    """Number the tasks so that no two voters share one."""
+    return np.unique(voter * (task.max() + 2) + task + 1, return_inverse=True)[1]
+
+
+def guess_task(table: Table, voter: Array, is_clean: Callable[[Array], bool]) -> Hashable | None:
+    """Find a column of any name that splits the voters' rows into clean tasks, and assume it."""
+    for column in table.columns:
+        if column in table.account.roles or contents_of(table, column).holds == "lists":
+            continue
+        cells = table.columns[column]
+        code = {cell: i for i, cell in enumerate(dict.fromkeys(map(str, cells)))}
+        task = within(voter, np.array([code[str(cell)] for cell in cells]))
+        if np.bincount(task).min() > 1 and is_clean(task):
+            table.account.assign(column, "task")
+            reason = f"{quoted(column)} names the task, since it splits each voter's rows cleanly"
+            table.account.note("assumed", reason, "see ", _Option("task"))
+            return column
+    return None
+
+
+def check_weights(weights: Array, place: Place, what: str = "weight") -> Array:
     """Refuse weights that are missing, negative or infinite."""
     for row in np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))[:1]:
         value = "missing" if np.isnan(weights[row]) else weights[row]
         raise InputError(
-            f"{place(int(row))}: the weight is {value}; it must be a number, 0 or more"
+            f"{place(int(row))}: the {what} is {value}; it must be a number, 0 or more"
         )
     return weights
 
@@ -91,11 +129,48 @@ def given_weights(weights: Any, n_rows: int, place: Place) -> Array:
     return check_weights(np.broadcast_to(array, n_rows).copy(), place)
 
 
-def weight_column(table: Table, weight: Any) -> Array:
-    """Return the weights from a named or usual column, or from a sequence."""
-    if weight is not None and not isinstance(weight, str | int):
-        return given_weights(as_list(weight), len(table), table.place)
-    column = table.optional(weight, WEIGHT, "weight")
+def _differing(weights: Array, group: Array) -> Array:
+    """Return the rows whose weight is not that of their group's first row."""
+    first = np.ones(group.max(initial=0) + 1)
+    first[group[::-1]] = weights[::-1]
+    return np.flatnonzero(first[group] != weights)
+
+
+def _usual_weights(table: Table, rows: Array, group: Array | None, names: Iterable[str]) -> Array:
+    """Read a column that is a weight by its name, unless its values say otherwise."""
+    column = free_column(table, names, "weight")
     if column is None:
-        return np.ones(len(table))
-    return check_weights(table.numbers(column), table.place)
+        return np.ones(len(rows))
+    if contents_of(table, column).holds != "numbers":
+        reason = "it holds no numbers"
+    else:
+        weights = table.numbers(column)[rows]
+        if group is None or not len(_differing(np.nan_to_num(weights), group)):
+            table.account.assign(column, "weight")
+            return weights
+        reason = "it differs between the alternatives that are compared"
+    table.account.note("assumed", f"{quoted(column)} is no weight, since {reason}")
+    return np.ones(len(rows))
+
+
+def weights_of(
+    table: Table,
+    options: Options,
+    rows: Array,
+    group: Array | None = None,
+    names: Iterable[str] = usual.WEIGHT,
+) -> Array:
+    """Return the weight of each of `rows`. With `group`, one for each, a group has one weight."""
+    if options.weight is False:
+        return np.ones(len(rows))
+    if options.weight is None:
+        weights = _usual_weights(table, rows, group, names)
+    elif options.named_columns("weight"):
+        weights = table.numbers(table.require(options.weight, (), "weight"))[rows]
+    else:
+        weights = given_weights(as_list(options.weight), len(table), table.place)[rows]
+    check_weights(weights, lambda i: table.place(int(rows[i])))
+    for i in () if group is None else _differing(weights, group)[:1]:
+        raise InputError(f"{table.place(int(rows[i]))}: one voter's rows differ in weight")
+    table.note("dropped", "the weight is 0", np.unique(rows[weights == 0]), asked=True)
+    return weights

@@ -1,257 +1,277 @@
-"""Pairwise comparisons: (voter, a, b) rows with y, and tables with named columns."""
+"""Pairwise comparisons: a winner and a loser, or two sides with an outcome, counts or scores."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from bamlearn._core.arrays import Array
-from bamlearn._input.forms import columns as usual
-from bamlearn._input.labels import distinct, encode, is_missing, listing, row_place
+from bamlearn._input import names as usual
+from bamlearn._input.bystanders import contents_of, filled
+from bamlearn._input.cells import any_number, shared_start, simplified, to_number
+from bamlearn._input.forms.columns import (
+    check_weights,
+    free_column,
+    required_column,
+    voters_of,
+    weights_of,
+)
+from bamlearn._input.forms.outcomes import Sides, outcome_signs, result_sign
+from bamlearn._input.labels import quoted
+from bamlearn._input.options import Options
 from bamlearn._input.orders import Orders, orders_of_pairs
-from bamlearn._input.table import Table, as_list, as_table, is_blank, simplified, to_number
-from bamlearn.exceptions import InputError
+from bamlearn._input.reading import Account
+from bamlearn._input.rows import triples
+from bamlearn._input.spellings import label_codes, only_used, stacked_codes
+from bamlearn._input.table import Table, as_list
+from bamlearn.exceptions import InputError, _Option
 
-_SIGNS = {"a": 1.0, "b": -1.0, "tie": 0.0, "skip": np.nan}
-_WORDS = {
-    **dict.fromkeys(("a", "left", "first", "win", "won"), 1.0),
-    **dict.fromkeys(("b", "right", "second", "loss", "lose", "lost"), -1.0),
-    **dict.fromkeys(("tie", "tied", "draw", "equal", "same"), 0.0),
-}
-_SYMBOLS = {">": 1.0, "<": -1.0, "=": 0.0}
+Pair = tuple[Hashable, Hashable]
 
 
-def triples(X: Any) -> Table:
-    """Return rows of (voter, a, b) as a table with exactly those three columns."""
-    table = as_table(X)
-    if len(table.columns) != 3:
-        raise InputError(
-            f"X has {len(table.columns)} columns, but comparisons are rows of (voter, a, b); "
-            "pass rankings without y, and wider tables through Profile.from_comparisons"
-        )
-    names = list(table.columns)
-    named = [table.find([name]) for name in ("voter", "a", "b")]
-    order = names if None in named else named
-    return Table(dict(zip(("voter", "a", "b"), (table.columns[name] for name in order))))
-
-
-def encode_sides(table: Table, a: Any, b: Any) -> tuple[tuple[Hashable, ...], Array, Array]:
-    """Return the alternatives of two columns, and the codes of each column."""
-    n = len(table)
-    both = table.columns[a] + table.columns[b]
-    labels, codes = encode(both, lambda i: table.place(i % n), "alternative")
-    for row in np.flatnonzero(codes[:n] == codes[n:])[:1]:
-        raise InputError(f"{table.place(int(row))}: {both[row]!r} is compared with itself (a == b)")
-    return labels, codes[:n], codes[n:]
-
-
-def encode_triples(
-    table: Table,
-) -> tuple[tuple[Hashable, ...], tuple[Hashable, ...], Array, Array, Array]:
-    """Return the voters and alternatives of `triples`' table, and its three columns as codes."""
-    voters, voter = encode(table.columns["voter"], row_place, "voter")
-    alternatives, a, b = encode_sides(table, "a", "b")
-    return voters, alternatives, voter, a, b
-
-
-def read_y(y: Any, n_rows: int) -> tuple[Array, Array]:
-    """Return whether a is preferred in each row, and the labels for (b, a) in y's own type."""
-    values = np.asarray(y)
-    if values.ndim == 2 and values.shape[1] == 1:
-        values = values.ravel()
-    if values.shape != (n_rows,):
-        raise InputError(f"X has {n_rows} rows, but y has shape {values.shape}")
-    cells = values.tolist()
-    seen = distinct(cells, row_place, "outcome in y")
-    if len(seen) > 2 or not set(seen) <= {1, 0, -1} or set(seen) == {0, -1}:
-        odd = next((value for value in seen if value not in (1, 0, -1)), seen[-1])
-        raise InputError(
-            f"row {cells.index(odd)}: y holds {listing(seen)}, but must be 1 where a is preferred "
-            "and either 0 or -1 where b is; for ties or other codes use "
-            "Profile.from_comparisons(X, y, outcomes={...})"
-        )
-    dtype = np.asarray(seen).dtype if values.dtype == object else values.dtype
-    return values == 1, np.array([-1 if -1 in seen else 0, 1], dtype=dtype)
-
-
-def orders_of_rows(X: Any, y: Any, weights: Any = None) -> Orders:
-    """Store the rows that ``fit(X, y)`` takes."""
-    table = triples(X)
-    first, _ = read_y(y, len(table))
-    voters, labels, voter, a, b = encode_triples(table)
-    weight = usual.given_weights(weights, len(table), row_place)
-    return orders_of_pairs(labels, voters, voter, a, b, np.where(first, 1, -1), weight)
-
-
-def _mapped_signs(table: Table, cells: list[Any], outcomes: Mapping[Any, Any]) -> dict[Any, float]:
-    meanings: dict[Any, float] = {}
-    for value, meaning in outcomes.items():
-        if meaning not in (*_SIGNS, 1, 0, -1, None):
-            raise InputError(f"outcomes maps {value!r} to {meaning!r}; use 'a', 'b', 'tie', 'skip'")
-        meanings[value] = _SIGNS.get(meaning, np.nan if meaning is None else meaning)
-    loose = {_loosely(value): sign for value, sign in meanings.items()}
-    signs = {}
-    for cell in dict.fromkeys(cells):
-        sign = meanings.get(cell, loose.get(_loosely(cell))) if not is_missing(cell) else np.nan
-        if sign is None and not is_blank(cell):
-            raise InputError(
-                f"{table.place(cells.index(cell))}: the outcome {cell!r} is not in "
-                f"outcomes=, which has {listing(outcomes)}"
-            )
-        signs[cell] = np.nan if sign is None else sign
-    return signs
-
-
-def _loosely(value: Any) -> Any:
-    """Make "1", 1 and 1.0 one outcome, and "Win" and "win" another."""
-    number = to_number(value, "," if "," in str(value) else ".")
-    return str(value).strip().casefold() if number is None or np.isnan(number) else number
-
-
-def _usual_signs(cells: list[Any], a: Any, b: Any) -> dict[Any, float] | None:
-    """Read outcomes that can mean one thing only, or return None."""
-    values = {cell: _loosely(cell) for cell in dict.fromkeys(cells) if not is_blank(cell)}
-    numbers = {value for value in values.values() if isinstance(value, float)}
-    codes = {1.0: 1.0, -1.0: -1.0} if -1 in numbers else {1.0: 1.0, 0.0: -1.0, 0.5: 0.0}
-    words = {**_WORDS, simplified(a): 1.0, simplified(b): -1.0}
-    signs = dict.fromkeys(cells, np.nan)
-    for cell, value in values.items():
-        if isinstance(value, float):
-            sign = codes.get(value)
-        else:
-            sign = _SYMBOLS.get(value, words.get(simplified(value)))
-        if sign is None:
-            return None
-        signs[cell] = sign
-    return signs
-
-
-def _named_winners(cells: list[Any], a: list[Any], b: list[Any]) -> Array | None:
-    """Read outcomes that repeat the winner's label, or return None."""
-    signs = []
-    for cell, left, right in zip(cells, a, b):
-        if not is_missing(cell) and cell in (left, right):
-            signs.append(1.0 if cell == left else -1.0)
-        elif is_blank(cell):
-            signs.append(np.nan)
-        elif _WORDS.get(simplified(cell)) == 0:
-            signs.append(0.0)
-        else:
-            return None
-    return np.array(signs)
-
-
-def _outcome_signs(table: Table, cells: list[Any], a: Any, b: Any, outcomes: Any) -> Array:
-    """Return 1, -1, 0 or NaN (no answer) for each row."""
-    distinct([cell for cell in cells if not is_missing(cell)], table.place, "outcome")
-    if outcomes is not None:
-        signs: dict[Any, float] | None = _mapped_signs(table, cells, outcomes)
-        by_label = None
-    else:
-        signs = _usual_signs(cells, a, b)
-        by_label = _named_winners(cells, table.columns[a], table.columns[b])
-    by_code = None if signs is None else np.array([signs[cell] for cell in cells])
-    readings = [reading for reading in (by_code, by_label) if reading is not None]
-    if readings and np.array_equal(readings[0], readings[-1], equal_nan=True):
-        return readings[0]
-    values = [cell for cell in dict.fromkeys(cells) if not is_blank(cell)]
-    if readings:
-        odd, cause = values[0], "they could name the winner or the winner's column"
-    elif {0.0, -1.0} <= set(map(_loosely, values)):
-        odd, cause = next(v for v in values if _loosely(v) == 0), "is 0 a loss or a tie?"
-    else:
-        labels = {*table.columns[a], *table.columns[b]}
-        unknown = [v for v in values if v not in labels and _usual_signs([v], a, b) is None]
-        odd, cause = (unknown or values)[0], "it is not clear which means a win for which side"
-    raise InputError(
-        f"{table.place(cells.index(odd))}: cannot read the outcome {odd!r} among "
-        f"{listing(values)}: {cause} (say it with outcomes=, mapping each value to 'a', 'b', "
-        "'tie' or 'skip', as in outcomes={1: 'a', -1: 'b', 0: 'tie'})"
-    )
-
-
-def find_sides(table: Table) -> tuple[Hashable, Hashable] | None:
-    """Return the two columns of alternatives, if they have usual names."""
-    for names in usual.SIDES:
-        a, b = (table.find([name]) for name in names)
-        if a is not None and b is not None:
+def _find_pair(table: Table, pairs: usual.Pairs, roles: tuple[str, str]) -> Pair | None:
+    for names in pairs:
+        a = free_column(table, [names[0]], roles[0])
+        b = None if a is None else free_column(table, [names[1]], roles[1])
+        if b is not None:
             return a, b
     return None
 
 
+def find_sides(table: Table) -> Pair | None:
+    """Return the two columns of alternatives, if they have usual names."""
+    return _find_pair(table, usual.SIDES, ("a", "b"))
+
+
+def find_winner_and_loser(table: Table) -> Pair | None:
+    """Return the columns of the preferred and the other alternative, if they have usual names."""
+    return _find_pair(table, usual.WINNER_LOSER, ("winner", "loser"))
+
+
 def find_counts(table: Table) -> list[Hashable | None] | None:
     """Return the columns of a's wins, ties and b's wins, if they have usual names."""
-    for wins, losses in usual.WIN_COUNTS:
-        found = [table.find(names) for names in ([wins], usual.TIE_COUNTS, [losses])]
-        if found[0] is not None and found[2] is not None:
-            return found
-    return None
+    pair = _find_pair(table, usual.WIN_COUNTS, ("counts", "counts"))
+    return pair and [pair[0], free_column(table, usual.TIE_COUNTS, "counts"), pair[1]]
 
 
-def _counted(table: Table, counts: Sequence[Any]) -> tuple[Array, Array, Array]:
-    """Return the row, sign and weight of each nonzero count."""
+def find_scores(table: Table, a: Hashable, b: Hashable) -> Sequence[Hashable] | None:
+    """Return the columns of both sides' scores, or the one that holds results such as "2-1"."""
+    names = simplified(a), simplified(b)
+    start = len(shared_start(names))
+    end = len(shared_start([name[::-1] for name in names]))
+    marks = [names, tuple(name[start : len(name) - end] for name in names)]
+    if "home" in names[0]:
+        marks += [("home", "away"), ("home", "visitor")]
+    pairs = tuple(
+        (pattern.format(first, word), pattern.format(second, word))
+        for first, second in marks
+        for word in usual.SCORE_WORDS
+        for pattern in ("{0}{1}", "{1}{0}")
+    )
+    if pair := _find_pair(table, pairs + usual.SCORES, ("scores", "scores")):
+        return pair
+    column = free_column(table, usual.BOTH_SCORES, "scores")
+    signs = [] if column is None else [result_sign(cell) for cell in filled(table, column)]
+    return [column] if 2 * signs.count(None) < len(signs) else None
+
+
+def has_outcome(table: Table, sides: Pair) -> bool:
+    """Tell whether some column with a usual name says who won."""
+    outcome = free_column(table, usual.OUTCOME, "outcome")
+    return outcome is not None or bool(find_counts(table) or find_scores(table, *sides))
+
+
+def _named_positions(table: Table, has_y: bool, options: Options) -> Options:
+    """Name the columns of plain rows: [voter,] winner, loser or [voter,] a, b[, outcome]."""
+    free = [column for column in table.columns if column not in table.account.roles]
+    names = ["voter"] if len(free) > 2 and not options.given() & {"voter", "voters"} else []
+    decided = has_y or bool(options.given() & {"outcome", "counts", "scores"})
+    if decided or len(free) > len(names) + 2:
+        names += ["a", "b"] if decided else ["a", "b", "outcome"]
+    else:
+        names += ["winner", "loser"]
+    if len(free) != len(names):
+        raise InputError(
+            f"rows of {len(table.columns)} values need their columns named, as in ",
+            *(_Option("a", 1), " and ", _Option("b", 2)),
+        )
+    named: dict[str, Any] = dict(zip(names, free))
+    options = replace(options, **named)
+    options.claim(table)
+    return options
+
+
+def pair_columns(table: Table, options: Options) -> tuple[Hashable, Hashable, bool]:
+    """Return the two columns of alternatives, and whether the first is always the winner."""
+    given = options.given()
+    ordered = bool(given & {"winner", "loser"})
+    found = None
+    if not ordered and not given & {"a", "b"}:
+        found, ranked = find_sides(table), find_winner_and_loser(table)
+        decided = given & {"outcome", "outcomes", "counts", "scores"}
+        ordered = found is None or bool(ranked and not decided and not has_outcome(table, found))
+        found = ranked if ordered else found
+    roles = ("winner", "loser") if ordered else ("a", "b")
+    known = (usual.WINNER, usual.LOSER) if ordered else (["a"], ["b"])
+    a, b = (
+        required_column(table, getattr(options, role), names, role)
+        for role, names in zip(roles, ([found[0]], [found[1]]) if found else known)
+    )
+    return a, b, ordered
+
+
+def read_sides(table: Table, a: Hashable, b: Hashable) -> Sides:
+    """Return the alternatives of two columns, and the codes of each column."""
+    labels, codes = stacked_codes(table, (a, b), "alternative")
+    return Sides(a, b, labels, codes[:, 0], codes[:, 1])
+
+
+def comparable_rows(table: Table, sides: Sides, ordered: bool) -> Array:
+    """Drop the rows that lack a side or have one alternative twice; refuse a table full of them."""
+    missing = (sides.first < 0) | (sides.second < 0)
+    same = (sides.first == sides.second) & ~missing
+    half_empty = np.flatnonzero((sides.first < 0) != (sides.second < 0))
+    if missing.all() or 2 * len(half_empty) >= len(table):
+        row = int(half_empty[0]) if len(half_empty) else 0
+        raise InputError(f"{table.place(row)}: the alternative is missing")
+    # An arena may draw one model twice, but a winner that often is its own loser is a wrong column.
+    if (same | missing).all() or (ordered and 2 * same.sum() >= len(table)):
+        row = int(same.argmax())
+        label = quoted(sides.labels[sides.first[row]])
+        raise InputError(f"{table.place(row)}: {label} is compared with itself (a == b)")
+    table.note("dropped", "an alternative is missing", np.flatnonzero(missing))
+    table.note("dropped", "an alternative is compared with itself", np.flatnonzero(same))
+    return np.flatnonzero(~missing & ~same)
+
+
+def _counted(table: Table, counts: Any, rows: Array) -> tuple[Array, Array, Array]:
+    """Return the position in `rows`, the sign and the size of each count that is not 0."""
     if isinstance(counts, str) or len(counts) not in (2, 3):
         raise InputError(
-            "counts= names the columns (wins of a, wins of b) or (wins of a, ties, wins of b); "
-            "one column that counts repeats of a row is weight="
+            *(_Option("counts"), " names the columns (wins of a, wins of b) or (wins of a, ties, "),
+            *("wins of b); one column that counts repeats of a row is ", _Option("weight")),
         )
     tallies = np.zeros((len(table), 3))
     for slot, name in zip((0, 1, 2) if len(counts) == 3 else (0, 2), counts):
         if name is not None:
-            numbers = np.nan_to_num(table.numbers(table.require(name, (), "counts")))
-            tallies[:, slot] = usual.check_weights(numbers, table.place)
-    row, column = np.nonzero(tallies)
-    return row, 1 - column, tallies[row, column]
+            numbers = table.numbers(required_column(table, None, [name], "counts"))
+            tallies[:, slot] = check_weights(np.nan_to_num(numbers), table.place, "count")
+    table.note("dropped", "no side has a win or a tie", rows[~tallies[rows].any(axis=1)])
+    position, column = np.nonzero(tallies[rows])
+    return position, 1 - column, tallies[rows[position], column]
 
 
-def _named_positions(table: Table, has_y: bool, voters: str | None) -> Table:
-    """Name the columns of plain rows: [voter,] winner, loser or [voter,] a, b[, outcome]."""
-    width = len(table.columns)
-    names = ["voter"] if width > 2 and voters is None else []
-    names += ["a", "b", "outcome"] if has_y or width > len(names) + 2 else ["winner", "loser"]
-    if width > len(names) - has_y or width < 2:
-        raise InputError(f"rows of {width} values need their columns named, as in a=1, b=2")
-    return Table(dict(zip(names, table.columns.values())), table.place)
+def _score_signs(table: Table, names: Sequence[Hashable], rows: Array) -> Array:
+    """Return the sign of a's score less b's, or NaN for a match that was not played."""
+    columns = [required_column(table, None, [name], "scores") for name in names]
+    if len(columns) == 2:
+        return np.sign(table.numbers(columns[0], _played) - table.numbers(columns[1], _played))[
+            rows
+        ]
+    if len(columns) != 1:
+        raise InputError(_Option("scores"), " names two columns, or one of results such as 2-1")
+    signs = [result_sign(table.columns[columns[0]][row]) for row in rows.tolist()]
+    if None in signs:
+        row = int(rows[signs.index(None)])
+        cell = quoted(table.columns[columns[0]][row])
+        raise InputError(f"{table.place(row)}: {cell} is not a result such as 2-1")
+    return np.array(signs)
 
 
-def orders_of_comparisons(data: Any, y: Any, names: dict[str, Any]) -> Orders:
-    """Store a table of comparisons; `names` holds `Profile.from_comparisons`' keywords."""
-    table = as_table(data)
-    a, b, counts = names["a"], names["b"], names["counts"]
-    ordered = names["winner"] is not None or names["loser"] is not None
-    if a is None and b is None and not ordered:
+def _played(cell: Any, decimal: str) -> float | None:
+    """Read a score; words such as "postponed" are no score."""
+    return np.nan if str(cell).replace(" ", "").isalpha() else to_number(cell, decimal)
+
+
+def _ordered_signs(table: Table, rows: Array) -> Array:
+    """The winner wins, unless a column beside it flags a tie."""
+    column = free_column(table, ("tie", "draw", "is_tie", "is_draw", "tied"))
+    if column is None or not set(map(any_number, filled(table, column))) <= {0, 1}:
+        return np.ones(len(rows))
+    table.account.assign(column, "tie")
+    return 1.0 - (table.numbers(column)[rows] == 1)
+
+
+def _signs(table: Table, y: Any, options: Options, sides: Sides, rows: Array) -> Array:
+    """Read the outcome, or else the scores."""
+    if y is not None:
+        if len(cells := as_list(y)) != len(table):
+            raise InputError(f"the table has {len(table)} rows, but y has {len(cells)}")
+        return outcome_signs(table, cells, sides, rows, options.outcomes)
+    scores: Sequence[Hashable] | None = options.named_columns("scores")
+    if not scores and not options.given() & {"outcome", "outcomes"}:
+        scores = find_scores(table, sides.a, sides.b)
+    if options.scores is None and (not scores or free_column(table, usual.OUTCOME) is not None):
+        column = required_column(table, options.outcome, usual.OUTCOME, "outcome")
+        try:
+            return outcome_signs(table, table.columns[column], sides, rows, options.outcomes)
+        except InputError:
+            if not scores:
+                raise
+        del table.account.roles[column]
+    table.account.layout = "match scores"
+    return _score_signs(table, scores or (), rows) * (-1 if options.best == "low" else 1)
+
+
+def _league_voters(table: Table, options: Options, sides: Sides) -> Options:
+    """Matches have no voter, and one order of strength is to explain them all."""
+    is_league = table.account.layout == "match scores" or "home" in simplified(sides.a)
+    has_voter = free_column(table, usual.VOTER, "voter") is not None
+    if not is_league or has_voter or options.given() & {"voter", "voters"}:
+        return options
+    advice = _Option("voters", "one"), " settles it; see also ", _Option("voter")
+    table.account.note("assumed", "all matches are one voter's", *advice)
+    return replace(options, voters="one")
+
+
+def _note_shared_answers(table: Table, sides: Sides, rows: Array) -> None:
+    """Say so if the same text answers several prompts, as it is then one alternative."""
+    column = free_column(table, usual.PROMPT)
+    if column is None or contents_of(table, column).holds == "nothing":
+        return
+    prompt = label_codes(replace(table, account=Account()), table.columns[column], "prompt")[1]
+    answer = np.concatenate([sides.first[rows], sides.second[rows]])
+    prompt, some_prompt = np.tile(prompt[rows], 2), np.empty(len(sides.labels), dtype=np.int64)
+    some_prompt[answer] = prompt
+    if len(shared := np.unique(answer[some_prompt[answer] != prompt])):
+        example = quoted(sides.labels[shared[0]], 40)
+        reason = f"a text that answers several prompts, such as {example}, is one alternative"
+        advice = "to keep the prompts apart, give ", _Option("voter", column)
+        table.account.note("merged", reason, *advice, count=len(shared), unit="label")
+
+
+def orders_of_comparisons(table: Table, options: Options, y: Any = None) -> Orders:
+    """Store a table of comparisons."""
+    if not options.given() & {"a", "b", "winner", "loser"}:
         if list(table.columns) == list(range(len(table.columns))):
-            table = _named_positions(table, y is not None, names["voters"])
+            options = _named_positions(table, y is not None, options)
         elif y is not None and len(table.columns) == 3 and find_sides(table) is None:
-            table = triples(table)
-        ordered = find_sides(table) is None
-        a, b = find_sides(table) or (None, None)
-    if ordered:
-        a = table.require(names["winner"], usual.WINNER, "winner")
-        b = table.require(names["loser"], usual.LOSER, "loser")
-    else:
-        a, b = table.require(a, ["a"], "a"), table.require(b, ["b"], "b")
-    labels, first, second = encode_sides(table, a, b)
-    weight = usual.weight_column(table, names["weight"])
-    row = np.arange(len(table))
-    if y is None and names["outcome"] is None and counts is None:
+            table = replace(table, columns=triples(table).columns)
+    a, b, ordered = pair_columns(table, options)
+    table.account.layout = "pairwise comparisons"
+    sides = read_sides(table, a, b)
+    rows = comparable_rows(table, sides, ordered)
+    counts = options.counts
+    told = y is not None or bool(options.given() & {"outcome", "scores"})
+    if counts is None and not told:
         counts = find_counts(table)
     if counts is not None:
-        row, sign, tally = _counted(table, counts)
-        weight = weight[row] * tally
-    elif ordered and y is None and names["outcome"] is None:
-        sign = np.ones(len(table))
+        kept, sign, tally = _counted(table, counts, rows)
     else:
-        column = (
-            None if y is not None else table.require(names["outcome"], usual.OUTCOME, "outcome")
-        )
-        cells = table.columns[column] if y is None else as_list(y)
-        if len(cells) != len(table):
-            raise InputError(f"the table has {len(table)} rows, but y has {len(cells)}")
-        sign = _outcome_signs(table, cells, a, b, names["outcomes"])
-        row = np.flatnonzero(~np.isnan(sign))
-        sign, weight = sign[row], weight[row]
-    if not len(row):
+        plain = ordered and not told
+        sign = _ordered_signs(table, rows) if plain else _signs(table, y, options, sides, rows)
+        asked = options.outcomes is not None
+        table.note("dropped", "there is no outcome", rows[np.isnan(sign)], asked=asked)
+        kept = np.flatnonzero(~np.isnan(sign))
+        sign, tally = sign[kept], np.ones(len(kept))
+    if not len(kept):
         raise InputError("the input is empty: no row has an outcome")
-    voters, voter = usual.voter_column(table, names["voter"], names["voters"])
-    return orders_of_pairs(labels, voters, voter[row], first[row], second[row], sign, weight)
+    voters, voter = voters_of(table, _league_voters(table, options, sides), rows)
+    if ordered and "chosen" in simplified(a) and options.voters != "each":
+        _note_shared_answers(table, sides, rows)
+    labels, recode = only_used(sides.labels, np.append(sides.first[rows], sides.second[rows]))
+    rows = rows[kept]
+    first, second = recode[sides.first[rows]], recode[sides.second[rows]]
+    weight = weights_of(table, options, rows) * tally
+    return orders_of_pairs(labels, voters, voter[rows], first, second, sign, weight)

@@ -11,6 +11,8 @@ from bamlearn._core.limits import MAX_VOTERS, check_size
 from bamlearn._input.forms.columns import given_weights
 from bamlearn._input.labels import Place, codes_of, distinct, in_fixed_order, row_place
 from bamlearn._input.orders import Orders
+from bamlearn._input.reading import Account
+from bamlearn._input.spellings import note_merged_forms
 from bamlearn._input.table import as_list, is_frame
 from bamlearn.exceptions import InputError
 
@@ -47,7 +49,7 @@ def first_repeat(owner: Array, items: Array) -> int | None:
     return int(repeats.min()) if len(repeats) else None
 
 
-def _checked_counts(counts: Any, n_rankings: int, place: Place) -> Array:
+def checked_counts(counts: Any, n_rankings: int, place: Place) -> Array:
     numbers = given_weights(counts, n_rankings, place)
     for row in np.flatnonzero((numbers < 1) | (numbers % 1 != 0))[:1]:
         raise InputError(f"{place(int(row))}: a count is a whole number from 1, not {numbers[row]}")
@@ -61,14 +63,13 @@ def orders_of_rankings(
     weights: Any = None,
     counts: Any = None,
     alternatives: Iterable[Hashable] | None = None,
-    place: Place | None = None,
+    account: Account | None = None,
 ) -> Orders:
     """Store a list of rankings, a 2-D array, or a mapping from voter to ranking."""
     if is_frame(rankings):
         raise InputError(
-            "a data frame without y is ambiguous: pass y for (voter, a, b) rows, or use "
-            "Profile.from_comparisons, from_ranks, from_ratings or from_choices; if each row "
-            "lists alternatives best first, use Profile.from_rankings(frame.to_numpy())"
+            "a data frame is no list of rankings: use read_preferences(frame), or if each row "
+            "lists alternatives best first, Profile.from_rankings(frame.to_numpy())"
         )
     if hasattr(rankings, "toarray"):
         raise InputError("sparse matrices are not supported; use Profile.from_ratings on rows")
@@ -84,7 +85,7 @@ def orders_of_rankings(
     if named:
         entries = list(cast(Mapping[Any, Any], rankings).items())
         names, rows = [voter for voter, _ in entries], [ranking for _, ranking in entries]
-    where = place or ((lambda row: f"voter {names[row]!r}") if named else row_place)
+    where: Place = (lambda row: f"voter {names[row]!r}") if named else row_place
     rows = [_as_sequence(ranking, where, row) for row, ranking in enumerate(rows)]
     voters = tuple(distinct(names, row_place, "voter") if named else range(len(rows)))
     if len(voters) != len(rows):
@@ -94,6 +95,8 @@ def orders_of_rankings(
         raise InputError("the input is empty: no ranking has an alternative")
     owner = np.repeat(np.arange(len(rows)), np.diff(offsets))
     seen = distinct(entries, lambda i: where(int(owner[i])), "alternative")
+    if account is not None:
+        note_merged_forms(account, dict.fromkeys(entries), "alternative")
     if alternatives is None:
         labels = tuple(in_fixed_order(seen))
     else:
@@ -109,7 +112,7 @@ def orders_of_rankings(
     return Orders(
         labels,
         voters,
-        _checked_counts(counts, len(rows), where),
+        checked_counts(counts, len(rows), where),
         np.arange(len(rows)),
         given_weights(weights, len(rows), where),
         offsets,

@@ -1,133 +1,157 @@
-"""Ranks and ratings: a number for each voter and alternative, in a wide or long table."""
+"""Ranks and ratings in a long table: a row for each voter and alternative."""
 
-from collections.abc import Hashable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Hashable
+from dataclasses import replace
 
 import numpy as np
 
-from bamlearn._core.arrays import Array, offsets_of, run_starts
-from bamlearn._input.forms import columns as usual
+from bamlearn._core.arrays import Array
+from bamlearn._input import names as usual
+from bamlearn._input.cells import as_text, to_grade
+from bamlearn._input.forms.columns import (
+    assume_voter,
+    free_column,
+    guess_task,
+    optional_column,
+    refuse_missing,
+    required_column,
+    voters_of,
+    weights_of,
+    within,
+)
+from bamlearn._input.forms.entries import Entries
 from bamlearn._input.forms.rankings import first_repeat
-from bamlearn._input.labels import distinct, encode, first_repeated
+from bamlearn._input.labels import listing, quoted
+from bamlearn._input.options import Options
 from bamlearn._input.orders import Orders
-from bamlearn._input.table import Table, as_table
-from bamlearn.exceptions import InputError
+from bamlearn._input.spellings import Labels, label_codes
+from bamlearn._input.table import Table
+from bamlearn.exceptions import InputError, _Option
 
 
-class _Cells(NamedTuple):
-    """One entry for each number of the table."""
+def grades(table: Table, column: Hashable, options: Options) -> Array:
+    """Read a column of ranks or ratings, with NaN for blanks and for the words of `unranked`."""
+    words = {as_text(mark).casefold() for mark in options.unranked or ()}
 
-    alternatives: tuple[Hashable, ...]
-    voters: tuple[Hashable, ...]
-    row: Array
-    voter: Array
-    item: Array
-    value: Array
+    def read(cell: object, decimal: str) -> float | None:
+        grade = to_grade(cell, decimal)
+        return np.nan if grade is None and as_text(cell).casefold() in words else grade
 
-
-def wide_voter_column(table: Table, voter: Any) -> Hashable | None:
-    """Return the column that names each row's voter in a wide table, if there is one."""
-    return table.optional(voter, (*usual.VOTER, "id", "name", ""), "voter")
+    return table.numbers(column, read)
 
 
-def wide_voters(table: Table, voter: Any) -> tuple[Hashable, ...]:
-    """Return one distinct voter for each row of a wide table."""
-    column = wide_voter_column(table, voter)
-    labels = (table.index or range(len(table))) if column is None else table.columns[column]
-    voters = tuple(distinct(labels, table.place, "voter"))
-    if (row := first_repeated(labels)) is not None:
-        raise InputError(
-            f"{table.place(row)}: the voter {labels[row]!r} has a second row; a wide table has "
-            "one row a voter (for a long table, name the column of alternatives with alternative=)"
-        )
-    return voters
-
-
-def wide_columns(table: Table, names: dict[str, Any]) -> list[Hashable]:
-    """Return the columns of a wide table that hold preferences."""
-    if names.get("columns") is not None:
-        return [table.require(name, (), "columns") for name in names["columns"]]
-    weight = names.get("weight")
-    others = [
-        wide_voter_column(table, names.get("voter")),
-        table.optional(weight if isinstance(weight, str | int) else None, usual.WEIGHT, "weight"),
-    ]
-    prefix = (names.get("prefix") or "").casefold()
-    found = [c for c in table.columns if c not in others and str(c).casefold().startswith(prefix)]
-    if not found:
-        raise InputError(f"no column of alternatives has the prefix {prefix!r}; see columns=")
-    return found
-
-
-def _wide(table: Table, names: dict[str, Any]) -> _Cells:
-    columns = wide_columns(table, names)
-    cut = len(names["prefix"] or "") if names["columns"] is None else 0
-    labels = tuple(str(column)[cut:] if cut else column for column in columns)
-    if len(set(labels)) < len(labels) or "" in labels:
-        raise InputError("the columns of alternatives must have distinct names, none empty")
-    try:
-        values = np.column_stack([table.numbers(column) for column in columns]).ravel()
-    except InputError as error:
-        hint = "if it is no alternative, name the columns with voter=, columns= or prefix="
-        raise InputError(f"{error}; {hint}") from None
-    row, item = np.divmod(np.arange(len(values)), len(columns))
-    return _Cells(labels, wide_voters(table, names["voter"]), row, row, item, values)
-
-
-def _long(table: Table, names: dict[str, Any], word: str, known: Sequence[str]) -> _Cells:
-    column = table.require(names["alternative"], usual.ALTERNATIVE, "alternative")
-    values = table.numbers(table.require(names[word], known, word))
-    labels, item = encode(table.columns[column], table.place, "alternative")
-    voters, voter = usual.voter_column(table, names["voter"], names["voters"])
-    if (row := first_repeat(voter, item)) is not None:
-        raise InputError(
-            f"{table.place(row)}: the voter {voters[voter[row]]!r} has a second {word} for "
-            f"{labels[item[row]]!r}"
-        )
-    return _Cells(labels, voters, np.arange(len(table)), voter, item, values)
-
-
-def _voter_weights(table: Table, cells: _Cells, weight: Any) -> Array:
-    given = usual.weight_column(table, weight)[cells.row]
-    weights = np.ones(len(cells.voters))
-    weights[cells.voter[::-1]] = given[::-1]
-    for i in np.flatnonzero(weights[cells.voter] != given)[:1]:
-        raise InputError(f"{table.place(int(cells.row[i]))}: one voter's rows differ in weight")
-    return weights
-
-
-def orders_of_scores(data: Any, word: str, names: dict[str, Any]) -> Orders:
-    """Store ranks or ratings, as `word` says; `names` holds the constructor's keywords."""
-    if names["best"] not in ("low", "high"):
-        raise InputError(f"best must be 'low' or 'high', not {names['best']!r}")
-    table = as_table(data)
-    known = usual.RANK if word == "rank" else usual.RATING
-    is_wide = names["columns"] is not None or names["prefix"] is not None
-    is_long = names["alternative"] is not None or names[word] is not None
-    if is_long or (not is_wide and table.find(usual.ALTERNATIVE) is not None):
-        cells = _long(table, names, word, known)
-    else:
-        cells = _wide(table, names)
-    if word == "rank":
-        for i in np.flatnonzero(cells.value < 0)[:1]:
-            raise InputError(
-                f"{table.place(int(cells.row[i]))}: the rank {cells.value[i]:g} is negative; "
-                "leave an unranked alternative blank or 0"
-            )
-    unranked = np.isin(cells.value, names["unranked"] if names["unranked"] is not None else [])
-    kept = np.flatnonzero(~np.isnan(cells.value) & ~unranked)
-    if not len(kept):
-        raise InputError(f"the input is empty: the table has no {word}")
-    key = cells.value if names["best"] == "low" else -cells.value
-    kept = kept[np.lexsort((cells.item[kept], key[kept], cells.voter[kept]))]
-    n = len(cells.voters)
-    return Orders(
-        cells.alternatives,
-        cells.voters,
-        np.ones(n, dtype=np.int64),
-        np.arange(n),
-        _voter_weights(table, cells, names["weight"]),
-        offsets_of(np.bincount(cells.voter[kept], minlength=n)),
-        cells.item[kept],
-        np.cumsum(run_starts(key[kept])),
+def ranked_cells(
+    table: Table, values: Array, rows: Array, kind: str, options: Options, from_zero: bool
+) -> Array:
+    """Mark the numbers that are ranks or ratings. With `from_zero`, 0 may be the first place."""
+    default = [0] if kind == "ranks" and options.unranked is None else []
+    marks = [*options.unranked_numbers(), *default]
+    unranked = np.isin(values, marks)
+    doubtful = from_zero and 0 in marks and kind == "ranks"
+    table.note(
+        "dropped",
+        f"{listing(marks)} stands for not ranked",
+        rows[unranked],
+        *(("if 0 is the first place, give ", _Option("unranked", None)) if 0 in marks else ()),
+        unit="cell",
+        asked=not default and not doubtful,
     )
+    kept = ~np.isnan(values) & ~unranked
+    for i in np.flatnonzero(kept & (values < 0))[: int(kind == "ranks")].tolist():
+        value = int(values[i]) if values[i] % 1 == 0 else float(values[i])
+        raise InputError(
+            f"{table.place(int(rows[i]))}: the rank {value} is negative; if it stands for not ",
+            *("ranked, give ", _Option("unranked", [value, *marks])),
+        )
+    if not kept.any():
+        raise InputError(f"the input is empty: the table has no {kind[:-1]}")
+    return kept
+
+
+def _restarts(group: Array, values: Array) -> bool:
+    """Tell whether each group has the best rank of all exactly once, as a ranking would."""
+    return bool((np.bincount(group, values == np.nanmin(values)) == 1).all())
+
+
+def _task_column(
+    table: Table, options: Options, kind: str, voter: Array, item: Array, values: Array
+) -> Hashable | None:
+    """Return the column of the tasks within which alone the numbers can be compared."""
+    if options.task is not None:
+        return optional_column(table, options.task, (), "task")
+    repeated = first_repeat(voter, item) is not None
+    column = free_column(table, usual.TASK)
+    if column is None:
+        if kind == "ratings" or np.isnan(values).all() or _restarts(voter, values):
+            return None
+        return guess_task(
+            table, voter, lambda task: _restarts(task, values) and first_repeat(task, item) is None
+        )
+    task = within(voter, label_codes(table, table.columns[column], "task")[1])
+    one_each = 2 * (np.bincount(task) == 1).sum() > len(task)
+    runs_on = kind == "ranks" and not np.isnan(values).all() and _restarts(voter, values)
+    if (one_each or runs_on) and not repeated:
+        return None  # A trial for each rating, or one ranking that is shown in parts.
+    table.account.assign(column, "task")
+    if kind == "ratings" and not repeated and task.max() > voter.max():
+        reason = f"ratings are compared only within each {quoted(column)}"
+        table.account.note("assumed", reason, "to compare all, give ", _Option("task", False))
+    return column
+
+
+def _refuse_repeat(table: Table, entries: Entries, who: Hashable, row: int, kind: str) -> None:
+    """Raise for a second number, naming a column that would tell the two apart."""
+    advice: tuple = "if a column tells the tasks apart, name it with ", _Option("task")
+    for column in (column for column in table.columns if column not in table.account.roles):
+        codes = np.unique(list(map(str, table.columns[column])), return_inverse=True)[1]
+        task = within(entries.order, codes)
+        if first_repeat(task, entries.item) is None and 2 * (task.max() + 1) <= len(task):
+            advice = f"if {quoted(column)} tells the tasks apart, give ", _Option("task", column)
+            break
+    raise InputError(
+        f"{table.place(row)}: the voter {quoted(who)} has a second {kind[:-1]} for "
+        f"{quoted(entries.labels[entries.item[row]])}; ",
+        *advice,
+    )
+
+
+def orders_of_scores(table: Table, options: Options, kind: str) -> Orders:
+    """Store a long table of "ranks" or "ratings", as `kind` says."""
+    word, rows = kind[:-1], np.arange(len(table))
+    table.account.layout = f"{kind}, a row for each voter and alternative"
+    names = (*usual.ALTERNATIVE, *usual.MORE_ALTERNATIVES)
+    column = required_column(table, options.alternative, names, "alternative")
+    known = usual.RANK if kind == "ranks" else usual.RATING
+    values = grades(table, required_column(table, getattr(options, word), known, word), options)
+    labels, item = label_codes(table, table.columns[column], "alternative")
+    refuse_missing(table, item, rows, "alternative")
+    if (stand_in := assume_voter(table, options, (*usual.QUERY, "id"))) is not None:
+        options = replace(options, voter=stand_in)
+    voter = np.zeros_like(rows) if options.voters else voters_of(table, options, rows)[1]
+    task_column = _task_column(table, options, kind, voter, item, values)
+    tasks: tuple[Labels, Array] | None = None
+    if task_column is not None:
+        tasks = label_codes(table, table.columns[task_column], "task")
+        refuse_missing(table, tasks[1], rows, "task")
+    voters, voter = voters_of(table, options, rows, tasks)
+    order = voter if tasks is None else within(voter, tasks[1])
+    best = options.best or ("low" if kind == "ranks" else "high")
+    entries = Entries(labels, order, item, values if best == "low" else -values)
+    if (row := first_repeat(order, item)) is not None:
+        _refuse_repeat(table, entries, voters[voter[row]], row, kind)
+    from_zero = kind == "ranks" and bool((np.bincount(order, values == 0) == 1).all())
+    # In a long table an unranked alternative has no row, so that this 0 is hardly a blank.
+    if from_zero and options.unranked is None and (values == 1).any():
+        advice = (
+            "if 0 stands for not ranked, give ",
+            _Option("unranked", 0),
+            "; ",
+            _Option("unranked", None),
+            " settles it",
+        )
+        table.account.note("assumed", "the ranks count from 0", *advice)
+        options = replace(options, unranked=())
+    kept = ranked_cells(table, values, rows, kind, options, from_zero)
+    owner, weight = np.zeros(order.max() + 1, dtype=np.int64), np.ones(order.max() + 1)
+    owner[order], weight[order] = voter, weights_of(table, options, rows, order)
+    return entries.take(kept).orders(voters, owner, weight)

@@ -1,0 +1,242 @@
+"""The one detector: which kind of preferences a table holds, be it a file or a data frame."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bamlearn._core.arrays import Array
+from bamlearn._input import names as usual
+from bamlearn._input.bystanders import SAMPLE, contents_of, describe_unused
+from bamlearn._input.cells import simplified, to_place
+from bamlearn._input.forms.choices import orders_of_choices
+from bamlearn._input.forms.columns import free_column, voters_of
+from bamlearn._input.forms.comparisons import (
+    comparable_rows,
+    find_sides,
+    find_winner_and_loser,
+    has_outcome,
+    orders_of_comparisons,
+    pair_columns,
+    read_sides,
+)
+from bamlearn._input.forms.matrix import find_square, orders_of_matrix
+from bamlearn._input.forms.scores import orders_of_scores
+from bamlearn._input.forms.wide import orders_of_wide
+from bamlearn._input.forms.wide_choices import find_wide_tasks, orders_of_wide_tasks
+from bamlearn._input.headers import is_data, unnested, with_tall_header
+from bamlearn._input.labels import label_array, listing
+from bamlearn._input.options import KEYWORDS, Options
+from bamlearn._input.orders import Orders
+from bamlearn._input.questions.grids import Grids
+from bamlearn._input.reading import Account, Reading
+from bamlearn._input.spellings import note_lookalikes
+from bamlearn._input.table import Table, as_table, is_frame
+from bamlearn.exceptions import InputError, _Option
+
+#: The keywords that only one kind takes.
+_IMPLIED = {
+    "comparisons": {"a", "b", "winner", "loser", "outcome", "outcomes", "counts", "scores"},
+    "ranks": {"rank"},
+    "ratings": {"rating"},
+    "choices": {"chosen", "worst"},
+}
+_WIDE_KEYWORDS = {"columns", "prefix", "question"}
+_VALUES = {"ranks": usual.RANK, "choices": (*usual.CHOSEN, *usual.BEST), "ratings": usual.RATING}
+
+
+def table_in_memory(data: Any) -> Table:
+    """Take a data frame, columns or rows, with a new account and without extra header rows."""
+    account = Account(formats=["a data frame" if is_frame(data) else "a table"])
+    return with_tall_header(replace(as_table(data), account=account))
+
+
+def _are_ranked(table: Table, columns: list[Hashable]) -> bool:
+    """Tell whether columns with the names of roles are options that were ranked with others."""
+    if any(contents_of(table, column).holds not in ("numbers", "places") for column in columns):
+        return False
+    free = {c: contents_of(table, c) for c in table.columns if c not in table.account.roles}
+    grids = Grids(table, {c: it for c, it in free.items() if table.find(usual.VOTER) != c})
+    return any(
+        set(columns) < set(question.columns) and grids.is_sure(question)
+        for question in grids.loose(set(), ratings=False)
+    )
+
+
+def _long_kind(table: Table, options: Options, kinds: Mapping[str, Any]) -> str | None:
+    """Return the kind of a table with a column of alternatives, and one of their values."""
+    column = table.optional(options.alternative, (), "alternative")
+    column = free_column(table, usual.ALTERNATIVE) if column is None else column
+    if column is None:
+        column = free_column(table, usual.MORE_ALTERNATIVES)
+        named_by_id = column is not None and simplified(column).endswith("id")
+        if column is None or (contents_of(table, column).holds != "text" and not named_by_id):
+            return None
+    for kind, names in kinds.items():
+        values = free_column(table, names)
+        if values is not None and not _are_ranked(table, [column, values]):
+            return kind
+    return None
+
+
+def _has_third(table: Table, a: Hashable) -> bool:
+    """Tell whether "a" and "b", or "item1" and "item2", go on to a third."""
+    stem = simplified(a)[:-1]
+    return table.find([f"{stem}c", f"{stem}3", "third"]) is not None
+
+
+def _is_pairwise(table: Table) -> bool:
+    """Tell whether the columns' names and values are those of comparisons."""
+    pair = find_winner_and_loser(table)
+    if pair is not None:
+        return not _are_ranked(table, list(pair))
+    sides = find_sides(table)
+    if sides is None:
+        return False
+    if has_outcome(table, sides):
+        return not _are_ranked(table, list(sides))
+    # Without an outcome, reading the table as comparisons says what it lacks.
+    is_text = contents_of(table, sides[0]).holds == "text" and to_place(sides[0]) is None
+    return is_text and not _has_third(table, sides[0]) and not _long_kind(table, Options(), _VALUES)
+
+
+def _is_matrix(table: Table, options: Options) -> bool:
+    """Tell a win matrix from people who rank or rate each other."""
+    square = find_square(table)
+    if square is None or options.given() - KEYWORDS["matrix"]:
+        return False
+    names_voter = square.corner is not None and table.find(usual.VOTER) == square.corner
+    return not names_voter and options.best != "low"
+
+
+def _detected_kind(table: Table, options: Options) -> str | None:
+    """Return the kind of a table; None for a wide one, whose question decides."""
+    given = options.given()
+    for implied, keywords in _IMPLIED.items():
+        if keywords & given:
+            return implied
+    if "task" in given and free_column(table, usual.CHOSEN) is not None:
+        return "choices"
+    if given & _WIDE_KEYWORDS:
+        answers = (free_column(table, names) for names in (usual.BEST, usual.CHOSEN))
+        is_task = given & _WIDE_KEYWORDS == {"columns"} and any(c is not None for c in answers)
+        shown = [table.require(name, (), "columns") for name in options.named_columns("columns")]
+        return (
+            "choices"
+            if is_task and all(contents_of(table, c).holds == "text" for c in shown)
+            else None
+        )
+    if "alternative" in given:
+        several = isinstance(options.alternative, list | tuple)
+        kind = "choices" if several else _long_kind(table, options, _VALUES)
+        if kind is None:
+            raise InputError(
+                f"no column of ranks, ratings or choices among {listing(table.columns, 20)}; name ",
+                *("it with ", _Option("rank"), ", ", _Option("rating"), " or ", _Option("chosen")),
+            )
+        return kind
+    if _is_matrix(table, options):
+        return "matrix"
+    tasks = find_wide_tasks(table, options)
+    is_pair = tasks is not None and len(tasks.slots) == 2 and find_sides(table) is not None
+    if tasks is not None and not is_pair and find_winner_and_loser(table) is None:
+        return "choices"
+    return "comparisons" if _is_pairwise(table) else _long_kind(table, options, _VALUES)
+
+
+def _refuse_lost_header(table: Table) -> None:
+    """Raise if a data frame's columns are named by what was its first ballot."""
+    rows = zip(*(cells[:SAMPLE] for cells in table.columns.values()))
+    if not table.from_file and is_data(list(table.columns), rows):
+        raise InputError(
+            f"the column names {listing(table.columns)} look like a row of data; "
+            "read the data frame without a header"
+        )
+
+
+def _orders(table: Table, options: Options, kind: str | None, y: Any) -> Orders:
+    if kind == "comparisons":
+        return orders_of_comparisons(table, options, y)
+    if kind == "matrix":
+        return orders_of_matrix(table, options)
+    if kind == "choices":
+        tasks = find_wide_tasks(table, options)
+        if tasks is None:
+            return orders_of_choices(table, options)
+        return orders_of_wide_tasks(table, options, tasks)
+    if kind in ("ranks", "ratings") and not options.given() & _WIDE_KEYWORDS:
+        column = free_column(table, usual.ALTERNATIVE)
+        labelled = column is not None and contents_of(table, column).holds == "text"
+        named = options.given() & {"alternative", "rank", "rating"}
+        if named or labelled or _long_kind(table, options, {kind: _VALUES[kind]}):
+            return orders_of_scores(table, options, kind)
+    _refuse_lost_header(table)
+    return orders_of_wide(table, options, kind)
+
+
+def refuse_keywords(options: Options, allowed: set[str], what: str) -> None:
+    """Raise if the user gave a keyword that would have no effect."""
+    given = options.given() - ({"unranked"} if options.unranked == [] else set())
+    if unknown := given - allowed:
+        raise InputError(
+            f"it is read as {what}, to which ", _Option(min(unknown)), " does not apply"
+        )
+
+
+def finished(orders: Orders, account: Account, columns: Any = ()) -> Reading:
+    """Close the account of some orders."""
+    note_lookalikes(account, orders.voters, "voter")
+    note_lookalikes(account, orders.alternatives, "alternative")
+    return account.close(columns)
+
+
+def refuse_empty(orders: Orders, account: Account) -> None:
+    """Raise if no two alternatives are compared."""
+    if not ((np.diff(orders.offsets) > 1) & (orders.weight > 0)).any():
+        cause = "no voter orders two alternatives" if orders.weight.any() else "every weight is 0"
+        parts = account.unsaid()
+        raise InputError(f"read as {account.layout}, it yields no comparison: {cause}", *parts)
+
+
+def read_table(
+    table: Table, options: Options, kind: str | None = None, y: Any = None
+) -> tuple[Orders, Reading]:
+    """Read a table as `kind`, by default as what its columns show it to be."""
+    account = table.account
+    account.n_rows = len(table)
+    named = [name for key in options.given() for name in options.named_columns(key)]
+    if any("." in name and table.find([name]) is None for name in named if isinstance(name, str)):
+        table = unnested(table)
+    options.claim(table)
+    kind = kind or _detected_kind(table, options)
+    if kind is None:
+        table = unnested(table)
+    refuse_keywords(options, KEYWORDS[kind or "rankings"], kind or "a wide table")
+    orders = _orders(table, options, kind, y)
+    refuse_empty(orders, account)
+    describe_unused(table)
+    return orders, finished(orders, account, table.columns)
+
+
+def asked_pairs(table: Table, options: Options) -> tuple[list[Any] | None, Array, Array] | None:
+    """Return the voters, if named, and both alternatives of rows that need have no outcome.
+
+    None means that the table holds preferences of another kind.
+    """
+    table.account.n_rows = len(table)
+    if list(table.columns) == [0, 1, 2] and not options.given() & {"a", "b", "winner", "loser"}:
+        options = replace(options, voter=None if options.voters else 0, a=1, b=2)
+    options.claim(table)
+    kind, sides = _detected_kind(table, options), find_sides(table)
+    if kind != "comparisons" and (kind or sides is None or _has_third(table, sides[0])):
+        return None
+    pairs = read_sides(table, *pair_columns(table, options)[:2])
+    rows = comparable_rows(table, pairs, ordered=False)
+    voters = None
+    if options.voter is not None or free_column(table, usual.VOTER) is not None:
+        names, voter = voters_of(table, replace(options, voters=None), rows)
+        voters = label_array(names)[voter[rows]].tolist()
+    table.account.warn()
+    labels = label_array(pairs.labels)
+    return voters, labels[pairs.first[rows]], labels[pairs.second[rows]]

@@ -1,0 +1,116 @@
+"""Win matrices: a row and a column for each player, and in each cell the row's wins."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bamlearn._core.arrays import Array
+from bamlearn._input.cells import as_text, is_blank, simplified, to_number
+from bamlearn._input.forms.outcomes import result_sign
+from bamlearn._input.labels import composed, quoted
+from bamlearn._input.options import Options
+from bamlearn._input.orders import Orders, orders_of_pairs
+from bamlearn._input.table import Table
+from bamlearn.exceptions import InputError, _Option
+
+_MARGINS = {"total", "totals", "sum", "all", "wins", "losses"}
+
+
+@dataclass(frozen=True)
+class Square:
+    """The players' columns, the row of each, and the column that names the rows, if one does."""
+
+    columns: list[Hashable]
+    rows: list[int]
+    corner: Hashable | None
+
+
+def find_square(table: Table) -> Square | None:
+    """Return the square part of a table whose rows are named as its columns are."""
+    if not 2 <= len(table) <= len(table.columns) + 1:
+        return None
+    corner = next(iter(table.columns))
+    indexed = table.index is not None and table.index != list(range(len(table)))
+    names = table.index if indexed and table.index else table.columns[corner]
+    row_of = {composed(as_text(name)): row for row, name in enumerate(names)}
+    others = list(table.columns)[not indexed :]
+    columns = [c for c in others if simplified(c) not in _MARGINS]
+    players = {name for name in row_of if simplified(name) not in _MARGINS}
+    written = [composed(as_text(column)) for column in columns]
+    if len(row_of) < len(names) or len(players) < 2 or sorted(written) != sorted(players):
+        return None
+    return Square(columns, [row_of[name] for name in written], None if indexed else corner)
+
+
+def _count(cell: Any, decimal: str) -> float | None:
+    text = str(cell).strip()
+    if text in ("x", "X", "*", "\u2014", "\u2013", "\xd7", "--"):
+        return np.nan
+    return 0.5 if text == "\xbd" else to_number(cell, decimal)
+
+
+def _result(cell: Any, decimal: str) -> float | None:
+    return result_sign(cell) if result_sign(cell) is not None else _count(cell, decimal)
+
+
+def _holds_results(table: Table, square: Square) -> bool:
+    cells = (cell for column in square.columns for cell in table.columns[column])
+    return any(isinstance(c, str) and not is_blank(c) and result_sign(c) is not None for c in cells)
+
+
+def _wins(table: Table, square: Square, values: Array) -> Array:
+    """Return how often each row beats each column."""
+    wins = np.nan_to_num(values)
+    if (wins < 0).any() and np.allclose(wins, -wins.T):
+        table.account.note("assumed", "the cells are margins, so only the positive ones count")
+        wins = np.maximum(wins, 0)
+    for i, j in np.argwhere(wins < 0)[:1].tolist():
+        raise InputError(
+            f"{table.place(square.rows[i])}: the wins over {quoted(square.columns[j])} are "
+            "negative; if the rows are voters who rate the columns, give ",
+            _Option("kind", "ratings"),
+        )
+    diagonal = np.array(square.rows)[np.diag(wins) != 0]
+    table.note("dropped", "an alternative is compared with itself", diagonal, unit="cell")
+    np.fill_diagonal(wins, 0)
+    return wins
+
+
+def orders_of_matrix(table: Table, options: Options) -> Orders:
+    """Store a win matrix, or a league's cross table of results such as "2-1"."""
+    square = find_square(table)
+    if square is None:
+        raise InputError("a win matrix names the same players in its header and its first column")
+    account = table.account
+    account.layout = "a win matrix"
+    for column in square.columns:
+        account.assign(column, "opponent")
+    if square.corner is not None:
+        account.assign(square.corner, "alternative")
+    others = np.setdiff1d(np.arange(len(table)), square.rows)
+    table.note("dropped", "it holds totals", others)
+    results = _holds_results(table, square)
+    read = _result if results else _count
+    values = np.column_stack([table.numbers(c, read) for c in square.columns])[square.rows]
+    if results:
+        a, b = np.nonzero(~np.isnan(values) & ~np.eye(len(values), dtype=bool))
+        sign, weight = values[a, b], np.ones(len(a))
+    else:
+        wins = _wins(table, square, values)
+        a, b = np.nonzero(wins)
+        sign, weight = np.ones(len(a)), wins[a, b]
+    if options.best is None and not results:
+        advice = (
+            _Option("best", "high"),
+            " settles it, and ",
+            _Option("best", "low"),
+            " reverses it",
+        )
+        account.note("assumed", "a cell counts the wins of its row over its column", *advice)
+    sign = -sign if options.best == "low" else sign
+    voter = np.arange(len(a)) if options.voters == "each" else np.zeros_like(a)
+    voters = tuple(range(voter.max(initial=0) + 1))
+    labels = tuple(map(composed, square.columns) if table.from_file else square.columns)
+    return orders_of_pairs(labels, voters, voter, a, b, sign, weight)

@@ -1,0 +1,215 @@
+"""Wide tables: a row for each voter's ranking or ratings, among other columns."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bamlearn._core.arrays import Array
+from bamlearn._input import names as usual
+from bamlearn._input.bystanders import contents_of
+from bamlearn._input.cells import is_no_answer, simplified
+from bamlearn._input.forms.ballots import ballot_entries
+from bamlearn._input.forms.columns import free_column, refuse_missing, weights_of
+from bamlearn._input.forms.entries import Entries
+from bamlearn._input.forms.scores import grades, ranked_cells
+from bamlearn._input.labels import composed, distinct, listing, quoted
+from bamlearn._input.options import Options
+from bamlearn._input.orders import Orders
+from bamlearn._input.questions import find_question
+from bamlearn._input.questions.question import Form, Question, title_and_item
+from bamlearn._input.questions.ranks import counts_up, is_zero_based
+from bamlearn._input.spellings import Labels, label_codes
+from bamlearn._input.table import LazyColumns, Table
+from bamlearn.exceptions import InputError, _Option
+
+_SUMMARIES = {"total", "totals", "sum", "average", "mean", "grandtotal"}
+#: Qualtrics' status of the responses that no respondent gave, in words and as codes.
+_TRIAL_RUNS = {"surveypreview", "surveytest", "spam", "1", "2", "8", "9"}
+
+
+def _without_rows(table: Table, dropped: list[int], reason: str) -> Table:
+    if not 0 < len(dropped) < len(table):
+        return table
+    table.note("dropped", reason, dropped)
+    rows = np.delete(np.arange(len(table)), dropped).tolist()
+
+    def some(cells: list) -> list:
+        return [cells[row] for row in rows]
+
+    return replace(
+        table,
+        columns=LazyColumns(table.columns, lambda name: some(table.columns[name])),
+        place=lambda row: table.place(rows[row]),
+        index=some(table.index or list(range(len(table)))),
+        lines=some(list(table.lines or range(len(table)))),
+    )
+
+
+def _answers_only(table: Table) -> Table:
+    """Leave out a survey's trial runs, and a last row of totals."""
+    status = table.find(["Status"]) if "Qualtrics export" in table.account.formats else None
+    if status is not None:
+        runs = [i for i, x in enumerate(table.columns[status]) if simplified(x) in _TRIAL_RUNS]
+        table = _without_rows(table, runs, "Qualtrics marks it as a preview, a test or spam")
+    first = next(iter(table.columns.values()))
+    if simplified(first[-1]) in _SUMMARIES and str(first[-1]) not in map(str, first[:-1]):
+        return _without_rows(table, [len(table) - 1], "it holds totals")
+    return table
+
+
+def _claim_voter(table: Table, options: Options) -> None:
+    """Claim the voter's and the task's columns first, unless the first may be a ranked option."""
+    account = table.account
+    column = free_column(table, usual.VOTER, "voter") if options.voter is None else None
+    named = table.optional(options.voter, (), "voter") if column is None else column
+    task = free_column(table, usual.TASK) if options.task is None else None
+    repeats = named is None or len(set(map(str, table.columns[named]))) < len(table)
+    if task is not None and repeats and (named is not None or options.voters == "one"):
+        account.assign(task, "task")
+    elif column is not None and repeats and contents_of(table, column).holds == "numbers":
+        return
+    if column is not None and options.voters is None:
+        account.assign(column, "voter")
+    if named is None:
+        names = (table.find([name]) for name in usual.ROW_ID[:3])
+        for column in (c for c in names if c is not None and c not in account.roles):
+            if len(set(map(str, table.columns[column]))) == len(table) and options.voters is None:
+                account.assign(column, "voter")
+                return
+
+
+def _in_file_order(labels: Labels, codes: Array) -> tuple[Labels, Array]:
+    first = np.sort(np.unique(codes, return_index=True)[1])
+    recode = np.empty(len(labels), dtype=np.int64)
+    recode[codes[first]] = np.arange(len(first))
+    return tuple(labels[code] for code in codes[first].tolist()), recode[codes]
+
+
+def _voters(table: Table, options: Options, question: Question) -> tuple[Labels, Array]:
+    """Return the voters and each row's voter: by a column, else by the index or the row number."""
+    account, rows = table.account, np.arange(len(table))
+    if options.voters == "one":
+        return (0,), np.zeros_like(rows)
+    claimed = [column for column, role in account.roles.items() if role == "voter"]
+    for column in claimed or (free_column(table, [n]) for n in (*usual.VOTER, *usual.ROW_ID)):
+        if column is None or contents_of(table, column).holds == "lists":
+            continue
+        labels, codes = label_codes(table, table.columns[column], "voter")
+        is_named = options.voters is None and (claimed or table.find(usual.VOTER) == column)
+        if options.voter is not None:
+            refuse_missing(table, codes, rows, "voter")
+        if is_named and (codes < 0).any():
+            account.roles.pop(column, None)
+            reason = f"each row is a voter, since {quoted(column)} is not always filled in"
+            account.note("assumed", reason)
+        elif len(labels) == len(table) or is_named:
+            account.assign(column, "voter")
+            _check_repeats(table, labels, codes, question)
+            return _in_file_order(labels, codes)
+        if claimed:
+            break
+    index = distinct(table.index or (), table.place, "voter")
+    return tuple(index if len(index) == len(table) else range(len(table))), rows
+
+
+def _check_repeats(table: Table, labels: Labels, codes: Array, question: Question) -> None:
+    again = np.delete(np.arange(len(codes)), np.unique(codes, return_index=True)[1])
+    if not len(again) or "task" in table.account.roles.values():
+        return
+    each = _Option("voters", "each")
+    if question.form is Form.NUMBERS:
+        raise InputError(
+            f"{table.place(int(again[0]))}: the voter {quoted(labels[codes[again[0]]])} has a ",
+            *("second row; a wide table has one row a voter (", each, " makes each row a voter, "),
+            *(_Option("task"), " names a column of tasks, and for a long table "),
+            *(_Option("alternative"), " names the column of alternatives)"),
+        )
+    reason = "a voter's further row is another ranking by that voter"
+    table.note("assumed", reason, again, "to make each row a voter, give ", each)
+
+
+def _grid_kind(table: Table, question: Question, values: Array, options: Options) -> str:
+    """Tell ranks from ratings, which look alike unless each row counts up from 1."""
+    if options.best is not None or question.form is Form.NAMED_RANKS:
+        return "ratings" if options.best == "high" else "ranks"
+    low, high = _Option("best", "low"), _Option("best", "high")
+    marks = options.unranked_numbers()
+    if not counts_up(np.where(np.isin(values, marks), np.nan, values)):
+        raise InputError(
+            *(f"in {listing(question.columns, 6)}, is the lowest number best (", low),
+            *(", as in ranks) or the highest (", high, ", as in ratings)? If some columns are "),
+            *("not alternatives, see ", _Option("columns")),
+        )
+    reason = "the numbers are ranks, with 1 best"
+    table.account.note("assumed", reason, low, " or ", high, " settles it")
+    return "ranks"
+
+
+def _grid_entries(table: Table, question: Question, options: Options, kind: str | None) -> Entries:
+    labels = tuple(map(composed, question.items) if table.from_file else question.items)
+    if len(set(map(composed, labels))) < len(labels) or "" in labels:
+        raise InputError("the columns of alternatives must have distinct names, none empty")
+    try:
+        values = np.column_stack([grades(table, column, options) for column in question.columns])
+    except InputError as error:
+        raise InputError(
+            *(*error._parts, "; if it stands for not ranked, name it with ", _Option("unranked")),
+            *(", and if the column is no alternative, see ", _Option("columns")),
+        ) from None
+    if kind not in ("ranks", "ratings"):
+        kind = _grid_kind(table, question, values, options)
+    table.account.layout = f"{kind}, a column an alternative"
+    empty_row, empty = np.nonzero(np.isnan(values))
+    cells = [table.columns[column] for column in question.columns]
+    said = {c for column in cells for c in dict.fromkeys(column) if is_no_answer(c)}
+    if said:
+        skips = [row for row, j in zip(empty_row.tolist(), empty.tolist()) if cells[j][row] in said]
+        table.note("dropped", f"{listing(sorted(said), 4)} is no answer", skips, unit="cell")
+    row, item = np.nonzero(~np.isnan(values))
+    numbers = values[row, item]
+    kept = ranked_cells(table, numbers, row, kind, options, is_zero_based(values))
+    best = options.best or ("low" if kind == "ranks" else "high")
+    return Entries(labels, row, item, numbers if best == "low" else -numbers).take(kept)
+
+
+def _note_left_out(table: Table, question: Question) -> None:
+    """Warn of the columns that could have been meant as part of a question without a title."""
+    account = table.account
+    is_marked = title_and_item(table, question.columns[0]) if question.is_grid else question.title
+    if is_marked:
+        return
+    left = {c: contents_of(table, c) for c in table.columns if c not in account.roles}
+    left = {c: it for c, it in left.items() if it.cells and (not it.sure or it.role == "remark")}
+    advice = "see ", _Option("voter"), " and ", _Option("columns")
+    texts = [c for c, it in left.items() if it.holds in ("text", "lists") and question.is_grid]
+    others = [column for column in left if column not in texts]
+    for columns, reason in ((texts, "holds no number"), (others, "does not fit the other columns")):
+        if columns:
+            reason = f"{listing(columns)} {reason}"
+            account.note("dropped", reason, *advice, count=len(columns), unit="column")
+
+
+def orders_of_wide(table: Table, options: Options, kind: str | None) -> Orders:
+    """Store one question of a table with a row a voter; `kind` is None if it was not given."""
+    table, account = _answers_only(table), table.account
+    _claim_voter(table, options)
+    question = find_question(table, options, kind)
+    role = (
+        "alternative"
+        if question.is_grid
+        else "place"
+        if question.form is Form.PLACES
+        else "ranking"
+    )
+    account.roles |= dict.fromkeys(question.columns, role)
+    if question.is_grid:
+        entries = _grid_entries(table, question, options, kind)
+    else:
+        account.layout = question.form.value
+        entries = ballot_entries(table, question, options)
+    voters, owner = _voters(table, options, question)
+    names = usual.WEIGHT if question.is_grid else usual.BALLOT_COUNT
+    weight = weights_of(table, options, np.arange(len(table)), names=names)
+    if not options.given() & {"columns", "prefix", "question"}:
+        _note_left_out(table, question)
+    return entries.orders(voters, owner, weight)

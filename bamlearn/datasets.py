@@ -1,5 +1,7 @@
-"""Seeded generators of preferences with a planted model."""
+"""Made-up preferences: a small data set to start with, and seeded generators."""
 
+import csv
+import os
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,9 +13,96 @@ from bamlearn._input import params
 from bamlearn.exceptions import InputError
 from bamlearn.model import Model
 
-__all__ = ["PlantedComparisons", "PlantedRankings", "make_comparisons", "make_rankings"]
+__all__ = [
+    "Canteen",
+    "PlantedComparisons",
+    "PlantedRankings",
+    "load_canteen",
+    "make_comparisons",
+    "make_rankings",
+]
 
 _MAX_DRAWS = 200
+
+#: The features of each dish, and last the points that every diner gives it.
+_MENU = {
+    "pizza": (False, False, 8.0, 6),
+    "burger": (True, False, 9.5, 3),
+    "chicken curry": (True, True, 9.0, 2),
+    "lasagne": (True, False, 8.5, 2),
+    "falafel wrap": (False, False, 5.5, 3),
+    "chilli noodles": (False, True, 5.0, 1),
+    "risotto": (False, False, 9.0, 3),
+    "bean tacos": (False, True, 7.5, 2),
+    "hot dog": (True, False, 4.0, 0),
+    "salad": (False, False, 7.0, 1),
+}
+_N_DINERS, _N_TRIED = 240, 8
+_CHEAP = 6.0
+#: What meat, spice and a low price are worth to a diner who cares.
+_POINTS = (5, 6, 5)
+
+
+@dataclass(frozen=True, repr=False)
+class Canteen:
+    """Made-up rankings of a canteen's dishes. No real person was asked.
+
+    Attributes
+    ----------
+    rankings : dict
+        From each voter's number to the dishes that they tried, best first.
+    item_features : dict
+        From each dish to its ``meat``, ``spicy`` and ``price``.
+    voter_features : dict
+        From each voter's number to their ``age``, ``role`` and ``floor``.
+    """
+
+    rankings: dict[int, list[str]]
+    item_features: dict[str, dict[str, Any]]
+    voter_features: dict[int, dict[str, Any]]
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write the rankings as rows of voter, alternative and rank, for the command line."""
+        with open(path, "w", newline="", encoding="utf-8") as file:
+            writer = csv.writer(file)
+            writer.writerow(["voter", "alternative", "rank"])
+            for voter, ranking in self.rankings.items():
+                writer.writerows([voter, dish, rank] for rank, dish in enumerate(ranking, 1))
+
+    def __repr__(self) -> str:
+        return f"<Canteen: {len(self.rankings)} made-up voters, {len(self.item_features)} dishes>"
+
+
+def load_canteen() -> Canteen:
+    """Return a small made-up data set: 240 voters each rank 8 of a canteen's 10 dishes.
+
+    All voters share a consensus, which favours pizza. Three planted attributes divide them: some
+    care for meat, some (more of the young) for spice, and some (most students) for a low price.
+    Noise is added, and the floor that a voter works on means nothing. Every call gives the same.
+
+    Examples
+    --------
+    >>> canteen = load_canteen()
+    >>> len(canteen.rankings[1]), canteen.item_features["pizza"]
+    (8, {'meat': False, 'spicy': False, 'price': 8.0})
+    """
+    # Unlike a Generator's, the stream of a RandomState is the same in every release of NumPy.
+    rng = np.random.RandomState(0)
+    dishes = np.array(list(_MENU))
+    meat, spicy, price, consensus = np.array(list(_MENU.values())).T
+    worth = np.column_stack([meat, spicy, price < _CHEAP]) * _POINTS
+    rankings, diners = {}, {}
+    for voter in range(1, _N_DINERS + 1):
+        is_student = rng.rand() < 0.4
+        age = int(rng.randint(18, 33) if is_student else rng.randint(22, 66))
+        cares = rng.rand(3) < [0.5, 0.7 if age < 40 else 0.2, 0.8 if is_student else 0.15]
+        scores = consensus + worth @ cares + rng.normal(0, 1.2, len(dishes))
+        tried = rng.permutation(len(dishes))[:_N_TRIED]
+        rankings[voter] = dishes[tried[np.argsort(-scores[tried])]].tolist()
+        role = "student" if is_student else "staff"
+        diners[voter] = {"age": age, "role": role, "floor": int(rng.randint(1, 5))}
+    menu = {dish: dict(zip(("meat", "spicy", "price"), row)) for dish, row in _MENU.items()}
+    return Canteen(rankings, menu, diners)
 
 
 @dataclass(frozen=True)

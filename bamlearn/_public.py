@@ -7,6 +7,8 @@ from bamlearn.bounds._certificate import Certificate
 from bamlearn.estimators._bayesian import BayesianAttributeModel
 from bamlearn.estimators._boolean import BooleanAttributeModel
 from bamlearn.estimators._completion import BAMWithCares, BAMWithHas
+from bamlearn.estimators._consensus import ConsensusAttributeModel
+from bamlearn.estimators._consensus_report import PointsExplanation
 from bamlearn.estimators._effects import NetEffect, NetEffects
 from bamlearn.estimators._leaderboard import Leaderboard, Standing
 from bamlearn.estimators._report import Explanation
@@ -22,7 +24,7 @@ from bamlearn.explain import AttributeEncoder, RankerExplanation, VoterExplanati
 from bamlearn.io._read import read_preferences
 from bamlearn.io.saved.document import load_model, save_model
 from bamlearn.model import Model
-from bamlearn.profile import Profile
+from bamlearn.profile import ColumnRole, Profile, Reading, ReadingNote
 
 __all__ = [
     "AttributeEncoder",
@@ -31,6 +33,8 @@ __all__ = [
     "BayesianAttributeModel",
     "BooleanAttributeModel",
     "Certificate",
+    "ColumnRole",
+    "ConsensusAttributeModel",
     "Explanation",
     "InputError",
     "InputWarning",
@@ -40,8 +44,11 @@ __all__ = [
     "NetEffect",
     "NetEffects",
     "NoModelError",
+    "PointsExplanation",
     "Profile",
     "RankerExplanation",
+    "Reading",
+    "ReadingNote",
     "SizeLimitError",
     "Solution",
     "Standing",

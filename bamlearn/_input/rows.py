@@ -9,7 +9,8 @@ import narwhals as nw
 import numpy as np
 
 from bamlearn._core.arrays import Array
-from bamlearn._input.forms import columns as usual
+from bamlearn._input import names as usual
+from bamlearn._input.forms.columns import given_weights
 from bamlearn._input.labels import distinct, encode, listing, row_place
 from bamlearn._input.orders import Orders, orders_of_pairs
 from bamlearn._input.table import Table, as_table, is_frame, simplified
@@ -38,7 +39,7 @@ def _recognised(names: Sequence[Hashable]) -> tuple[int, ...] | None:
     def find(wanted: Sequence[str]) -> list[int]:
         return [plain.index(name) for name in map(simplified, wanted) if name in plain]
 
-    pairs = map(find, (*usual.SIDES, ("winner", "loser")))
+    pairs = map(find, (*usual.SIDES, *usual.WINNER_LOSER))
     sides, voters = next((pair for pair in pairs if len(pair) == 2), []), find(usual.VOTER)
     if sides and voters:
         return (voters[0], *sides)
@@ -176,5 +177,5 @@ def orders_of_rows(X: Any, y: Any, weights: Any = None) -> Orders:
     table = triples(X)
     first, _ = read_y(y, len(table))
     voters, labels, voter, a, b = encode_triples(table)
-    weight = usual.given_weights(weights, len(table), row_place)
+    weight = given_weights(weights, len(table), row_place)
     return orders_of_pairs(labels, voters, voter, a, b, np.where(first, 1, -1), weight)

@@ -50,13 +50,25 @@ def _add_fit(fit: argparse.ArgumentParser) -> None:
     known("--cares", metavar="FILE", help="the same for voters")
     add = fit.add_argument
     add("-o", "--output", metavar="MODEL", help="save the model as JSON, also after Ctrl-C")
-    add("--plot", metavar="IMAGE", help="draw has and cares to a .png, .svg or .pdf file")
-    add("--bayesian", action="store_true", help="average over many models, for prediction")
+    add("--plot", metavar="IMAGE", help="draw the model to a .png, .svg or .pdf file")
+    kind = fit.add_mutually_exclusive_group().add_argument
+    kind(
+        "--consensus", action="store_true", help="find what voters agree on, and what divides them"
+    )
+    kind("--bayesian", action="store_true", help="average over many models, for prediction")
+    either = "with --consensus or --bayesian"
+    add("--item-features", metavar="FILE", help=f"a table with a row an alternative; {either}")
+    add("--voter-features", metavar="FILE", help=f"a table with a row a voter; {either}")
     add("--solver", choices=SOLVERS, metavar="NAME", help=f"one of {', '.join(SOLVERS)}")
     add("--violations", choices=["minimize", "raise"], help="if no model explains everything")
     add("--ties", choices=["ignore", "equal"], help="whether a tie demands equal scores")
     add("--max-iter", metavar="N", type=int, help="the most rounds, whatever the clock says")
     add_reading_flags(fit)
+
+
+def _add_inspect(inspect: argparse.ArgumentParser) -> None:
+    _add_file(inspect)
+    add_reading_flags(inspect)
 
 
 def _add_predict(predict: argparse.ArgumentParser) -> None:
@@ -97,7 +109,11 @@ def build_parser() -> argparse.ArgumentParser:
             epilog=f"Example: bamlearn {name} {example}",
         )
 
-    about = "find a model with the fewest attributes, and say what is proven"
+    about = "show how a file is read, and its first preferences"
+    _add_inspect(command("inspect FILE", about, "survey.xlsx"))
+    about = (
+        "find the fewest attributes that explain a file, or with --consensus the few that matter"
+    )
     _add_fit(command("fit FILE", about, "votes.soc --output model.json"))
     _add_predict(command("predict MODEL FILE", "predict comparisons", "model.json pairs.csv"))
     about = "recheck a saved model and its lower bound"

@@ -12,10 +12,11 @@ from bamlearn._core.arrays import Array
 from bamlearn._input import params
 from bamlearn._input.labels import codes_of
 from bamlearn.cli._files import read_profile
-from bamlearn.cli._output import quiet_solvers, say, show, shows_progress
+from bamlearn.cli._output import say, show, shows_progress
 from bamlearn.estimators._bayesian import BayesianAttributeModel
 from bamlearn.estimators._boolean import BooleanAttributeModel
 from bamlearn.estimators._bradley_terry import BradleyTerry
+from bamlearn.estimators._consensus import ConsensusAttributeModel
 from bamlearn.estimators._exact import quiet_fits
 from bamlearn.exceptions import InputError
 from bamlearn.model_selection import ComparisonKFold, EntryKFold
@@ -45,16 +46,16 @@ def _measure(model: Any, data: tuple[Array, ...], train: Array, test: Array) -> 
 
 
 def _table(results: dict[str, dict[str, Any]]) -> str:
-    lines = [f"{'':24}{'accuracy':16}{'log-loss':10}seconds a fit"]
+    lines = [f"{'':25}{'accuracy':16}{'log-loss':10}seconds a fit"]
     for name, r in results.items():
         loss = "-" if r["log_loss"] is None else f"{r['log_loss']:.3f}"
         accuracy = f"{r['accuracy']:.3f} +- {r['accuracy_std']:.3f}"
-        lines.append(f"{name:24}{accuracy:16}{loss:10}{r['seconds']:.1f}")
+        lines.append(f"{name:25}{accuracy:16}{loss:10}{r['seconds']:.1f}")
     return "\n".join(lines)
 
 
 def run(options: Namespace) -> int:
-    """Score three models on the same held-out comparisons. Ties are left out."""
+    """Score four models on the same held-out comparisons. Ties are left out."""
     profile, o = read_profile(options), options
     labelled, y, weight = profile.to_comparisons(expand=True, return_weights=True)
     if not len(y):
@@ -69,9 +70,10 @@ def run(options: Namespace) -> int:
             o.attributes, time_limit=o.time_limit, **shared
         ),
         "BayesianAttributeModel": BayesianAttributeModel(**shared),
+        "ConsensusAttributeModel": ConsensusAttributeModel(**shared),
     }
     scores = []
-    with quiet_solvers(), quiet_fits():
+    with quiet_fits():
         for number, fold in enumerate(_folds(X, o), start=1):
             if shows_progress(o):
                 say(f"fold {number} of {o.folds}")

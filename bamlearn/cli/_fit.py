@@ -1,38 +1,58 @@
 """``bamlearn fit``."""
 
-import os
 from argparse import Namespace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from bamlearn.cli._files import read_half, read_profile
-from bamlearn.cli._output import INTERRUPTED, quiet_solvers, say, show, shows_progress
+from bamlearn import plotting
+from bamlearn.cli._files import read_half, read_labelled_features, read_profile
+from bamlearn.cli._output import INTERRUPTED, say, show, shows_progress
+from bamlearn.cli._targets import check_image, check_writable
 from bamlearn.estimators._bayesian import BayesianAttributeModel
 from bamlearn.estimators._boolean import BooleanAttributeModel
 from bamlearn.estimators._completion import BAMWithCares, BAMWithHas
-from bamlearn.exceptions import InputError
+from bamlearn.estimators._consensus import ConsensusAttributeModel
+from bamlearn.exceptions import InputError, _Parameter
 from bamlearn.io.saved.document import save_model
-from bamlearn.plotting import ModelDisplay
-from bamlearn.plotting._axes import pyplot
 from bamlearn.profile import Profile
+
+
+def _refuse(options: Namespace, flag: str, *others: str) -> None:
+    for name in others:
+        if getattr(options, name) is not None:
+            raise InputError(f"{flag} does not go with ", _Parameter(name))
+
+
+def _features(options: Namespace, profile: Profile) -> dict[str, Any]:
+    tables = {}
+    for name, of, labels in (
+        ("item_features", "alternative", profile.alternatives),
+        ("voter_features", "voter", profile.voters),
+    ):
+        if (path := getattr(options, name)) is not None:
+            if not (options.consensus or options.bayesian):
+                raise InputError(_Parameter(name), " needs --consensus or --bayesian")
+            tables[name] = read_labelled_features(path, of, labels, options)
+    return tables
 
 
 def _estimator(options: Namespace, profile: Profile) -> Any:
     o, k = options, options.attributes
-    has = read_half(o.has, "has", profile.alternatives, o) if o.has else None
-    cares = read_half(o.cares, "cares", profile.voters, o) if o.cares else None
-    settings = {"max_iter": o.max_iter, "n_jobs": o.jobs, "random_state": o.seed}
-    settings["verbose"] = int(shows_progress(o))
-    chosen = {name: getattr(o, name) for name in ("ties", "time_limit", "solver", "violations")}
-    settings |= {name: value for name, value in chosen.items() if value is not None}
+    settings = {"n_jobs": o.jobs, "random_state": o.seed, "verbose": int(shows_progress(o))}
+    chosen = ("ties", "time_limit", "max_iter", "solver", "violations")
+    settings |= {name: getattr(o, name) for name in chosen if getattr(o, name) is not None}
+    settings |= _features(o, profile)
     if o.time_limit == np.inf:
         settings["time_limit"] = None
+    if o.consensus:
+        _refuse(o, "--consensus", "has", "cares", "solver", "violations", "max_iter")
+        return ConsensusAttributeModel("auto" if k is None else k, **settings)
+    has = read_half(o.has, "has", profile.alternatives, o) if o.has else None
     if o.bayesian:
-        if cares or o.solver or o.violations:
-            raise InputError("--bayesian goes with none of --cares, --solver and --violations")
+        _refuse(o, "--bayesian", "cares", "solver", "violations")
         return BayesianAttributeModel("auto" if k is None else k, has=has, **settings)
+    cares = read_half(o.cares, "cares", profile.voters, o) if o.cares else None
     if (known := has or cares) is None:
         return BooleanAttributeModel(k, **settings)
     if k is not None and k < len(known.names):
@@ -42,19 +62,10 @@ def _estimator(options: Namespace, profile: Profile) -> Any:
 
 def _check_targets(options: Namespace) -> None:
     """Refuse, before a long fit, what could not be written after it."""
-    taken = [path for path in (options.file, options.has, options.cares) if path]
-    for path in filter(None, (options.output, options.plot)):
-        if os.path.realpath(path) in map(os.path.realpath, taken):
-            raise InputError(f"{path} is named twice, and writing it would lose what it holds")
-        if Path(path).is_dir() or not Path(path).parent.is_dir():
-            raise InputError(f"cannot write {path}: it is a folder, or its folder does not exist")
-        taken.append(path)
+    o = options
+    check_writable([o.output, o.plot], [o.file, o.has, o.cares, o.item_features, o.voter_features])
     if options.plot:
-        pyplot().switch_backend("agg")
-        from matplotlib.backend_bases import FigureCanvasBase
-
-        if Path(options.plot).suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
-            raise InputError(f"cannot write {options.plot}: name a .png, .svg or .pdf file")
+        check_image(options.plot)
 
 
 def model_facts(model: Any) -> dict[str, Any]:
@@ -85,14 +96,40 @@ def _attributes(model: Any) -> list[dict[str, Any]]:
     return described
 
 
+def _findings(model: Any) -> dict[str, Any]:
+    """Return what ``--json`` adds for this kind of model."""
+    if isinstance(model, ConsensusAttributeModel):
+        columns = (
+            model.attribute_names_,
+            model.popularity_,
+            model.points_.tolist(),
+            model.stability_,
+        )
+        attributes = [
+            {"name": name, "share": share, "points": points}
+            | {"stability": None if np.isnan(stability) else stability}
+            | {"alternatives": list(model.alternatives_[has])}
+            for has, name, share, points, stability in zip(model.has_.T, *columns)
+        ]
+        consensus = [
+            {"alternative": label, "points": points}
+            for label, points in zip(model.alternatives_, model.consensus_.tolist())
+        ]
+        found = {"attributes": attributes, "consensus": consensus}
+    else:
+        found = {"attributes": _attributes(model)}
+    if hasattr(model, "net_effects") and model._known_attributes() is not None:
+        found["net_effects"] = [effect._asdict() for effect in model.net_effects()]
+    return found
+
+
 def run(options: Namespace) -> int:
     """Fit, save, plot and print; after Ctrl-C, do so with the best model so far."""
     _check_targets(options)
     profile = read_profile(options)
     model, interrupted = _estimator(options, profile), False
     try:
-        with quiet_solvers():
-            model.fit(profile)
+        model.fit(profile)
     except KeyboardInterrupt:
         if not hasattr(model, "alternatives_"):
             raise
@@ -102,11 +139,13 @@ def run(options: Namespace) -> int:
         if options.output:
             save_model(model, options.output)
     finally:
-        more = {
-            "interrupted": interrupted,
-            "attributes": _attributes(model) if options.json else [],
-        }
-        show(model_facts(model) | more, model.summary(), options.json)
+        reading = profile.reading.summary() if profile.reading else ""
+        if options.json:
+            facts = model_facts(model) | {"interrupted": interrupted, "reading": reading}
+            show(facts | _findings(model), "", as_json=True)
+        else:
+            show({}, f"{model.summary()}\n\n{reading}".rstrip(), as_json=False)
     if options.plot:
-        ModelDisplay.from_estimator(model).figure_.savefig(options.plot, dpi=120)
+        display = plotting.ModelDisplay
+        display.from_estimator(model).figure_.savefig(options.plot, dpi=120)
     return INTERRUPTED if interrupted else 0

@@ -1,12 +1,9 @@
 """Exit statuses, and writing to the terminal, to JSON and to CSV."""
 
 import json
-import os
 import re
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 REFUSED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -40,16 +37,3 @@ def csv_cell(label: Any) -> str:
     text = "" if label is None else str(label)
     risky = text.startswith(("=", "+", "-", "@", "\t", "\r")) and not _NUMBER.fullmatch(text)
     return "'" + text if risky else text
-
-
-@contextmanager
-def quiet_solvers() -> Iterator[None]:
-    """Send what HiGHS prints, in spite of its options, to standard error."""
-    sys.stdout.flush()
-    saved = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        yield
-    finally:
-        os.dup2(saved, 1)
-        os.close(saved)

@@ -81,13 +81,27 @@ def test_a_bayesian_model_predicts_every_pair_of_a_ballot_file(run, write, tmp_p
     assert all((float(row["probability"]) > 0.5) == (row["winner"] == row["a"]) for row in rows)
 
 
-def test_evaluate_sets_both_estimators_beside_the_baseline(run, write):
+def test_evaluate_sets_the_estimators_beside_the_baseline(run, write):
     data = make_comparisons(12, 8, 4, n_comparisons=300, random_state=0)
     lines = [f"{v},i{a},i{b},{y}" for (v, a, b), y in zip(data.X, data.y)]
     path = write("\n".join(["voter,a,b,outcome", *lines]))
     models = json.loads(run("evaluate", path, "--folds", 2, "--json")[1])["models"]
-    assert list(models) == ["Bradley-Terry", "BooleanAttributeModel", "BayesianAttributeModel"]
-    assert models["BayesianAttributeModel"]["log_loss"] < models["Bradley-Terry"]["log_loss"]
+    assert list(models)[:2] == ["Bradley-Terry", "BooleanAttributeModel"]
+    for name in ("BayesianAttributeModel", "ConsensusAttributeModel"):
+        assert models[name]["log_loss"] < models["Bradley-Terry"]["log_loss"]
+
+
+def test_a_consensus_is_fitted_with_features_from_a_file(run, write):
+    ballots = ["tea,cocoa,soda,juice", "soda,juice,tea,cocoa"] * 20
+    votes = write("\n".join(["first,second,third,fourth", *ballots]))
+    items = write("item,hot\ntea,1\ncocoa,1\nsoda,0\njuice,0\n", "items.csv")
+    flags = ("--kind", "rankings", "--consensus", "--attributes", 1, "--item-features", items)
+    [attribute] = json.loads(run("fit", votes, *flags, "--json")[1])["attributes"]
+    assert "hot" in attribute["name"] and attribute["share"] == pytest.approx(0.5, abs=0.05)
+    assert sorted(attribute["alternatives"]) in (["cocoa", "tea"], ["juice", "soda"])
+    assert run("fit", votes, *flags)[1].splitlines()[-1].startswith("Read votes.csv")
+    assert "needs --consensus" in run("fit", votes, "--item-features", items)[2]
+    assert "does not go with --solver" in run("fit", votes, *flags, "--solver", "sat")[2]
 
 
 @pytest.mark.parametrize(

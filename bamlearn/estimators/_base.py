@@ -1,6 +1,7 @@
 """What every fitted estimator can do with its has and cares."""
 
 import inspect
+import time
 import warnings
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -59,6 +60,12 @@ class Rows:
     def unseen(self) -> Array:
         """Mark the rows with a label that the model does not have."""
         return (self.voter < 0) | (self.a < 0) | (self.b < 0)
+
+
+def _closed_history(budget: Budget) -> list[tuple[float, int, int]]:
+    """Return the recorded bounds, with the last ones again at the end of the fit."""
+    history, seconds = budget.shared.history, time.monotonic() - budget.shared.started
+    return [*history, (seconds, *history[-1][1:])] if history else []
 
 
 def with_mean_row(matrix: Array) -> Array:
@@ -189,7 +196,7 @@ class AttributeEstimator(ClassifierMixin, BaseEstimator):
         sides = (self.alternatives_[violated.winner], self.alternatives_[violated.loser])
         self.violations_ = list(map(Comparison, self.voters_[violated.voter], *sides))
         self.violation_weight_ = nearest_float(weight)
-        self.n_iter_, self.history_ = max(1, budget.shared.n_rounds), list(budget.shared.history)
+        self.n_iter_, self.history_ = max(1, budget.shared.n_rounds), _closed_history(budget)
         people = orders.counts * (problem.adjacent.sizes > 0)
         caring = np.einsum("v,vj->j", people, stacks.cares) / max(1, people.sum())
         self.popularity_ = np.repeat(caring, stacks.copies)

@@ -68,6 +68,7 @@ class BooleanAttributeModel(ExactEstimator):
     counts_ : ndarray of int
         How many people each voter stands for.
     history_ : list of (seconds, lower bound, upper bound)
+        A row for each change, and a last one for the end of the fit.
     classes_ : ndarray
     n_iter_ : int
 

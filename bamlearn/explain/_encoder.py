@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
-from sklearn.preprocessing import KBinsDiscretizer, OneHotEncoder
+from sklearn.preprocessing import KBinsDiscretizer
 from sklearn.utils.validation import check_is_fitted
 
 from bamlearn._core.arrays import Array
@@ -83,7 +83,6 @@ class _Categorical:
     """A column with an attribute for each of its commonest values."""
 
     categories: list[Hashable]
-    encoder: OneHotEncoder
 
     @classmethod
     def of(cls, table: Table, column: Hashable, most: int) -> "_Categorical":
@@ -91,17 +90,15 @@ class _Categorical:
         distinct(["" if is_missing(cell) else cell for cell in cells], table.place, "category")
         tally = Counter(cell for cell in cells if not is_missing(cell))
         ranked = sorted(in_fixed_order(tally), key=lambda value: -tally[value])
-        categories = in_fixed_order(ranked[:most])
-        codes = np.arange(len(categories))
-        encoder = OneHotEncoder(handle_unknown="ignore", sparse_output=False, dtype=bool)
-        return cls(categories, encoder.fit(codes[:, None]))
+        return cls(in_fixed_order(ranked[:most]))
 
     def names(self, name: str) -> list[tuple[str, str]]:
         show = str if len(set(map(str, self.categories))) == len(self.categories) else repr
         return [(f"{name} = {show(c)}", f"{name} != {show(c)}") for c in self.categories]
 
     def sides(self, table: Table, column: Hashable) -> tuple[Array, Array]:
-        equal = self.encoder.transform(codes_of(table.columns[column], self.categories)[:, None])
+        codes = codes_of(table.columns[column], self.categories)
+        equal = codes[:, None] == np.arange(len(self.categories))
         return equal, ~equal & ~_missing(table, column)[:, None]
 
 

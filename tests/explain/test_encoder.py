@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from sklearn import config_context
 
 from bamlearn import AttributeEncoder, InputError
 
@@ -46,3 +47,19 @@ def test_new_data_is_matched_by_name_and_may_have_new_categories():
     assert (encoded["code = 1"], encoded["code != 1"], encoded["on"]) == ([0], [1], [1])
     with pytest.raises(InputError, match="no column 'code'"):
         encoder.transform({"on": [1]})
+
+
+@pytest.mark.parametrize("library", ["pandas", "polars"])
+def test_output_as_a_frame_is_the_same(library):
+    expected = columns(AttributeEncoder(2).fit(TABLE), TABLE)
+    with config_context(transform_output=library):
+        frame = AttributeEncoder(2).fit_transform(TABLE)
+    assert type(frame).__module__.startswith(library)
+    assert {name: list(frame[name]) for name in frame.columns} == expected
+
+
+def test_columns_of_pyarrow_are_read_as_their_values():
+    table = pytest.importorskip("pyarrow").table(TABLE)
+    expected = columns(AttributeEncoder().fit(TABLE), TABLE)
+    for given in (table, {name: table[name] for name in TABLE}):
+        assert columns(AttributeEncoder().fit(given), given) == expected

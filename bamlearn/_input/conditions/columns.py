@@ -54,6 +54,11 @@ class Column:
         """Which rows have no value."""
         return np.isnan(self.values)
 
+    @property
+    def varies(self) -> bool:
+        """Whether some two rows differ in it."""
+        return not self.missing.all() and bool((self.values != self.values[0]).any())
+
     def cell(self, row: int) -> Any:
         """Return one row's value as a Python object, or None."""
         value = self.values[row]

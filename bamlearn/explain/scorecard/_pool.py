@@ -1,0 +1,197 @@
+"""The conditions that a search chooses from, and the choice of a few under a quadratic loss."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bamlearn._core.arrays import Array
+from bamlearn._input.conditions import Clause, Condition, Features, Grid
+from bamlearn._input.conditions.splits import Split, plain_clauses
+from bamlearn.explain.scorecard._loss import RIDGE, Slope
+
+_GRID_THRESHOLDS = 32
+#: A column that the grid has pointed to offers this many plain conditions to every later swap.
+_PLAIN_CONDITIONS = 16
+#: How many of the grid's best splits join the pool at a time: alone, and within another clause.
+_N_SINGLES, _N_DOUBLES = 12, 20
+#: A condition with less than this share of its variance outside the other terms repeats them.
+_COLLINEAR = 1e-3
+_MAX_SWAPS = 50
+
+
+class Source:
+    """Where the conditions on some items come from. The searches of all folds share one."""
+
+    def __init__(self, features: Features) -> None:
+        self.features, self.grid = features, Grid(features, _GRID_THRESHOLDS)
+        self._met: dict[Clause, Array] = {}
+        self._plain: dict[str, list[Clause]] = {}
+
+    def met(self, clause: Clause) -> Array:
+        """Mark the items that meet a clause."""
+        if clause not in self._met:
+            self._met[clause] = clause.holds(self.features.columns[clause.feature])
+        return self._met[clause]
+
+    def plain(self, feature: str) -> list[Clause]:
+        """Return a spread of clauses on one column."""
+        if feature not in self._plain:
+            self._plain[feature] = plain_clauses(self.features.columns[feature], _PLAIN_CONDITIONS)
+        return self._plain[feature]
+
+    def both_sides(self, clause: Clause) -> tuple[Clause, Clause]:
+        """Return a clause and its opposite."""
+        return clause, clause.opposite(self.features.columns[clause.feature])
+
+
+class Pool:
+    """Conditions that each divide the given rows of a source in a way of their own."""
+
+    def __init__(self, source: Source, rows: Array, interactions: bool) -> None:
+        self.source, self.rows, self.interactions = source, rows, interactions
+        self.conditions: list[Condition] = []
+        self.met = np.zeros((0, len(rows)), dtype=bool)
+        #: The columns that each condition reads; one clause has its column twice.
+        self.reads = np.zeros((0, 2), dtype=np.int64)
+        self.is_double = np.zeros(0, dtype=bool)
+        self._number = {name: j for j, name in enumerate(source.features.columns)}
+        self._opened: set[str] = set()
+        self._seen: set[tuple[bytes | int, ...]] = set()
+
+    def _add(self, offered: Iterable[tuple[Clause, ...]]) -> None:
+        conditions, met, reads = [], [], []
+        for clauses in offered:
+            rows = (self.source.met(clauses[0]) & self.source.met(clauses[-1]))[self.rows]
+            columns = sorted(self._number[c.feature] for c in (clauses[0], clauses[-1]))
+            division = np.packbits(rows ^ rows[0]).tobytes()
+            if any(division) and (division, *columns) not in self._seen:
+                self._seen.add((division, *columns))
+                conditions.append(Condition(clauses))
+                met.append(rows)
+                reads.append(columns)
+        if conditions:
+            self.conditions += conditions
+            self.met, self.reads = np.vstack([self.met, met]), np.vstack([self.reads, reads])
+            self.is_double = np.append(self.is_double, [len(c.clauses) > 1 for c in conditions])
+
+    def _best_splits(self, pulls: list[Array], masses: list[Array], most: int) -> list[Split]:
+        sums, weights = np.zeros((2, len(self.source.features), len(pulls)))
+        sums[self.rows], weights[self.rows] = np.transpose(pulls), np.transpose(masses)
+        return self.source.grid.best(sums, weights, most)
+
+    def grow(self, terms: Sequence[int], weights: Array, slope: Slope) -> None:
+        """Add the conditions that promise most beside the terms, or in place of one of them."""
+        met = self.met[list(terms)].T.astype(np.float64)
+        curved = slope.curved(met)
+        inverse = np.linalg.inv(met.T @ curved + RIDGE * np.eye(len(terms)))
+        # The pull on the items if one term is dropped and the others make up for it.
+        freed = (slope.pull[:, None] + curved @ inverse * (weights / np.diag(inverse))).T
+        splits = self._best_splits([slope.pull], [slope.degree], _N_SINGLES)
+        if terms:
+            splits += self._best_splits(list(freed), [slope.degree] * len(terms), _N_SINGLES)
+        for feature in dict.fromkeys(split.clause.feature for split in splits):
+            if feature not in self._opened:
+                self._opened.add(feature)
+                self._add((clause,) for clause in self.source.plain(feature))
+        self._add((split.clause,) for split in splits)
+        if self.interactions and terms:
+            self._grow_doubles(terms, freed, slope)
+
+    def _grow_doubles(self, terms: Sequence[int], freed: Array, slope: Slope) -> None:
+        """Split the items on either side of each clause that the card already has."""
+        firsts = [
+            (side, pull)
+            for term, pull in zip(terms, freed)
+            for clause in self.conditions[term].clauses
+            for side in self.source.both_sides(clause)
+        ]
+        within = [self.source.met(side)[self.rows] for side, _ in firsts]
+        masses = [slope.degree * rows for rows in within]
+        for pulls in ([slope.pull] * len(firsts), [pull for _, pull in firsts]):
+            inside = [pull * rows for pull, rows in zip(pulls, within)]
+            self._add(
+                (firsts[split.target][0], second)
+                for split in self._best_splits(inside, masses, _N_DOUBLES)
+                for second in self.source.both_sides(split.clause)
+            )
+
+
+@dataclass(frozen=True)
+class Penalties:
+    """What a card pays for each "and", and for each column that it reads."""
+
+    double: float
+    column: float
+
+    def of(self, pool: Pool, terms: Sequence[int]) -> float:
+        """Return the sum for some terms."""
+        n_columns = len(set(pool.reads[list(terms)].ravel().tolist()))
+        return float(self.double * pool.is_double[list(terms)].sum() + self.column * n_columns)
+
+
+class Quadratic:
+    """Least squares over a pool, with each term's gain from joining or replacing another."""
+
+    def __init__(self, pool: Pool, slope: Slope, scores: Array, penalties: Penalties) -> None:
+        self.pool, self.penalties = pool, penalties
+        self._met = np.ascontiguousarray(pool.met.T, dtype=np.float64)
+        self._curved = slope.curved(self._met)
+        self._diagonal = np.einsum("ij,ij->j", self._met, self._curved) + RIDGE
+        self._target = slope.pull @ self._met + scores @ self._curved
+        self._gram: dict[int, Array] = {}
+
+    def _solved(self, terms: list[int]) -> tuple[Array, Array, Array]:
+        """Return the terms' rows of the Gram matrix, its inverse among them, and their weights."""
+        new = [term for term in terms if term not in self._gram]
+        for term, row in zip(new, self._curved[:, new].T @ self._met):
+            row[term] += RIDGE
+            self._gram[term] = row
+        gram = np.array([self._gram[term] for term in terms]).reshape(-1, len(self._target))
+        inverse = np.linalg.inv(gram[:, terms])
+        return gram, inverse, inverse @ self._target[terms]
+
+    def weights(self, terms: list[int]) -> Array:
+        """Return the best weights of those terms."""
+        return self._solved(terms)[2]
+
+    def value(self, terms: list[int]) -> float:
+        """Return how far the terms lower the loss, less their penalties."""
+        return self.weights(terms) @ self._target[terms] / 2 - self.penalties.of(self.pool, terms)
+
+    def _net_gains(self, pull: Array, room: Array, unread: Array) -> Array:
+        """Return what each condition would gain, less the penalties that it would bring."""
+        first, second = self.pool.reads.T
+        new_columns = unread[..., first] + unread[..., second] * (first != second)
+        price = self.penalties.column * new_columns + self.penalties.double * self.pool.is_double
+        is_new = room > _COLLINEAR * self._diagonal + 4 * RIDGE
+        return np.where(is_new, pull**2 / (2 * np.maximum(room, RIDGE)) - price, -np.inf)
+
+    def _uses(self, terms: list[int]) -> Array:
+        """Return a row for each term, with 1 for each column that it reads."""
+        uses = np.zeros((len(terms), len(self.pool.source.features.columns)))
+        uses[np.arange(len(terms))[:, None], self.pool.reads[terms]] = 1
+        return uses
+
+    def additions(self, terms: list[int]) -> Array:
+        """Return each condition's net gain from joining the terms."""
+        gram, inverse, weights = self._solved(terms)
+        room = self._diagonal - (inverse @ gram * gram).sum(axis=0)
+        unread = 1.0 * (self._uses(terms).sum(axis=0) == 0)
+        return self._net_gains(self._target - weights @ gram, room, unread)
+
+    def swapped(self, terms: list[int]) -> list[int]:
+        """Replace one term by another for as long as that gains anything."""
+        terms, places = list(terms), np.arange(len(terms))
+        for _ in range(_MAX_SWAPS):
+            gram, inverse, weights = self._solved(terms)
+            along, pivots, uses = inverse @ gram, np.diag(inverse)[:, None], self._uses(terms)
+            room = self._diagonal - (along * gram).sum(axis=0) + along**2 / pivots
+            pull = self._target - weights @ gram + along * weights[:, None] / pivots
+            gains = self._net_gains(pull, room, 1.0 * (uses.sum(axis=0) == uses))
+            gains -= np.maximum(gains[places, terms], -1)[:, None]
+            place, better = np.unravel_index(gains.argmax(), gains.shape)
+            if gains[place, better] < 1e-9:
+                break
+            terms[place] = int(better)
+        return terms

@@ -1,81 +1,20 @@
-"""`explain_ranker`: encode the items, fit cares, and measure how faithful they are."""
+"""`explain_ranker`: ask the ranker, fit a scorecard, and leave the proofs for later."""
 
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone
 
-from bamlearn._core.arrays import Array, run_starts
-from bamlearn._core.budget import Budget
-from bamlearn._core.constraints import Constraints
 from bamlearn._input import params
-from bamlearn._input.known import Known
-from bamlearn._input.orders import Orders
 from bamlearn.estimators._completion import BAMWithHas
-from bamlearn.estimators._exact import quiet_fits
 from bamlearn.exceptions import InputError
+from bamlearn.explain._cards import Cards
 from bamlearn.explain._encoder import AttributeEncoder
-from bamlearn.explain._items import read_items
-from bamlearn.explain._rankers import comparisons_of
-from bamlearn.explain._report import RankerExplanation, VoterExplanation
-from bamlearn.model import Model
-from bamlearn.profile import Profile, _as_profile
-from bamlearn.solvers.completion.given_has import swappable
-
-
-def _held_out(orders: Orders, share: float, rng: np.random.Generator) -> Array:
-    """Mark the pairs that involve one of a random share of their voter's items."""
-    m = len(orders.alternatives)
-    entries, entry = np.unique(np.repeat(orders.owner, 2) * m + orders.items, return_inverse=True)
-    voter = entries // m
-    place = np.argsort(np.lexsort((rng.random(len(entries)), voter)))
-    place -= np.flatnonzero(run_starts(voter))[np.cumsum(run_starts(voter)) - 1]
-    size = np.bincount(voter)[voter]
-    hidden = place < np.minimum(np.ceil(share * size), size - 2)
-    return np.asarray(hidden[entry].reshape(-1, 2).any(axis=1))
-
-
-def _fit(template: BAMWithHas, profile: Profile, budget: Budget, share: float) -> BAMWithHas:
-    seconds = None if template.time_limit is None else share * budget.remaining
-    with quiet_fits():
-        return clone(template).set_params(time_limit=seconds).fit(profile)
-
-
-def _shares(c: Constraints, marked: Array) -> list[float]:
-    with np.errstate(invalid="ignore"):
-        total = np.bincount(c.voter, c.weight, c.n_voters)
-        return list((np.bincount(c.voter, c.weight * marked, c.n_voters) / total).tolist())
-
-
-def _reports(
-    fitted: BAMWithHas, orders: Orders, test: Constraints, margins: Array, budget: Budget
-) -> list[VoterExplanation]:
-    model, names = Model(fitted.has_, fitted.cares_), fitted.attribute_names_
-    differs = proven = np.zeros_like(model.cares)
-    if fitted.optimal_:
-        with budget.catching_ctrl_c():
-            differs, proven = swappable(orders.constraints(fitted.ties == "equal"), model, budget)
-    strict = orders.constraints(ties=False)
-    has = np.packbits(model.has, axis=1)
-    hopeless = strict.take((has[strict.winner] & ~has[strict.loser]).max(axis=1) == 0)
-    pairs = list(zip(*(fitted.alternatives_[side] for side in (hopeless.winner, hopeless.loser))))
-    right, tied, fixed = _shares(test, margins > 0), _shares(test, margins == 0), proven & ~differs
-    sizes, n_held_out = strict.sizes.tolist(), test.sizes.tolist()
-    return [
-        VoterExplanation(
-            voter=voter,
-            cares=tuple(names[cares]),
-            always=tuple(names[cares & fixed[v]]),
-            never=tuple(names[~cares & fixed[v]]),
-            undecided=tuple(names[~proven[v]]),
-            fidelity=right[v],
-            tied=tied[v],
-            n_comparisons=sizes[v],
-            n_held_out=n_held_out[v],
-            unexplainable=pairs[hopeless.starts[v] : hopeless.starts[v + 1]],
-        )
-        for v, (voter, cares) in enumerate(zip(orders.voters, model.cares))
-    ]
+from bamlearn.explain._items import read_items, read_table_features
+from bamlearn.explain._rankers import Questions, black_boxes, ranked, score_columns
+from bamlearn.explain._report import RankerExplanation
+from bamlearn.explain._unit_weights import UnitWeights
+from bamlearn.explain.scorecard._estimator import Scorecard
 
 
 def explain_ranker(
@@ -95,70 +34,101 @@ def explain_ranker(
     time_limit: float | None = 30.0,
     n_jobs: int | None = None,
     random_state: Any = 0,
+    max_terms: int = 10,
+    max_points: int = 9,
+    interactions: bool = True,
+    probe: bool = True,
 ) -> RankerExplanation:
-    """Find which Boolean attributes of its items a black box cares about.
+    """Explain a black box by a `Scorecard`: a few conditions, each worth some points.
 
-    Fidelity comes from a fit that saw no comparison of some items. The explanation reported is
-    then fitted on all comparisons.
+    The card is fitted on all the items. Its fidelity comes from cards that were fitted without
+    the items, or the groups, that they are tested on.
 
     Parameters
     ----------
-    ranker : function, fitted model or rankings
-        A scoring function, of the whole table or of one row; a comparator of two rows, which is
-        asked both ways and returns more (or True) where the first is preferred; a fitted
-        scikit-learn model; a list or mapping of those, one a voter; or rankings of the labels.
+    ranker : model, function, column name, scores or rankings
+        A fitted model or pipeline; a function of the whole table or of one row, which returns a
+        score or a tuple as a sort key does; the name of a column of scores; or a score for each
+        item. Higher is better. Or a comparator of two rows, which is asked both ways and returns
+        more (or True) where the first is preferred. Or a list or mapping of those, one a voter.
+        Or rankings of the labels, best first.
     items : data frame, matrix, rows, or mapping from label to a mapping of features
     queries : iterable or mapping from voter to query, optional
         Each is a voter, and is passed to the function as its first argument.
     groups : column name or sequence, optional
-        The query of each item, where each query has items of its own. Each group is a voter.
+        The query of each item, where each query has items of its own. One card is fitted over
+        all groups, comparing within each. The groups of a single ranker are the voters.
     labels : column name or sequence, optional
         By default the index, a first column of distinct strings, or else the row numbers.
     feature_names : sequence of str, optional
         For a matrix.
     encoder : AttributeEncoder, optional
-        A copy of it is fitted on the items.
+        Makes the attributes for `cares`. The card heeds only its `categorical`.
     kind : {"auto", "score", "comparator"}
-        By default, a function of two arguments is a comparator.
+        By default, a function of two arguments is a comparator, and a list of different labels
+        is a ranking.
     vectorized : bool, optional
         Whether a scoring function takes the whole table. By default that is tried first.
     test_size : float, default=0.25
-        The share of each voter's items to hold out. 0 measures no fidelity.
+        The share of the items or groups to hold out at a time. 0 measures no fidelity.
     max_pairs : int, default=20000
-        The most pairs to ask a black box about for one voter; past that they are sampled.
-    ties, time_limit, n_jobs, random_state
-        As in `BooleanAttributeModel`. The time that the ranker takes does not count.
+        The most pairs to ask a comparator about, and to fit `cares` on, for one voter; past that
+        they are sampled.
+    ties, n_jobs
+        For `cares`, as in `BooleanAttributeModel`.
+    time_limit : float or None, default=30.0
+        Seconds for each card, and for `cares`. The time that the ranker takes does not count.
+    random_state : int, generator or None, default=0
+    max_terms, max_points, interactions
+        As in `Scorecard`.
+    probe : bool, default=True
+        Ask a quick model, or function of the whole table, about further rows: with one column
+        shuffled, to learn which columns it reads, and mixtures of similar items, to learn more
+        from a small table.
+
+    Returns
+    -------
+    RankerExplanation
 
     Examples
     --------
     >>> items = np.random.default_rng(0).integers(2, size=(40, 6))
-    >>> found = explain_ranker(lambda X: X[:, 1] - X[:, 4], items)
-    >>> found.cares, found.fidelity
-    ({0: ('x1', 'not x4')}, 1.0)
+    >>> found = explain_ranker(lambda X: 3 * X[:, 1] - X[:, 4], items)
+    >>> [(term.condition, term.points) for term in found.scorecard.terms_]
+    [('x1', 2), ('not x4', 1)]
+    >>> found.scorecard_fidelity
+    1.0
     """
     kind = params.one_of("kind", kind, ("auto", "score", "comparator"))
-    share, seconds = params.share("test_size", test_size), params.seconds(time_limit)
-    rng = np.random.default_rng(seed := params.seed_of(random_state))
-    table = read_items(items, labels, groups)
+    ties = params.one_of("ties", ties, ("ignore", "equal"))
+    share, max_pairs = params.share("test_size", test_size), params.whole("max_pairs", max_pairs, 1)
+    shared = {
+        "time_limit": params.seconds(time_limit),
+        "random_state": params.seed_of(random_state),
+    }
+    card = Scorecard(max_terms, max_points=max_points, interactions=interactions, **shared)
+    card._settings()  # Refuse bad parameters before a slow ranker is asked.
+    cares = BAMWithHas(None, ties=ties, n_jobs=params.workers(n_jobs), **shared)
     encoder = AttributeEncoder() if encoder is None else clone(encoder)
-    matrix = np.asarray(encoder.fit_transform(table.features), dtype=bool)
-    names = tuple(encoder.get_feature_names_out(feature_names))
-    if not names:
+
+    table = read_items(items, labels, groups)
+    boxes = black_boxes(ranker, table, queries, kind)
+    table = table.without(score_columns(boxes, table))
+    cells = table.feature_cells()
+    features = read_table_features(cells, getattr(encoder, "categorical", None), feature_names)
+    if not any(column.varies for column in features.columns.values()):
         raise InputError("the items do not differ in any feature, so there is no attribute")
-    most = params.whole("max_pairs", max_pairs, 1)
-    orders = comparisons_of(ranker, table, queries, kind, vectorized, most, rng)
-    if not orders.levels.any():
+
+    questions, rng = (
+        Questions(kind, vectorized, max_pairs),
+        np.random.default_rng(card.random_state),
+    )
+    answers, scored = questions.ask(boxes, table, rng) if boxes else (ranked(ranker, table), {})
+    if not answers.entries.n_pairs:
         raise InputError("the ranker prefers no item to another, so there is nothing to explain")
-    has = Known("has", table.labels, names, matrix)
-    template = BAMWithHas(has, ties=ties, time_limit=seconds, n_jobs=n_jobs, random_state=seed)
-    budget = Budget.start(seconds, n_jobs=params.workers(n_jobs), seed=seed)
-    profile, hidden = Profile(orders), _held_out(orders, share, rng)
-    test = _as_profile(profile, None, hidden)._orders.constraints(ties=False)
-    margins, fidelity = np.zeros(0), np.nan
-    if len(test):
-        cares = _fit(template, _as_profile(profile, None, ~hidden), budget, 0.35).cares_
-        margins = Model(matrix, cares).margins(test.voter, test.winner, test.loser)
-        fidelity = float(np.average(margins > 0, weights=test.weight))
-    fitted = _fit(template, profile, budget, 0.7).set_params(time_limit=seconds)
-    reports = _reports(fitted, orders, test, margins, budget)
-    return RankerExplanation(dict(zip(orders.voters, reports)), fidelity, fitted, encoder)
+    cards = Cards(card, features, answers, share)
+    cards.learn_from(scored, table, probe)
+    cards.fit_overall()
+    names = None if feature_names is None else list(features.columns)
+    unit_weights = UnitWeights(cells, names, encoder, answers, cares, share, max_pairs)
+    return RankerExplanation._of(cards, unit_weights)

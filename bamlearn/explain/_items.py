@@ -1,27 +1,37 @@
-"""The table of items, as the encoder and as the black box see it."""
+"""The table of items, as the explanation and as the black box see it."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import narwhals as nw
 import numpy as np
 
-from bamlearn._input.labels import distinct, first_repeated, label_array
+from bamlearn._core.arrays import Array
+from bamlearn._input.conditions import Features, as_features
+from bamlearn._input.conditions.columns import Cells, Codes, cells_of
+from bamlearn._input.labels import Place, distinct, first_repeated, row_place
 from bamlearn._input.table import Table, as_list, as_table, frame_index, is_frame
-from bamlearn.exceptions import InputError
+from bamlearn.exceptions import InputError, _Option
+from bamlearn.explain.scorecard._input import column_named, one_each, read_groups
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Items:
-    """`given` is what the user passed; `features` leaves out the labels and the groups."""
+    """`given` is what the user passed and `cells` its columns, of which `columns` are features.
+
+    `group` is each item's position among `groups`, which is None if no groups were given.
+    """
 
     given: Any
-    table: Table
-    features: Table
+    cells: dict[Hashable, Cells]
+    columns: tuple[Hashable, ...]
     labels: tuple[Hashable, ...]
-    groups: list[Any] | None
+    groups: tuple[Hashable, ...] | None
+    group: Array
+    place: Place
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -32,52 +42,91 @@ class Items:
         if frame_index(self.given) is not None:
             return [row for _, row in self.given.iterrows()]
         if is_frame(self.given) or isinstance(self.given, Mapping):
-            return [dict(zip(self.table.columns, row)) for row in zip(*self.table.columns.values())]
+            columns = as_table(self.given).columns
+            return [dict(zip(columns, row)) for row in zip(*columns.values())]
         return list(self.given)
 
-    def for_model(self, model: Any) -> Any:
-        """Return the columns that a scikit-learn model was fitted on."""
-        names = list(getattr(model, "feature_names_in_", self.features.columns))
+    def without(self, columns: Sequence[Hashable]) -> "Items":
+        """Stop counting some columns as features."""
+        return replace(self, columns=tuple(c for c in self.columns if c not in columns))
+
+    def feature_cells(self) -> dict[Hashable, Cells]:
+        """Return the features in a copy, which later changes to the user's table leave alone."""
+        return {column: copy(self.cells[column]) for column in self.columns}
+
+    def mixed(self, rows: Array, donors: Mapping[Hashable, Array]) -> Any:
+        """Return those rows in a table of the kind given, with some columns from other rows."""
         if is_frame(self.given):
-            if not all(isinstance(name, str) for name in names):
-                names = [list(self.table.columns).index(name) for name in names]
-            return nw.from_native(self.given)[:, names].to_native()
-        if isinstance(self.given, np.ndarray) and len(names) == len(self.table.columns):
-            return self.given
-        return np.column_stack([label_array(column) for column in self.features.columns.values()])
+            frame = nw.from_native(self.given, eager_only=True)
+            others = [frame.get_column(name)[own] for name, own in donors.items()]  # type: ignore[arg-type]
+            taken = nw.maybe_reset_index(frame[rows])
+            return (taken.with_columns(*others) if others else taken).to_native()
+        if isinstance(self.given, Mapping):
+            return {name: np.asarray(c)[donors.get(name, rows)] for name, c in self.given.items()}
+        matrix = np.asarray(self.given)
+        return np.column_stack([c[donors.get(j, rows)] for j, c in enumerate(matrix.T)])
 
 
-def _column_or_values(table: Table, given: Any, argument: str) -> tuple[Hashable, list[Any]]:
-    if isinstance(given, str | int):
-        column = table.require(given, (), argument)
-        return column, table.columns[column]
-    if len(values := as_list(given)) != len(table):
-        raise InputError(f"{argument} has {len(values)} values for {len(table)} items")
-    return None, values
+def read_table_features(cells: dict[Hashable, Cells], coded: Any, names: Any) -> Features:
+    """Read the features; `coded` names or numbers the columns whose numbers are categories."""
+    if not cells:
+        raise InputError("the items have no features besides their labels, groups and scores")
+    columns, marked = list(cells), dict(cells)
+    for name in [] if coded is None else coded:
+        is_position = name not in cells and name in range(len(columns))
+        column = columns[name] if is_position else column_named(cells, name, "categorical")
+        marked[column] = Codes(as_list(cells[column]))
+    features = as_features(marked)
+    if names is None:
+        return features
+    names = [str(name) for name in names]
+    if len(names) != len(columns) or first_repeated(names) is not None:
+        raise InputError(f"feature_names must be {len(columns)} different names, one a feature")
+    return features.renamed(names)
 
 
-def _is_name_column(cells: Sequence[Any]) -> bool:
+def _is_name_column(cells: Cells) -> bool:
     return all(isinstance(cell, str) for cell in cells) and len(set(cells)) == len(cells) > 1
+
+
+def _unique_labels(names: Sequence[Any], groups: list[Any] | None, place: Place) -> list[Any]:
+    """An item may recur in several groups, and is then labelled by both."""
+    unique = distinct(names, place, "item's label")
+    if len(unique) < len(names) and groups is not None:
+        names = list(zip(groups, names))
+        unique = distinct(names, place, "item's label")
+    if (row := first_repeated(names)) is not None:
+        repeated = f"{place(row)}: the item {names[row]!r} is repeated; see "
+        raise InputError(repeated, _Option("labels"))
+    return unique
 
 
 def read_items(given: Any, labels: Any, groups: Any) -> Items:
     """Take a data frame, a matrix, rows, or a mapping from label to a mapping of features."""
-    index = None
+    index = frame_index(given)
     if isinstance(given, Mapping) and all(isinstance(row, Mapping) for row in given.values()):
         index, given = list(given), list(given.values())
-    table = as_table(given)
-    names: Sequence[Any] = index or table.index or range(len(table))
-    first = next(iter(table.columns), None)
-    unlabelled = list(names) == list(range(len(table)))
-    if labels is None and unlabelled and len(table.columns) > 1:
-        labels = first if _is_name_column(table.columns[first]) else None
-    label_column = group_column = None
-    if labels is not None:
-        label_column, names = _column_or_values(table, labels, "labels")
-    if groups is not None:
-        group_column, groups = _column_or_values(table, groups, "groups")
-    unique = distinct(names, table.place, "item's label")
-    if (row := first_repeated(names)) is not None:
-        raise InputError(f"row {row}: the item {names[row]!r} is repeated; see labels=")
-    columns = {k: v for k, v in table.columns.items() if k not in (label_column, group_column)}
-    return Items(given, table, Table(columns), tuple(unique), groups)
+    given = list(given) if isinstance(given, Iterator) else given
+    cells, place = cells_of(given), given.place if isinstance(given, Table) else row_place
+    first, n_items = next(iter(cells)), len(next(iter(cells.values())))
+    used = []
+
+    def values_of(chosen: Any, argument: str) -> list[Any]:
+        if isinstance(chosen, str | int):
+            used.append(column_named(cells, chosen, argument))
+            chosen = cells[used[-1]]
+        return one_each(chosen, n_items, argument)
+
+    numbers = list(range(n_items))
+    if index is None or first_repeated(index) is not None:
+        index = list(numbers)
+    if labels is None and index == numbers and len(cells) > 1 and _is_name_column(cells[first]):
+        labels = first
+    names = index if labels is None else values_of(labels, "labels")
+    of_item = None if groups is None else values_of(groups, "groups")
+    group_labels, group = read_groups(of_item, n_items, place)
+    unique = tuple(_unique_labels(names, of_item, place))
+    features = tuple(column for column in cells if column not in used)
+    return Items(
+        given, cells, features, unique, None if groups is None else group_labels, group, place
+    )

@@ -1,22 +1,51 @@
 """What `explain_ranker` found."""
 
 import math
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Self
 
 from bamlearn.estimators._completion import BAMWithHas
 from bamlearn.estimators._report import counted
+from bamlearn.explain import _printout
+from bamlearn.explain._cards import Cards
 from bamlearn.explain._encoder import AttributeEncoder
+from bamlearn.explain._findings import GroupFit, VoterDifference, WrongPair, differences
+from bamlearn.explain._unit_weights import UnitWeights
+from bamlearn.explain.scorecard._estimator import Scorecard
 
-LOW_FIDELITY = 0.9
-_SHOWN_VOTERS = 20
+
+class _Lazy:
+    """A dataclass whose fields, unless it was constructed with them, are worked out when read."""
+
+    # One that was constructed by hand, or pickled before there were scorecards, has neither.
+    _cards: Cards | None = None
+    _unit_weights: UnitWeights | None = None
+
+    @classmethod
+    def _holding(cls, **known: Any) -> Self:
+        self = object.__new__(cls)
+        vars(self).update(known)
+        return self
+
+    def _work_out(self, name: str, unit_weights: UnitWeights) -> Any:
+        raise NotImplementedError
+
+    if not TYPE_CHECKING:  # Or any misspelt attribute would pass the type checker.
+
+        def __getattr__(self, name: str) -> Any:
+            if name not in self.__dataclass_fields__ or self._unit_weights is None:
+                raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+            return self._work_out(name, self._unit_weights)
 
 
 @dataclass(frozen=True)
-class VoterExplanation:
+class VoterExplanation(_Lazy):
     """One voter, query or user of a ranker.
 
-    A best explanation is a smallest set among those that violate the least weight.
+    The fields from `cares` on are about these items and unit weights: every attribute of the
+    encoder counts one point or none. A best explanation is a smallest set among those that
+    violate the least weight. They are worked out, for all voters, when one is first read.
 
     Attributes
     ----------
@@ -48,39 +77,38 @@ class VoterExplanation:
     n_held_out: int
     unexplainable: list[tuple[Hashable, Hashable]] = field(repr=False)
 
+    def _work_out(self, name: str, unit_weights: UnitWeights) -> Any:
+        return unit_weights.solved.voters[self.voter][name]
+
+    @property
+    def scorecard(self) -> Scorecard | None:
+        """This voter's own card, fitted when first read; for a group, the card over all groups.
+
+        It is None if the voter prefers no item to another.
+        """
+        return self._cards.of(self.voter) if self._cards else None
+
+    @property
+    def wrong_pairs(self) -> list[WrongPair]:
+        """The clearest of this voter's pairs that `scorecard` gets wrong; ten at most."""
+        return self._cards.wrong_pairs_of(self.voter) if self._cards else []
+
     def __str__(self) -> str:
-        lines = [f"Voter {self.voter} cares about: {', '.join(self.cares) or 'nothing'}."]
-        if self.always or self.never:
-            lines.append(
-                f"In every best explanation: {', '.join(self.always) or 'nothing'}. "
-                f"In none: {counted(len(self.never), 'attribute')}."
-            )
-        if self.undecided:
-            lines.append(f"Not proven in or out: {counted(len(self.undecided), 'attribute')}.")
-        if math.isnan(self.fidelity):
-            lines.append("Fidelity is unknown: no comparison was held out.")
-        else:
-            held_out = counted(self.n_held_out, "held-out comparison")
-            lines.append(f"Fidelity: {self.fidelity:.1%} of {held_out}; {self.tied:.1%} tie.")
-        if self.fidelity < LOW_FIDELITY:
-            lines.append("Fidelity is low: a count of these attributes does not mimic this ranker.")
-        if self.unexplainable:
-            a, b = self.unexplainable[0]
-            lines.append(
-                f"No cares explains {len(self.unexplainable):,} of its {self.n_comparisons:,} "
-                f"comparisons, such as {a} over {b}."
-            )
-        return "\n  ".join(lines)
+        card = _printout.voter_card(self._cards, self.voter) if self._cards else []
+        return "\n".join([*card, *_printout.unit_weights(self)])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RankerExplanation(Mapping[Hashable, VoterExplanation]):
-    """A mapping from each voter to their `VoterExplanation`. Printed, it is a report.
+class RankerExplanation(_Lazy, Mapping[Hashable, VoterExplanation]):
+    """A ranker's scorecard, and a mapping from each voter to their `VoterExplanation`.
+
+    Printed, it is a report of one screen. `fidelity`, `model` and `cares` belong to the
+    explanation with unit weights, which is worked out when one of them is first read.
 
     Attributes
     ----------
     fidelity : float
-        Over the held-out comparisons of all voters.
+        Over the held-out comparisons of all voters. An equal score counts as wrong.
     model : BAMWithHas
         The fitted explanation, for `predict`, `explain`, plots and `save_model`.
     encoder : AttributeEncoder
@@ -92,9 +120,50 @@ class RankerExplanation(Mapping[Hashable, VoterExplanation]):
     model: BAMWithHas
     encoder: AttributeEncoder
 
+    @classmethod
+    def _of(cls, cards: Cards, unit_weights: UnitWeights) -> Self:
+        sources = {"_cards": cards, "_unit_weights": unit_weights}
+        labels = cards.answers.orders.voters
+        voters = {voter: VoterExplanation._holding(voter=voter, **sources) for voter in labels}
+        return cls._holding(_voters=voters, **sources)
+
+    def _work_out(self, name: str, unit_weights: UnitWeights) -> Any:
+        return unit_weights.encoder if name == "encoder" else getattr(unit_weights.solved, name)
+
+    @property
+    def scorecard(self) -> Scorecard | None:
+        """One fitted card over all groups or voters. A pickle from before scorecards has None."""
+        return self._cards.overall if self._cards else None
+
+    @property
+    def scorecard_fidelity(self) -> float:
+        """The share of held-out pairs that the card orders rightly, a tie counting half."""
+        return self._cards.overall.fidelity_ if self._cards else math.nan
+
+    @property
+    def worst_groups(self) -> list[GroupFit]:
+        """The groups, or voters, that `scorecard` fits worst; ten at most."""
+        return self._cards.worst_groups if self._cards else []
+
+    @property
+    def wrong_pairs(self) -> list[WrongPair]:
+        """The clearest pairs that `scorecard` gets wrong; ten at most."""
+        return self._cards.wrong_pairs if self._cards else []
+
+    def differences(self, voters: Iterable[Hashable] | None = None) -> list[VoterDifference]:
+        """Compare the own cards of some voters, by default all, with a row for each feature.
+
+        The most disputed feature comes first. The groups of one ranker share a card, and give
+        no rows.
+        """
+        if not (self._cards and self._cards.are_several):
+            return []
+        cards = {voter: self[voter].scorecard for voter in (self if voters is None else voters)}
+        return differences({voter: card for voter, card in cards.items() if card is not None})
+
     @property
     def cares(self) -> dict[Hashable, tuple[str, ...]]:
-        """The attributes that each voter cares about."""
+        """The attributes that each voter cares about, with unit weights."""
         return {voter: found.cares for voter, found in self.items()}
 
     def __getitem__(self, voter: Hashable) -> VoterExplanation:
@@ -107,13 +176,10 @@ class RankerExplanation(Mapping[Hashable, VoterExplanation]):
         return len(self._voters)
 
     def __repr__(self) -> str:
-        return f"<RankerExplanation: {counted(len(self), 'voter')}, fidelity {self.fidelity:.3f}>"
+        card = self.scorecard
+        terms = "" if card is None else f"{counted(len(card.terms_), 'term')}, "
+        fidelity = self.fidelity if card is None else card.fidelity_
+        return f"<RankerExplanation: {counted(len(self), 'voter')}, {terms}fidelity {fidelity:.3f}>"
 
     def __str__(self) -> str:
-        parts = [str(found) for found in list(self.values())[:_SHOWN_VOTERS]]
-        if len(self) > _SHOWN_VOTERS:
-            parts.append(f"... and {counted(len(self) - _SHOWN_VOTERS, 'more voter')}.")
-        if len(self) > 1 and not math.isnan(self.fidelity):
-            verdict = ", which is low" if self.fidelity < LOW_FIDELITY else ""
-            parts.append(f"Fidelity over all voters: {self.fidelity:.1%}{verdict}.")
-        return "\n".join([*parts, self.model._status()])
+        return "\n".join(_printout.cards(self._cards) if self._cards else _printout.cares(self))

@@ -32,16 +32,10 @@ def shortened(label: Any) -> str:
     return text if len(text) <= _MAX_CHARACTERS else text[: _MAX_CHARACTERS - 1] + "\u2026"
 
 
-def inches(n_cells: int) -> float:
-    """Return the length that leaves room for the labels of that many cells."""
-    return 2.2 + 0.16 * max(8, n_cells if n_cells <= MAX_LABELS else 30)
+def label_cells(axis: Any, labels: Sequence[str], **style: Any) -> None:
+    """Name each row or column of a heat map, or every few where the axes are too small."""
+    from bamlearn.plotting._ticks import FittingCells
 
-
-def label_cells(axis: Any, labels: Sequence[Any], noun: str, **style: Any) -> None:
-    """Name each row or column of a heat map or, if they are too many, only count them."""
-    if len(labels) > MAX_LABELS:
-        axis.set_ticks([])
-        axis.set_label_text(f"{len(labels):,} {noun}s")
-    else:
-        axis.set_ticks(range(len(labels)), map(shortened, labels), size=8, **AS_TYPED, **style)
-        axis.set_tick_params(length=0)
+    axis.set_ticks(range(len(labels)), labels, size=8, **AS_TYPED, **style)
+    axis.set_major_locator(FittingCells(len(labels)))
+    axis.set_tick_params(length=0)

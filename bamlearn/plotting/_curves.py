@@ -10,9 +10,12 @@ from bamlearn.exceptions import InputError
 from bamlearn.model_selection import TradeoffCurve, tradeoff_curve
 from bamlearn.plotting._axes import BLUE, ORANGE, PALE, axes
 
+#: A dot marks where the history ends.
+_STEPS = {"where": "post", "marker": "o", "markersize": 4, "markevery": [-1]}
+
 
 class BoundsDisplay:
-    """The best model's size and the proven lower bound, as a fit closed in.
+    """The best model's size and the proven lower bound, from the start of a fit to its end.
 
     Attributes
     ----------
@@ -35,11 +38,10 @@ class BoundsDisplay:
         """Draw on `ax`, or on a new figure."""
         self.ax_ = ax = axes(ax, (6, 3.6))
         self.figure_ = ax.figure
-        seconds, lower, upper = np.array([*self.history, self.history[-1]]).T
-        seconds[-1] *= 1.1
+        seconds, lower, upper = np.array(self.history).T
         ax.fill_between(seconds, lower, upper, step="post", color=PALE, alpha=0.4, linewidth=0)
         self.lines_ = [
-            ax.step(seconds, values, where="post", color=colour, label=f"{name}: {values[-1]:g}")[0]
+            ax.step(seconds, values, color=colour, label=f"{name}: {values[-1]:,.0f}", **_STEPS)[0]
             for values, colour, name in (
                 (upper, ORANGE, "best model"),
                 (lower, BLUE, "lower bound"),

@@ -1,13 +1,13 @@
 """Heat maps of has, of cares, and of one voter's scores."""
 
-from collections.abc import Hashable
-from typing import Any, Self
+from collections.abc import Hashable, Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from scipy.cluster.hierarchy import leaves_list, linkage
 from sklearn.utils.validation import check_is_fitted
 
 from bamlearn._core.arrays import Array, offsets_of
+from bamlearn._core.stacks import Stacks
 from bamlearn._input.labels import codes_of
 from bamlearn.plotting._axes import (
     AS_TYPED,
@@ -15,90 +15,178 @@ from bamlearn.plotting._axes import (
     BLUE,
     MAX_LABELS,
     ORANGE,
+    PALE,
     axes,
-    inches,
     label_cells,
     pyplot,
     shortened,
 )
+from bamlearn.plotting._groups import Groups, alike_together, column_groups, row_groups
 
-_MAX_CLUSTERED = 2000
 _BANDS = 400
+#: In inches: a row or a narrow column, a column of merged attributes, a letter of a label, the
+#: bars of scores, and a title with the margins.
+_CELL, _WIDE_CELL, _LETTER, _BARS, _MARGINS = 0.17, 0.45, 0.065, 1.1, 1.0
+#: A map is at least so many inches wide and rows high; bands of voters take the room of more rows.
+_LEAST_WIDTH, _LEAST_CELLS, _BANDED_CELLS = 2.4, 8, 18
 
 
-def _popular_first(estimator: Any) -> Array:
-    check_is_fitted(estimator)
-    return np.argsort(-estimator.popularity_, kind="stable")
+class _Attributes(NamedTuple):
+    """A fitted model's stacks, with the name and the popularity of each one's first attribute."""
+
+    stacks: Stacks
+    names: Array
+    popularity: Array
+
+    @classmethod
+    def popular_first(cls, estimator: Any) -> "_Attributes":
+        check_is_fitted(estimator)
+        if hasattr(estimator, "points_"):
+            stacks = Stacks.plain(estimator.has_, estimator.cares_)
+        else:
+            stacks = estimator._model()._stacks
+        starts = stacks.starts
+        fitted = cls(stacks, estimator.attribute_names_[starts], estimator.popularity_[starts])
+        return fitted.take(np.argsort(-fitted.popularity, kind="stable"))
+
+    def take(self, columns: Array) -> "_Attributes":
+        return _Attributes(self.stacks.take(columns), self.names[columns], self.popularity[columns])
 
 
-def _alike_together(matrix: Array) -> Array:
-    """Order the rows by clustering a sample of them; the rest go beside the nearest of those."""
-    if len(matrix) < 3 or not matrix.size:
-        return np.arange(len(matrix))
-    rows = matrix.astype(np.float32)
-    sample = rows[:: -(-len(rows) // _MAX_CLUSTERED)]
-    sample = sample[leaves_list(linkage(sample, "ward"))]
-    blocks, norms = np.array_split(rows, 1 + len(rows) // 5000), (sample**2).sum(axis=1)
-    nearest = np.concatenate([(norms - 2 * block @ sample.T).argmin(axis=1) for block in blocks])
-    return np.argsort(nearest, kind="stable")
+class _Map:
+    """A heat map with a column for each attribute, or for each group of them."""
+
+    attribute_names: Array
+    #: The columns, and how many attributes each of `attribute_names` stands for.
+    _groups: Groups | None = None
+    _copies: Array | None = None
+
+    def _grouped(self, attributes: _Attributes, groups: Groups | None = None) -> Self:
+        self._groups, self._copies = groups or column_groups(*attributes), attributes.stacks.copies
+        return self
+
+    @property
+    def _columns(self) -> Groups:
+        return self._groups or Groups.single(self.attribute_names)
+
+    @property
+    def _sizes(self) -> Array:
+        return np.ones(len(self.attribute_names)) if self._copies is None else self._copies
+
+    def _size(self, row_labels: Sequence[str], n_rows: int) -> tuple[float, float]:
+        left, below = (
+            _LETTER * max(map(len, labels), default=0)
+            for labels in (row_labels, self._columns.labels)
+        )
+        cell = _WIDE_CELL if self._columns.merged else _CELL
+        width = max(_LEAST_WIDTH, cell * len(self._columns.labels))
+        height = _CELL * max(_LEAST_CELLS, n_rows)
+        return left + width + _BARS + _MARGINS, below + height + _MARGINS
+
+    def _draw(self, ax: Any, values: Array, colour: str) -> None:
+        from matplotlib.colors import LinearSegmentedColormap
+
+        self.ax_, self.figure_, columns = ax, ax.figure, self._columns
+        shades = LinearSegmentedColormap.from_list("share", [BLANK, colour])
+        values = values if values.size else np.zeros((len(values), 1))
+        self.im_ = ax.imshow(
+            values, cmap=shades, vmin=0, vmax=1, aspect="auto", interpolation="nearest"
+        )
+        label_cells(ax.xaxis, columns.labels, rotation=0 if columns.merged else 90)
+        ax.set_xlabel("attributes in the column" if columns.merged else "", size=8)
+        for draw, size in zip((ax.axhline, ax.axvline), values.shape):
+            for edge in range(1, size if size <= MAX_LABELS else 0):
+                draw(edge - 0.5, color="white", linewidth=0.8)
 
 
-def _heat_map(ax: Any, values: Array, names: Array, colour: str) -> Any:
-    from matplotlib.colors import LinearSegmentedColormap
+class _AlternativesMap(_Map):
+    """A row for each alternative, best first, and a bar for its score."""
 
-    shades = LinearSegmentedColormap.from_list("share", [BLANK, colour])
-    values = values if values.size else np.zeros((len(values), 1))
-    image = ax.imshow(values, cmap=shades, vmin=0, vmax=1, aspect="auto", interpolation="nearest")
-    label_cells(ax.xaxis, list(names), "attribute", rotation=90)
-    lines = {"color": "white", "linewidth": 0.8}
-    for draw, size in ((ax.axhline, values.shape[0]), (ax.axvline, values.shape[1])):
-        for edge in range(1, size if size <= MAX_LABELS else 0):
-            draw(edge - 0.5, **lines)
-    return image
+    has: Array
+    alternatives: Array
+    _scores: Array | None = None
+
+    def _own_size(self) -> tuple[float, float]:
+        rows = row_groups(self.alternatives)
+        return self._size(rows.labels, len(rows.labels))
+
+    def _draw_has(self, ax: Any, title: str, score_name: str) -> None:
+        rows, columns = row_groups(self.alternatives), self._columns
+        shares = columns.sums(self.has) / columns.sums(self._sizes)
+        self._draw(axes(ax, self._own_size()), rows.means(shares.T).T, BLUE)
+        label_cells(self.ax_.yaxis, rows.labels)
+        shading = "darker: has more of them" if columns.merged or rows.merged else ""
+        lines = filter(None, [title, columns.note, shading])
+        self.ax_.set_title("\n".join(lines), size=10, **AS_TYPED)
+        if self._scores is not None:
+            self._draw_scores(rows.means(self._scores), score_name)
+
+    def _draw_scores(self, scores: Array, name: str) -> None:
+        from matplotlib.transforms import ScaledTranslation, blended_transform_factory
+
+        # A width in inches does not change while the layout makes room for it.
+        cells = self.ax_.transAxes
+        from_the_edge = self.figure_.dpi_scale_trans + ScaledTranslation(1, 0, cells)
+        beside = blended_transform_factory(from_the_edge, cells)
+        self.scores_ax_ = ax = self.ax_.inset_axes([0.08, 0, _BARS, 1], transform=beside)
+        ax.barh(range(len(scores)), scores, 0.7, color=PALE, edgecolor=BLUE, linewidth=0.5)
+        ax.set(ylim=self.ax_.get_ylim(), yticks=[])
+        ax.set_xlabel(name, size=8)
+        ax.tick_params(labelsize=8)
+        ax.locator_params("x", nbins=3, integer=True)
+        ax.spines[["top", "right", "left"]].set_visible(False)
 
 
-class HasDisplay:
+class HasDisplay(_AlternativesMap):
     """Which alternative has which attribute: the best liked on top, the most popular on the left.
+
+    Of many nameless attributes, alike ones share a column. Of many alternatives, the best are
+    named and the others averaged in bands. A bar shows each row's mean score over the voters.
 
     Attributes
     ----------
     has, alternatives, attribute_names : ndarray
-        In the order drawn.
+        In the order drawn. Of a model that is kept short, a column of `has` is a stack of
+        attributes, and says how many of them each alternative has.
     ax_, figure_, im_
+    scores_ax_ : the axes of the bars
     """
 
     def __init__(self, has: Array, alternatives: Array, attribute_names: Array) -> None:
         self.has, self.alternatives, self.attribute_names = has, alternatives, attribute_names
 
     @classmethod
+    def _of(cls, estimator: Any, attributes: _Attributes) -> Self:
+        scores = estimator._population_scores()[:-1]
+        rows = np.argsort(-scores, kind="stable")
+        display = cls(
+            attributes.stacks.levels[rows], estimator.alternatives_[rows], attributes.names
+        )
+        display._scores = scores[rows]
+        return display._grouped(attributes)
+
+    @classmethod
     def from_estimator(cls, estimator: Any, *, ax: Any = None) -> Self:
         """Plot a fitted estimator's `has_`."""
-        columns, e = _popular_first(estimator), estimator
-        rows = np.argsort(-e._population_scores()[:-1], kind="stable")
-        return cls(
-            e.has_[rows][:, columns], e.alternatives_[rows], e.attribute_names_[columns]
-        ).plot(ax)
+        return cls._of(estimator, _Attributes.popular_first(estimator)).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw on `ax`, or on a new figure."""
-        self.ax_ = axes(ax, (inches(self.has.shape[1]) + 1, inches(len(self.has))))
-        self.figure_ = self.ax_.figure
-        self.im_ = _heat_map(self.ax_, self.has, self.attribute_names, BLUE)
-        label_cells(self.ax_.yaxis, list(self.alternatives), "alternative")
-        self.ax_.set_title("Who has each attribute")
+        self._draw_has(ax, "Who has each attribute", "mean score")
         return self
 
 
-class CaresDisplay:
+class CaresDisplay(_Map):
     """Which voter cares about which attribute, with alike voters together.
 
     A counted ballot is as tall as its people. Where there are too many rows to draw, a band
-    is shaded by the share of its people who care.
+    is shaded by the share of its people who care. Where alike attributes share a column, it is
+    shaded by the share of the voter's attributes that are in it.
 
     Attributes
     ----------
     cares, voters, attribute_names, counts : ndarray
-        In the order drawn.
+        In the order drawn. Of a model that is kept short, a column is a stack of attributes.
     ax_, figure_, im_
     """
 
@@ -107,28 +195,47 @@ class CaresDisplay:
         self.attribute_names = attribute_names
 
     @classmethod
+    def _of(cls, estimator: Any, attributes: _Attributes, groups: Groups | None = None) -> Self:
+        cares, voters, counts = attributes.stacks.cares, estimator.voters_, estimator.counts_
+        display = cls(cares, voters, attributes.names, counts)._grouped(attributes, groups)
+        rows = alike_together(display._shares())
+        display.cares, display.voters, display.counts = cares[rows], voters[rows], counts[rows]
+        return display
+
+    @classmethod
     def from_estimator(cls, estimator: Any, *, ax: Any = None) -> Self:
         """Plot a fitted estimator's `cares_`."""
-        columns, e = _popular_first(estimator), estimator
-        rows = _alike_together(e.cares_)
-        names = e.attribute_names_[columns]
-        return cls(e.cares_[rows][:, columns], e.voters_[rows], names, e.counts_[rows]).plot(ax)
+        return cls._of(estimator, _Attributes.popular_first(estimator)).plot(ax)
+
+    def _shares(self) -> Array:
+        columns = self._columns
+        if not columns.merged:
+            return columns.sums(self.cares)
+        cared = np.column_stack([self.cares[:, j] @ self._sizes[j] for j in columns.members])
+        return cared / np.maximum(1, cared.sum(axis=1, keepdims=True))
 
     def _bands(self) -> Array:
         ends = offsets_of(self.counts)
         edges = np.linspace(0, ends[-1], min(_BANDS, ends[-1]) + 1)
-        caring = [np.interp(edges, ends, offsets_of(c * self.counts)) for c in self.cares.T]
+        totals = np.cumsum(self._shares().T * self.counts, axis=1)
+        caring = [np.interp(edges, ends, np.append(0, total)) for total in totals]
         return np.diff(np.reshape(caring, (-1, len(edges)))).T / edges[1]
+
+    def _labels(self) -> list[str]:
+        few = self.counts.sum() <= MAX_LABELS
+        return list(map(shortened, np.repeat(self.voters, self.counts))) if few else []
+
+    def _own_size(self) -> tuple[float, float]:
+        labels = self._labels()
+        return self._size(labels, len(labels) or _BANDED_CELLS)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw on `ax`, or on a new figure."""
-        n_people = int(self.counts.sum())
-        self.ax_ = axes(ax, (inches(self.cares.shape[1]) + 1, inches(n_people)))
-        self.figure_ = self.ax_.figure
-        self.im_ = _heat_map(self.ax_, self._bands(), self.attribute_names, ORANGE)
-        people = np.repeat(self.voters, self.counts) if n_people <= MAX_LABELS else range(n_people)
-        label_cells(self.ax_.yaxis, people, "voter")  # type: ignore[arg-type]
-        self.ax_.set_title("Who cares about it")
+        self._draw(axes(ax, self._own_size()), self._bands(), ORANGE)
+        label_cells(self.ax_.yaxis, self._labels())
+        self.ax_.set_ylabel("" if self._labels() else f"{self.counts.sum():,} voters")
+        shading = "\ndarker: more of the voter's attributes" if self._columns.merged else ""
+        self.ax_.set_title(f"Who cares about it{shading}", size=10)
         return self
 
 
@@ -145,43 +252,40 @@ class ModelDisplay:
     def __init__(self, has_display: HasDisplay, cares_display: CaresDisplay) -> None:
         self.has_display, self.cares_display = has_display, cares_display
 
-    @staticmethod
-    def _axes(n_alternatives: int, n_people: int, n_attributes: int) -> Any:
-        heights = [inches(n) - 1.6 for n in (n_alternatives, n_people)]
-        size = (inches(n_attributes) + 1.5, sum(heights) + 1)
-        return pyplot().subplots(2, figsize=size, height_ratios=heights, layout="constrained")[1]
-
     @classmethod
     def from_estimator(cls, estimator: Any, *, ax: Any = None) -> Self:
         """Plot a fitted estimator, on a pair of axes if they are given."""
-        check_is_fitted(e := estimator)
-        ax = cls._axes(len(e.has_), int(e.counts_.sum()), e.n_attributes_) if ax is None else ax
-        has = HasDisplay.from_estimator(e, ax=ax[0])
-        return cls(has, CaresDisplay.from_estimator(e, ax=ax[1]))._joined(ax)
+        attributes = _Attributes.popular_first(estimator)
+        has = HasDisplay._of(estimator, attributes)
+        return cls(has, CaresDisplay._of(estimator, attributes, has._columns)).plot(ax)
+
+    def _new_axes(self) -> Any:
+        widths, heights = np.array([self.has_display._own_size(), self.cares_display._own_size()]).T
+        cells = heights - self.has_display._size([], 0)[1] + _CELL * _LEAST_CELLS
+        size = (widths.max(), heights.sum())
+        return pyplot().subplots(2, figsize=size, height_ratios=cells, layout="constrained")[1]
 
     def plot(self, ax: Any = None) -> Self:
         """Draw on a pair of axes, or on a new figure."""
-        m, k = self.has_display.has.shape
-        ax = self._axes(m, int(self.cares_display.counts.sum()), k) if ax is None else ax
-        self.has_display.plot(ax[0])
-        self.cares_display.plot(ax[1])
-        return self._joined(ax)
-
-    def _joined(self, ax: Any) -> Self:
-        ax[0].set(xticks=[], xlabel="")
-        self.ax_, self.figure_ = ax, ax[0].figure
+        self.ax_ = self._new_axes() if ax is None else ax
+        self.has_display.plot(self.ax_[0])
+        self.cares_display.plot(self.ax_[1])
+        self.figure_ = self.ax_[0].figure
         return self
 
 
-class VoterDisplay:
+class VoterDisplay(_AlternativesMap):
     """Why a voter ranks as they do: what each alternative has of what they care about.
+
+    A bar shows each row's score. Many attributes or alternatives are drawn as in `HasDisplay`.
 
     Attributes
     ----------
     voter : label
     has, alternatives, attribute_names : ndarray
-        Best first, and only the attributes cared about.
+        As in `HasDisplay`: best first, and only the attributes cared about.
     ax_, figure_, im_
+    scores_ax_ : the axes of the bars
     """
 
     def __init__(
@@ -195,26 +299,22 @@ class VoterDisplay:
         cls, estimator: Any, voter: Hashable, *, alternatives: Any = None, ax: Any = None
     ) -> Self:
         """Plot one voter, on all alternatives or on those given."""
-        check_is_fitted(e := estimator)
-        columns = np.flatnonzero(e.cares_[e._position(voter, e.voters_, "voter")])
-        rows = codes_of(e.rank(voter), e.alternatives_)
+        attributes, labels = _Attributes.popular_first(estimator), estimator.alternatives_
+        cares = attributes.stacks.cares[estimator._position(voter, estimator.voters_, "voter")]
+        scores, rows = estimator.utilities([voter])[0], codes_of(estimator.rank(voter), labels)
+        rows = rows[np.argsort(-scores[rows], kind="stable")]
         if alternatives is not None:
-            wanted = [e._position(a, e.alternatives_, "alternative") for a in alternatives]
+            wanted = [estimator._position(a, labels, "alternative") for a in alternatives]
             rows = rows[np.isin(rows, wanted)]
-        columns = columns[np.lexsort(~e.has_[rows[::-1]][:, columns])]
-        names = e.attribute_names_[columns]
-        return cls(voter, e.has_[rows][:, columns], e.alternatives_[rows], names).plot(ax)
+        own = attributes.take(np.flatnonzero(cares))
+        own = own.take(np.lexsort(own.stacks.levels[rows[::-1]] == 0))
+        display = cls(voter, own.stacks.levels[rows], labels[rows], own.names)
+        display._scores = scores[rows]
+        return display._grouped(own).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw on `ax`, or on a new figure."""
-        self.ax_ = axes(ax, (inches(self.has.shape[1]) + 1.5, inches(len(self.has))))
-        self.figure_ = self.ax_.figure
-        self.im_ = _heat_map(self.ax_, self.has, self.attribute_names, BLUE)
-        label_cells(self.ax_.yaxis, list(self.alternatives), "alternative")
-        scores = self.ax_.secondary_yaxis("right")
-        shown = np.arange(0, len(self.has), -(-len(self.has) // MAX_LABELS))
-        scores.set_ticks(shown, self.has.sum(axis=1)[shown], size=8)
-        scores.tick_params(length=0)
-        scores.set_ylabel("score")
-        self.ax_.set_title(f"What voter {shortened(self.voter)} cares about", **AS_TYPED)
+        if self._scores is None:
+            self._scores = self.has.sum(axis=1)
+        self._draw_has(ax, f"What voter {shortened(self.voter)} cares about", "score")
         return self

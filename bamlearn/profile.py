@@ -10,8 +10,8 @@ import numpy as np
 from bamlearn._core.arrays import Array
 from bamlearn._input.detect import finished, read_table, table_in_memory
 from bamlearn._input.forms.columns import given_weights
-from bamlearn._input.forms.comparisons import find_sides
 from bamlearn._input.forms.rankings import orders_of_rankings
+from bamlearn._input.forms.sides import find_sides
 from bamlearn._input.labels import composed, label_array, row_place
 from bamlearn._input.options import Options, marks_of
 from bamlearn._input.orders import Orders

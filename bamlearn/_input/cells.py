@@ -35,7 +35,7 @@ _NO_ANSWERS = frozenset(
     {
         *("undervote", "skipped", "skip", "blank", "abstain", "unranked", "notranked", "norank"),
         *("noopinion", "nopreference", "nochoice", "novote", "noanswer", "noselection"),
-        *("dontknow", "notapplicable"),
+        *("dontknow", "notapplicable", "dnf", "dns", "dsq"),
     }
 )
 #: The fields of a nested value that name it, best first.

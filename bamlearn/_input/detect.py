@@ -14,19 +14,24 @@ from bamlearn._input.forms.choices import orders_of_choices
 from bamlearn._input.forms.columns import free_column, voters_of
 from bamlearn._input.forms.comparisons import (
     comparable_rows,
-    find_sides,
-    find_winner_and_loser,
-    has_outcome,
     orders_of_comparisons,
     pair_columns,
     read_sides,
 )
 from bamlearn._input.forms.matrix import find_square, orders_of_matrix
 from bamlearn._input.forms.scores import orders_of_scores
+from bamlearn._input.forms.sides import (
+    find_sides,
+    find_winner_and_loser,
+    guess_sides,
+    has_outcome,
+    has_third,
+)
 from bamlearn._input.forms.wide import orders_of_wide
 from bamlearn._input.forms.wide_choices import find_wide_tasks, orders_of_wide_tasks
-from bamlearn._input.headers import is_data, unnested, with_tall_header
+from bamlearn._input.headers import is_data, with_tall_header
 from bamlearn._input.labels import label_array, listing
+from bamlearn._input.nested import exploded, unnested
 from bamlearn._input.options import KEYWORDS, Options
 from bamlearn._input.orders import Orders
 from bamlearn._input.questions.grids import Grids
@@ -80,69 +85,87 @@ def _long_kind(table: Table, options: Options, kinds: Mapping[str, Any]) -> str 
     return None
 
 
-def _has_third(table: Table, a: Hashable) -> bool:
-    """Tell whether "a" and "b", or "item1" and "item2", go on to a third."""
-    stem = simplified(a)[:-1]
-    return table.find([f"{stem}c", f"{stem}3", "third"]) is not None
-
-
 def _is_pairwise(table: Table) -> bool:
-    """Tell whether the columns' names and values are those of comparisons."""
-    pair = find_winner_and_loser(table)
-    if pair is not None:
-        return not _are_ranked(table, list(pair))
+    """Tell whether usual names stand for two alternatives, and for who won."""
+    pair, sides = find_winner_and_loser(table), find_sides(table)
+    if pair is None and sides is not None and has_outcome(table, sides):
+        is_task = has_third(table, sides[0]) and find_wide_tasks(table, Options()) is not None
+        pair = None if is_task else sides
+    return pair is not None and not _are_ranked(table, list(pair))
+
+
+def _lacks_outcome(table: Table) -> bool:
+    """Tell two sides without a known outcome, for which reading them says what is missing."""
     sides = find_sides(table)
-    if sides is None:
+    if sides is None or to_place(sides[0]) is not None or has_third(table, sides[0]):
         return False
-    if has_outcome(table, sides):
-        return not _are_ranked(table, list(sides))
-    # Without an outcome, reading the table as comparisons says what it lacks.
-    is_text = contents_of(table, sides[0]).holds == "text" and to_place(sides[0]) is None
-    return is_text and not _has_third(table, sides[0]) and not _long_kind(table, Options(), _VALUES)
+    return contents_of(table, sides[0]).holds == "text"
 
 
 def _is_matrix(table: Table, options: Options) -> bool:
-    """Tell a win matrix from people who rank or rate each other."""
+    """Tell a win matrix from people who rank or rate each other, and say that it was assumed."""
     square = find_square(table)
     if square is None or options.given() - KEYWORDS["matrix"]:
         return False
-    names_voter = square.corner is not None and table.find(usual.VOTER) == square.corner
-    return not names_voter and options.best != "low"
+    if square.corner is not None and table.find(usual.VOTER) == square.corner:
+        return False
+    grids = Grids(table, {column: contents_of(table, column) for column in square.columns})
+    if options.best != "high" and grids.are_rankings(square.columns):
+        return False
+    winner, loser = ("column", "row") if options.best == "low" else ("row", "column")
+    table.account.note(
+        "assumed",
+        f"a cell is how its {winner} did against its {loser}",
+        *(_Option("kind", "matrix"), " settles it, and ", _Option("best", "low"), " reverses it; "),
+        *("if the rows are voters, give ", _Option("kind", "ratings")),
+    )
+    return True
+
+
+def _shows_tasks(table: Table, options: Options) -> bool:
+    """Tell whether the columns that the user named are the options beside an answer."""
+    shown = [table.require(name, (), "columns") for name in options.named_columns("columns")]
+    is_text = all(contents_of(table, column).holds == "text" for column in shown)
+    return bool(shown) and is_text and find_wide_tasks(table, options) is not None
+
+
+def _implied_kind(table: Table, options: Options) -> str | None:
+    """Return the kind that the user's keywords call for, if they do."""
+    given = options.given()
+    for kind, keywords in _IMPLIED.items():
+        if keywords & given:
+            return kind
+    has_tasks = "task" in given and free_column(table, usual.CHOSEN) is not None
+    if has_tasks or _shows_tasks(table, options) or isinstance(options.alternative, list | tuple):
+        return "choices"
+    if "alternative" not in given or given & _WIDE_KEYWORDS:
+        return None
+    if (long := _long_kind(table, options, _VALUES)) is None:
+        raise InputError(
+            f"no column of ranks, ratings or choices among {listing(table.columns, 20)}; name ",
+            *("it with ", _Option("rank"), ", ", _Option("rating"), " or ", _Option("chosen")),
+        )
+    return long
 
 
 def _detected_kind(table: Table, options: Options) -> str | None:
-    """Return the kind of a table; None for a wide one, whose question decides."""
-    given = options.given()
-    for implied, keywords in _IMPLIED.items():
-        if keywords & given:
-            return implied
-    if "task" in given and free_column(table, usual.CHOSEN) is not None:
-        return "choices"
-    if given & _WIDE_KEYWORDS:
-        answers = (free_column(table, names) for names in (usual.BEST, usual.CHOSEN))
-        is_task = given & _WIDE_KEYWORDS == {"columns"} and any(c is not None for c in answers)
-        shown = [table.require(name, (), "columns") for name in options.named_columns("columns")]
-        return (
-            "choices"
-            if is_task and all(contents_of(table, c).holds == "text" for c in shown)
-            else None
-        )
-    if "alternative" in given:
-        several = isinstance(options.alternative, list | tuple)
-        kind = "choices" if several else _long_kind(table, options, _VALUES)
-        if kind is None:
-            raise InputError(
-                f"no column of ranks, ratings or choices among {listing(table.columns, 20)}; name ",
-                *("it with ", _Option("rank"), ", ", _Option("rating"), " or ", _Option("chosen")),
-            )
-        return kind
+    """Return the kind of a table, by the surest signs first; None for a wide one."""
+    implied = _implied_kind(table, options)
+    if implied is not None or options.given() & _WIDE_KEYWORDS:
+        return implied
     if _is_matrix(table, options):
         return "matrix"
+    if _is_pairwise(table):
+        return "comparisons"
+    if (long := _long_kind(table, options, _VALUES)) is not None:
+        return long
     tasks = find_wide_tasks(table, options)
-    is_pair = tasks is not None and len(tasks.slots) == 2 and find_sides(table) is not None
-    if tasks is not None and not is_pair and find_winner_and_loser(table) is None:
+    may_be_pair = tasks is None or (len(tasks.slots) == 2 and tasks.worst is None)
+    if may_be_pair and guess_sides(table) is not None:
+        return "comparisons"
+    if tasks is not None:
         return "choices"
-    return "comparisons" if _is_pairwise(table) else _long_kind(table, options, _VALUES)
+    return "comparisons" if _lacks_outcome(table) else None
 
 
 def _refuse_lost_header(table: Table) -> None:
@@ -210,6 +233,8 @@ def read_table(
         table = unnested(table)
     options.claim(table)
     kind = kind or _detected_kind(table, options)
+    if kind is None and (inner := exploded(table)) and (kind := _detected_kind(inner, options)):
+        table, account.n_rows = inner, len(inner)
     if kind is None:
         table = unnested(table)
     refuse_keywords(options, KEYWORDS[kind or "rankings"], kind or "a wide table")
@@ -229,7 +254,7 @@ def asked_pairs(table: Table, options: Options) -> tuple[list[Any] | None, Array
         options = replace(options, voter=None if options.voters else 0, a=1, b=2)
     options.claim(table)
     kind, sides = _detected_kind(table, options), find_sides(table)
-    if kind != "comparisons" and (kind or sides is None or _has_third(table, sides[0])):
+    if kind != "comparisons" and (kind or sides is None or has_third(table, sides[0])):
         return None
     pairs = read_sides(table, *pair_columns(table, options)[:2])
     rows = comparable_rows(table, pairs, ordered=False)

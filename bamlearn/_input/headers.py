@@ -6,11 +6,9 @@ from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from bamlearn._core.limits import check_size
 from bamlearn._input import names as usual
-from bamlearn._input.bystanders import SAMPLE
 from bamlearn._input.cells import any_number, as_text, is_blank, shared_start, simplified, to_place
-from bamlearn._input.table import MAX_UNPACKED_CELLS, LazyColumns, Table
+from bamlearn._input.table import LazyColumns, Table
 
 #: No export has more rows in its header than Dominion's.
 MOST_ROWS = 4
@@ -53,7 +51,7 @@ def _shared_wording(texts: list[str]) -> tuple[str, list[str]]:
     dash = " - " if " - " in shared else "-"
     question = shared.rpartition(dash)[0]
     cut = len(question) + len(dash) if question else 0
-    return question, [text[cut:].removesuffix(" - Rank").strip() for text in texts]
+    return question.strip(), [text[cut:].removesuffix(" - Rank").strip() for text in texts]
 
 
 def _qualtrics(rows: _Rows) -> Header | None:
@@ -70,12 +68,14 @@ def _qualtrics(rows: _Rows) -> Header | None:
     )
     members = defaultdict(list)
     for j, key in enumerate(ids):
-        match = re.fullmatch(r"(.+)_x?\d+(_RANK)?", key, re.IGNORECASE)
+        match = re.fullmatch(r"(.+?)[_-][^_-]+(_RANK)?", key, re.IGNORECASE)
         if match and not _QUALTRICS_EXTRAS.search(f"{key} {tags[j]}"):
             members[match[1]].append(j)
     titles: dict[Hashable, tuple[str, str]] = {}
     for stem, columns in members.items():
         question, items = _shared_wording([texts[j] for j in columns])
+        if not question and not re.match(r"Q(ID)?\d", stem):
+            continue  # Embedded data, such as utm_source and utm_medium.
         tag = shared_start([tags[j] for j in columns]).rpartition("_")[0] or stem
         if len(set(items) - {""}) < len(items):
             items = [names[j] for j in columns]
@@ -133,14 +133,24 @@ def tall_header(rows: _Rows) -> Header | None:
 
 def is_data(first: Sequence[Any], rows: Iterable[Sequence[Any]]) -> bool:
     """Tell whether a supposed header is a ballot: its cells come again among the other rows'."""
-    cells = {j: cell for j, cell in enumerate(first) if isinstance(cell, str) and cell}
-    if any(map(usual.is_known, cells.values())) or any(map(to_place, cells.values())):
+    words = {j: c for j, c in enumerate(first) if isinstance(c, str) and any_number(c) is None}
+    if any(map(usual.is_known, words.values())) or any(map(to_place, words.values())):
         return False
-    words = {cell for cell in cells.values() if any_number(cell) is None}
-    seen = [(j, cell) for row in rows for j, cell in enumerate(row) if isinstance(cell, str)]
-    again = {cell for _, cell in seen if cell in words}
-    own = {j for j, cell in seen if cell in words and j in cells and cells[j] in again}
-    return 2 * len(again) >= len(words) and len(own) >= min(2, len(words)) and bool(own)
+    columns_of: dict[str, set[int]] = defaultdict(set)
+    for row in (row for row in rows if list(row) != list(first)):
+        for j, cell in enumerate(row):
+            if isinstance(cell, str) and any_number(cell) is None:
+                columns_of[cell].add(j)
+    again = {j for j, word in words.items() if word in columns_of}
+    sharing = {j for columns in columns_of.values() if len(columns) > 1 for j in columns}
+    n_labels = Counter(j for columns in columns_of.values() for j in columns)
+    n_names = Counter(k for j in again for k in columns_of[words[j]])
+    # A column of answers that name other columns holds little else, and its own name never recurs.
+    return any(
+        k in again or (j in sharing and 2 * n_names[k] <= n_labels[k])
+        for j in again
+        for k in columns_of[words[j]]
+    )
 
 
 def _frame_name(name: Any) -> str:
@@ -160,36 +170,8 @@ def with_tall_header(table: Table) -> Table:
     header = tall_header([*above, *texts])
     if header is None or not 0 <= header.n_rows - len(above) < len(table):
         return table
-    skip, key_of = header.n_rows - len(above), dict(zip(header.names, keys))
     table.account.formats.append(header.tool)
-    index = table.index and table.index[skip:]
-    return replace(
-        table,
-        columns=LazyColumns(key_of, lambda name: table.columns[key_of[name]][skip:]),
-        place=lambda row: table.place(row + skip),
-        index=index,
-        lines=(table.lines or range(len(table)))[skip:],
-        titles=header.titles,
-    )
-
-
-def unnested(table: Table) -> Table:
-    """Add a column "parent.field" for each field of the columns that hold records."""
-    fields: dict[Hashable, tuple[Any, Any]] = {}
-    for parent, cells in table.columns.items():
-        if any(isinstance(cell, dict) for cell in cells[:SAMPLE]):
-            keys = dict.fromkeys(key for cell in cells if isinstance(cell, dict) for key in cell)
-            fields |= {f"{parent}.{key}": (parent, key) for key in keys}
-    if not fields:
-        return table
-    check_size(len(fields) * len(table), MAX_UNPACKED_CELLS, "cells of nested fields")
-
-    def load(name: Hashable) -> list[Any]:
-        if name not in fields:
-            return table.columns[name]
-        parent, key = fields[name]
-        return [cell.get(key) if isinstance(cell, dict) else None for cell in table.columns[parent]]
-
-    titles = {name: (str(parent), str(key)) for name, (parent, key) in fields.items()}
-    columns = LazyColumns([*table.columns, *fields], load)
-    return replace(table, columns=columns, titles={**table.titles, **titles})
+    rows = table.take(range(header.n_rows - len(above), len(table)))
+    key_of = dict(zip(header.names, keys))
+    columns = LazyColumns(key_of, lambda name: rows.columns[key_of[name]])
+    return replace(rows, columns=columns, titles=header.titles)

@@ -19,19 +19,20 @@ def _paired(stems: tuple[str, ...], *patterns: tuple[str, str]) -> Pairs:
 VOTER = _with_ids(
     *("voter", "user", "judge", "worker", "rater", "respondent", "subject", "participant"),
     *("annotator", "assessor", "person", "customer", "reviewer"),
-    *("evaluator", "labeler", "labeller", "panelist", "panellist", "resp"),
+    *("evaluator", "labeler", "labeller", "panelist", "panellist", "resp", "individual"),
 )
 #: These name the voter only where nothing else does, and their values bear it out.
 ROW_ID = (
     *("id", "name", "", "response_id", "ballot_id", "cast_vote_record", "cvr_number", "cvr_id"),
     *("record_id", "ballot", "ballot_number", "submission_id", "case_id", "Unnamed: 0"),
 )
-QUERY = ("qid", "query_id", "query")
+#: Likewise in a table with several rows a voter.
+GROUP_ID = ("qid", "query_id", "query", "id", "ballot_id", "cvr_id", "record_id", "response_id")
 ALTERNATIVE = _with_ids("alternative", "item", "option", "candidate", "product", "movie", "alt")
 #: These name the alternative only beside a column of ranks, ratings or choices.
 MORE_ALTERNATIVES = _with_ids(
     *("doc", "document", "model", "system", "player", "driver", "athlete", "competitor", "team"),
-    *("book", "song", "title", "brand", "sample", "stimulus", "concept"),
+    *("book", "song", "title", "brand", "sample", "stimulus", "concept", "mode", "label"),
 )
 
 _AB = (("{}_a", "{}_b"), ("{}1", "{}2"))
@@ -52,6 +53,7 @@ SIDES: Pairs = (
     ("home", "away"),
     ("first", "second"),
     *_paired(("", "team", "team_name", "club", "name", "team_id"), *_HOME_AWAY),
+    ("home_neutral", "visitor_neutral"),
     ("white", "black"),
     *_paired(_THINGS, ("{}_a_name", "{}_b_name"), ("{}1_name", "{}2_name")),
     *_paired(_THINGS, ("{}_a_id", "{}_b_id"), ("{}1_id", "{}2_id"), *_MORE_AB),
@@ -76,7 +78,7 @@ OUTCOME = (
     *("outcome", "winner", "result", "y", "preference", "preferred", "choice", "label"),
     *("ftr", "chosen", "selected", "vote", "verdict", "judgment", "judgement", "decision"),
     *("better", "better_response_id", "winner_name", "winner_id", "winning_team", "winner_model"),
-    *("human_preference", "overall_preference", "a_wins", "a_won", "home_win"),
+    *("human_preference", "overall_preference", "a_wins", "a_won", "home_win", "labels", "pick"),
 )
 WIN_COUNTS: Pairs = (
     *_paired(("win", "wins"), ("{}1", "{}2")),
@@ -93,7 +95,7 @@ BOTH_SCORES = ("score", "ft", "full_time", "final_score")
 PROMPT = ("prompt", "question", "instruction", "input", "query")
 
 RANK = ("rank", "ranking", "position", "place", "vote_rank", "finish")
-RATING = ("rating", "score", "stars", "grade", "points", "relevance")
+RATING = ("rating", "score", "stars", "grade", "points", "relevance", "value")
 CHOSEN = ("chosen", "choice", "selected", "picked")
 BEST = ("best", "best_item", "most", "best_choice", "most_important", "most_preferred")
 WORST = ("worst", "worst_item", "least", "worst_choice", "least_important", "least_preferred")

@@ -3,7 +3,7 @@
 import re
 import sys
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -111,6 +111,20 @@ class Table:
         if rows:
             lines = rows if self.lines is None else map(self.lines.__getitem__, rows)
             self.account.note(action, reason, *advice, rows=lines, **details)
+
+    def take(self, rows: Sequence[int]) -> "Table":
+        """Return some rows, which keep their numbers."""
+
+        def some(cells: Sequence[Any]) -> list[Any]:
+            return [cells[row] for row in rows]
+
+        return replace(
+            self,
+            columns=LazyColumns(self.columns, lambda name: some(self.columns[name])),
+            place=lambda row: self.place(rows[row]),
+            index=some(self.index or range(len(self))),
+            lines=some(self.lines or range(len(self))),
+        )
 
     def numbers(self, column: Hashable, read: Callable[[Any, str], Any] = to_number) -> Array:
         """Read a column as floats, with NaN for blanks."""

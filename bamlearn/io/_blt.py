@@ -1,5 +1,7 @@
 """BLT ballot files, as OpenSTV, OpaVote, Droop, OpenTally and Scottish councils write them."""
 
+import contextlib
+import csv
 import re
 from array import array
 from collections.abc import Hashable, Iterator
@@ -24,7 +26,8 @@ _BALLOT_LINE = re.compile(
     r"^[ \t]*(?:\(.*\)[ \t]*)?[\d.]+[ \t][\d =\t-]*(?<![\d=])0[ \t]*(#.*)?$", re.M
 )
 _WEIGHT = re.compile(r"\d{1,18}(?:\.\d*)?|\d{1,18}/[1-9]\d{0,17}", re.ASCII)
-_RANK = re.compile(r"\d{1,9}(?:=\d{1,9})*", re.ASCII)
+#: The Scottish councils' ballots are also published with commas, and without the zeros.
+_COMMA_NAME = re.compile(rb'^"?Candidate 1"?,', re.MULTILINE)
 _NAME = re.compile(r'"((?:[^"]|"")*)"|(#.*)|(\S+)')
 _Line = tuple[int, str]
 
@@ -32,7 +35,23 @@ _Line = tuple[int, str]
 def looks_like_blt(head: str) -> bool:
     """Recognise the numbers of candidates and seats, above ballots that end in 0."""
     start = _START.match(head)
-    return bool(start and _BALLOT_LINE.search(head, start.end()))
+    return bool(start and (_BALLOT_LINE.search(head, start.end()) or "\n[nick " in head))
+
+
+def has_commas(source: Source) -> bool:
+    """Recognise a BLT file that was rewritten as CSV."""
+    return bool(re.match(rb"\s*\d+,\d+,*\n", source.data) and _COMMA_NAME.search(source.data))
+
+
+def _without_commas(lines: Iterator[_Line]) -> Iterator[_Line]:
+    for number, line in lines:
+        if not line.lstrip('"').startswith("Candidate "):
+            yield number, line.replace(",", " ").strip()
+            continue
+        with contextlib.suppress(csv.Error, ValueError):
+            label, name, *_ = next(csv.reader([line]))
+            yield from [(number, "0")] if label == "Candidate 1" else []
+            yield number, f'"{name.replace(chr(34), chr(34) * 2)}"'
 
 
 @dataclass
@@ -42,23 +61,25 @@ class _Ballots:
     name: str
     n_candidates: int
     withdrawn: set[int] = field(default_factory=set)
+    nicknames: dict[str, int] = field(default_factory=dict)
     lines: array = field(default_factory=lambda: array("q"))
     weights: list[float] = field(default_factory=list)
     entries: array = field(default_factory=lambda: array("q"))
     skips: list[int] = field(default_factory=list)
 
     def candidate(self, text: str, line: int) -> int:
+        if text in self.nicknames:
+            return self.nicknames[text]
         if not text.isdecimal() or len(text) > 9 or not 1 <= int(text) <= self.n_candidates:
             raise InputError(
-                f"{self.name}, line {line}: there is no candidate {text[:20]}; "
+                f"{self.name}, line {line}: there is no candidate {quoted(text, 20)}; "
                 f"the first line says that there are {self.n_candidates}"
             )
         return int(text) - 1
 
     def add(self, words: list[str], line: int) -> None:
         """Take a weight and its ranks. A "-" is a skipped rank, as is a 0 before the last."""
-        bad = [word for word in words[1:] if word != "-" and not _RANK.fullmatch(word)]
-        if bad or not _WEIGHT.fullmatch(words[0]):
+        if not _WEIGHT.fullmatch(words[0]):
             raise InputError(
                 f"{self.name}, line {line}: expected a ballot such as '3 1 2=4 0', "
                 f"got {quoted(' '.join(words), 40)}"
@@ -82,8 +103,11 @@ def _read_ballots(ballots: _Ballots, lines: Iterator[_Line]) -> None:
         # Droop puts a ballot's ID in round brackets, and its options in square ones.
         bare = re.sub(r"^\([^)]*\)|^\[.*\]", "", line.partition("#")[0])
         words = re.sub(r"\s*=\s*", "=", bare).split() if "=" in bare else bare.split()
-        if withdrawn := re.fullmatch(r"\[withdrawn((?:\s+\d+)+)\s*\]", line):
-            ballots.withdrawn |= {ballots.candidate(word, number) for word in withdrawn[1].split()}
+        option, *values = line.strip("[]").split() or [""]
+        if line.startswith("[") and option == "nick":
+            ballots.nicknames = dict(zip(values, range(ballots.n_candidates)))
+        elif line.startswith("[") and option == "withdrawn":
+            ballots.withdrawn |= {ballots.candidate(word, number) for word in values}
         elif words == ["0"]:
             return
         elif words and all(word.startswith("-") for word in words):
@@ -125,9 +149,10 @@ def _labels(
 def read_blt(source: Source, numbers: bool = False) -> Orders:
     """Read a decoded source; each ballot line is a voter with a count."""
     account = source.account
-    source.check_cells(sum(map(source.data.count, (b" ", b"\t", b"=", b"\n"))), "ranks")
+    source.check_cells(sum(map(source.data.count, b" \t=,\n")), "ranks")
     stripped = ((number, line.strip()) for number, line in enumerate(lines_of(source), start=1))
-    lines = (line for line in stripped if line[1] and not line[1].startswith("#"))
+    bare = _without_commas(stripped) if has_commas(source) else stripped
+    lines = (line for line in bare if line[1] and not line[1].startswith("#"))
     number, first = next(lines, (1, ""))
     if not (sizes := re.fullmatch(r"(\d{1,18})\s+\d+\s*(#.*)?", first)):
         raise InputError(
@@ -155,7 +180,7 @@ def read_blt(source: Source, numbers: bool = False) -> Orders:
             count=len(ballots.withdrawn),
             unit="candidate",
         )
-    entries = first_places(table, entries.take(~gone))
+    entries = first_places(table, entries.take(~gone), entries.order[~gone])
     standing = np.setdiff1d(np.arange(len(labels)), list(ballots.withdrawn))
     labels, recode = only_used(labels, standing)
     weights = np.array(ballots.weights)

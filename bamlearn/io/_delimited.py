@@ -54,6 +54,8 @@ def _rows(source: Source, delimiter: str, strict: bool) -> Iterator[Row]:
 def _find_delimiter(head: str) -> str:
     """Pick the delimiter that cuts the most of the first lines into equally many cells."""
     lines = [line for line in _QUOTED.sub("q", head).split("\n") if line.strip()][:SAMPLE_ROWS]
+    if all(re.match(r"\s*\d+\s*:[^,;\t]+$", line) for line in lines) and ">" in head:
+        return ":"  # Counted ballots, as in "5: A > B > C".
 
     def agreement(delimiter: str) -> tuple[int, int]:
         widths = Counter(line.count(delimiter) for line in lines if delimiter in line.strip(" "))

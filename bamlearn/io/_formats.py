@@ -44,7 +44,8 @@ def _text_format(source: Source, kind: str | None) -> str:
         return "delimited"
     if suffix in _preflib.SUFFIXES or _preflib.looks_like_preflib(head):
         return "preflib"
-    return "blt" if suffix == "blt" or _blt.looks_like_blt(head) else "delimited"
+    is_blt = suffix == "blt" or _blt.looks_like_blt(head) or _blt.has_commas(source)
+    return "blt" if is_blt else "delimited"
 
 
 def open_file(origin: Any, container: Container, kind: str | None = None) -> tuple[Source, str]:

@@ -57,8 +57,10 @@ def _find_header(rows: list[list[str]]) -> int:
 
 
 def _starts_with_ballot(rows: list[list[str]]) -> bool:
-    if separator := all(len(cells) == 1 for cells in rows) and separator_of(rows[0]):
-        rows = [list(chain.from_iterable(tiers_of(cells[0], separator))) for cells in rows]
+    last = [cells[-1] for cells in rows if cells]
+    separator = separator_of(last[:1])
+    if separator == ">" or (separator and max(map(len, rows)) == 1):
+        rows = [list(chain.from_iterable(tiers_of(cell, separator))) for cell in last]
     return is_data(rows[0], rows[1:])
 
 
@@ -81,7 +83,12 @@ def _plain_header(rows: list[list[str]], where: str, header: bool | None) -> Hea
             else []
         )
         numbers = "[" not in name and any(cell and to_number(cell) is not None for cell in own)
-        if times > 1 and (usual.is_known(name) or numbers or len(names) <= 2 * times):
+        is_score = simplified(name) in usual.SCORE_WORDS and times == 2  # One for each team.
+        if (
+            times > 1
+            and not is_score
+            and (usual.is_known(name) or numbers or len(names) <= 2 * times)
+        ):
             raise InputError(
                 f"{where}: the header has the column {name!r} twice (",
                 *(_Option("header", False), " if it is data)"),

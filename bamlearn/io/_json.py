@@ -22,6 +22,7 @@ SUFFIXES = ("json", "jsonl", "ndjson")
 _START = re.compile(r'\s*(\{\s*("[^\n]*"\s*:|\})|\[\s*[\[{"])')
 #: Few enough records that the garbage collector does not look at them while they are alive.
 _BATCH = 256
+_BALLOT_LISTS = ("ballots", "votes", "rankings", "orders", "preferences", "data")
 _Batch = tuple[list[int], list[Any]]
 
 
@@ -130,7 +131,9 @@ def _inner_records(source: Source, document: dict[str, Any], member: str | None)
     if member is not None and member in document:
         return document[member]
     lists = [
-        key for key, value in document.items() if _is_records(value) and isinstance(value[0], dict)
+        key
+        for key, value in document.items()
+        if _is_records(value) and (isinstance(value[0], dict) or key in _BALLOT_LISTS)
     ]
     # One record with a conversation under each of "chosen" and "rejected" wraps nothing.
     if not lists or sum(map(usual.is_known, document)) > 1:
@@ -157,6 +160,8 @@ def _records_of(source: Source, document: Any, member: str | None) -> list[Any]:
     if (inner := _inner_records(source, document, member)) is not None:
         return _records_of(source, inner, None)
     kinds = set(map(type, document.values()))
+    if kinds == {list} and any(isinstance(x, dict) for v in document.values() for x in v[:1]):
+        return [document]
     if kinds == {list} and _is_columns(document):
         return [dict(zip(document, row)) for row in zip(*document.values())]
     if kinds == {list}:

@@ -35,7 +35,7 @@ def named_errors(name: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if name in str(error):
+        if str(error).startswith(name) or f"{name}, " in str(error):
             raise
         raise type(error)(f"{name}: ", *error._parts) from None
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bamlearn._core.arrays import offsets_of, ranges, run_starts
+from bamlearn._core.arrays import Array, offsets_of, ranges, run_starts
 from bamlearn._input.bystanders import filled
 from bamlearn._input.cells import as_text, is_blank, is_no_answer, simplified, to_number
 from bamlearn._input.forms.entries import Entries
@@ -50,8 +50,13 @@ def _usual_mark(entries: Entries, code: int) -> str | None:
     return _SKIPPED if is_no_answer(label) or (doubtful and _is_filler(entries, code)) else None
 
 
-def _without_marks(table: Table, entries: Entries, options: Options) -> Entries:
-    """Drop the entries that name no candidate; the ranks after them move up."""
+def is_ballot_mark(label: Hashable) -> bool:
+    """Tell whether a label is a tabulator's word for a rank without one candidate."""
+    return simplified(label) in ("undervote", "overvote")
+
+
+def _marked(table: Table, entries: Entries, options: Options, rows: Array) -> Array:
+    """Mark the entries that name no candidate, and note each kind of them."""
     labels = entries.labels
     if options.unranked is None:
         marks = [_usual_mark(entries, code) for code in range(len(labels))]
@@ -68,12 +73,12 @@ def _without_marks(table: Table, entries: Entries, options: Options) -> Entries:
         table.note(
             "dropped",
             f"{listing((labels[code] for code in codes), 4)} is {mark}",
-            entries.order[own],
-            *(advice if mark is _WRITTEN_IN or is_blank(labels[codes[0]]) else ()),
+            rows[own],
+            *(() if is_ballot_mark(labels[codes[0]]) else advice),
             unit="cell",
             asked=options.unranked is not None,
         )
-    return entries.take(~dropped)
+    return dropped
 
 
 def _names_in(label: Hashable, known: set[Hashable]) -> list[Any]:
@@ -141,12 +146,22 @@ def _of_marks(table: Table, question: Question) -> Entries:
     return Entries(labels, np.concatenate(marked), np.repeat(codes, sizes), ranks)
 
 
-def first_places(table: Table, entries: Entries) -> Entries:
+def first_places(table: Table, entries: Entries, rows: Array) -> Entries:
     """Count an alternative that a ballot ranks twice at its first place."""
     again = entries.repeats()
     reason = "a candidate who is ranked again counts at the first place"
-    table.note("dropped", reason, entries.order[again], unit="cell")
+    table.note("dropped", reason, rows[again], unit="cell")
     return entries.take(~again)
+
+
+def cleaned(table: Table, entries: Entries, options: Options, rows: Array) -> Entries:
+    """Drop the entries that name no candidate or repeat one; `rows` has the row of each."""
+    kept = np.flatnonzero(~_marked(table, entries, options, rows)) if len(rows) else rows
+    if not len(kept):
+        raise InputError("the input is empty: no ranking has an alternative")
+    entries = first_places(table, entries.take(kept), rows[kept])
+    labels, recode = only_used(entries.labels, entries.item)
+    return Entries(labels, entries.order, recode[entries.item], entries.level)
 
 
 def _note_shared_ranks(table: Table, entries: Entries) -> None:
@@ -161,11 +176,7 @@ def ballot_entries(table: Table, question: Question, options: Options) -> Entrie
         entries = _with_ties(table, _of_places(table, question))
     else:
         entries = (_of_marks if question.form is Form.MARKS else _of_one_cell)(table, question)
-    if len(entries.item):
-        entries = first_places(table, _without_marks(table, entries, options))
-    if not len(entries.item):
-        raise InputError("the input is empty: no ranking has an alternative")
+    entries = cleaned(table, entries, options, entries.order)
     if question.form is Form.MARKS:
         _note_shared_ranks(table, entries)
-    labels, recode = only_used(entries.labels, entries.item)
-    return Entries(labels, entries.order, recode[entries.item], entries.level)
+    return entries

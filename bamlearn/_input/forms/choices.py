@@ -1,7 +1,7 @@
 """Choice and best-worst tasks, with a row for each option shown."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,13 @@ from bamlearn._input import names as usual
 from bamlearn._input.bystanders import contents_of
 from bamlearn._input.cells import simplified, to_number
 from bamlearn._input.forms.columns import (
-    assume_voter,
     guess_task,
     optional_column,
     refuse_missing,
     required_column,
     voters_of,
     weights_of,
+    with_assumed_voter,
     within,
 )
 from bamlearn._input.forms.rankings import first_repeat
@@ -147,8 +147,7 @@ def orders_of_choices(table: Table, options: Options) -> Orders:
         labels, item = label_codes(table, table.columns[column], "alternative")
         refuse_missing(table, item, rows, "alternative")
     task_column = optional_column(table, options.task, usual.TASK, "task")
-    if (stand_in := assume_voter(table, options, (*usual.QUERY, "id"))) is not None:
-        options = replace(options, voter=stand_in)
+    options = with_assumed_voter(table, options)
     voter = np.zeros_like(rows) if options.voters else voters_of(table, options, rows)[1]
     if task_column is None and options.task is None and np.bincount(voter, marks > 0).max() > 1:
         task_column = guess_task(

@@ -1,6 +1,7 @@
 """The columns that all forms of table share: the voter, the task and the weight."""
 
 from collections.abc import Callable, Hashable, Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,10 @@ from bamlearn._core.arrays import Array
 from bamlearn._input import names as usual
 from bamlearn._input.bystanders import contents_of
 from bamlearn._input.labels import Place, quoted
-from bamlearn._input.names import SIDES, VOTER
 from bamlearn._input.options import Options
 from bamlearn._input.spellings import Labels, label_codes, only_used
 from bamlearn._input.table import Table, as_list
 from bamlearn.exceptions import InputError, _Option
-
-__all__ = ["SIDES", "VOTER", "given_weights"]
 
 
 def free_column(table: Table, names: Iterable[Any], role: str = "") -> Hashable | None:
@@ -72,19 +70,20 @@ def voters_of(
     return voters, recode[voter]
 
 
-def assume_voter(table: Table, options: Options, names: Iterable[str]) -> Hashable | None:
+def has_voters(table: Table, options: Options) -> bool:
+    """Tell whether the user or a column's name says who the voters are."""
+    said = options.given() & {"voter", "voters"}
+    return bool(said) or free_column(table, usual.VOTER, "voter") is not None
+
+
+def with_assumed_voter(table: Table, options: Options) -> Options:
     """Take a column such as "id" for the voter, where no other is, if its values repeat."""
-    if (
-        options.given() & {"voter", "voters"}
-        or free_column(table, usual.VOTER, "voter") is not None
-    ):
-        return None
-    column = free_column(table, names)
+    column = None if has_voters(table, options) else free_column(table, usual.GROUP_ID)
     if column is None or len(set(map(str, table.columns[column]))) == len(table):
-        return None
+        return options
     table.account.assign(column, "voter")
     table.account.note("assumed", f"{quoted(column)} names the voter", "see ", _Option("voter"))
-    return column
+    return replace(options, voter=column)
 
 
 def within(voter: Array, task: Array) -> Array:

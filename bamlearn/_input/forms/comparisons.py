@@ -9,16 +9,27 @@ import numpy as np
 from bamlearn._core.arrays import Array
 from bamlearn._input import names as usual
 from bamlearn._input.bystanders import contents_of, filled
-from bamlearn._input.cells import any_number, shared_start, simplified, to_number
+from bamlearn._input.cells import any_number, simplified, to_number
 from bamlearn._input.forms.columns import (
     check_weights,
     free_column,
+    has_voters,
+    optional_column,
     required_column,
     voters_of,
     weights_of,
 )
 from bamlearn._input.forms.outcomes import Sides, outcome_signs, result_sign
-from bamlearn._input.labels import quoted
+from bamlearn._input.forms.sides import (
+    find_counts,
+    find_scores,
+    find_sides,
+    find_winner_and_loser,
+    guess_sides,
+    has_outcome,
+    likely_outcomes,
+)
+from bamlearn._input.labels import listing, quoted
 from bamlearn._input.options import Options
 from bamlearn._input.orders import Orders, orders_of_pairs
 from bamlearn._input.reading import Account
@@ -26,60 +37,6 @@ from bamlearn._input.rows import triples
 from bamlearn._input.spellings import label_codes, only_used, stacked_codes
 from bamlearn._input.table import Table, as_list
 from bamlearn.exceptions import InputError, _Option
-
-Pair = tuple[Hashable, Hashable]
-
-
-def _find_pair(table: Table, pairs: usual.Pairs, roles: tuple[str, str]) -> Pair | None:
-    for names in pairs:
-        a = free_column(table, [names[0]], roles[0])
-        b = None if a is None else free_column(table, [names[1]], roles[1])
-        if b is not None:
-            return a, b
-    return None
-
-
-def find_sides(table: Table) -> Pair | None:
-    """Return the two columns of alternatives, if they have usual names."""
-    return _find_pair(table, usual.SIDES, ("a", "b"))
-
-
-def find_winner_and_loser(table: Table) -> Pair | None:
-    """Return the columns of the preferred and the other alternative, if they have usual names."""
-    return _find_pair(table, usual.WINNER_LOSER, ("winner", "loser"))
-
-
-def find_counts(table: Table) -> list[Hashable | None] | None:
-    """Return the columns of a's wins, ties and b's wins, if they have usual names."""
-    pair = _find_pair(table, usual.WIN_COUNTS, ("counts", "counts"))
-    return pair and [pair[0], free_column(table, usual.TIE_COUNTS, "counts"), pair[1]]
-
-
-def find_scores(table: Table, a: Hashable, b: Hashable) -> Sequence[Hashable] | None:
-    """Return the columns of both sides' scores, or the one that holds results such as "2-1"."""
-    names = simplified(a), simplified(b)
-    start = len(shared_start(names))
-    end = len(shared_start([name[::-1] for name in names]))
-    marks = [names, tuple(name[start : len(name) - end] for name in names)]
-    if "home" in names[0]:
-        marks += [("home", "away"), ("home", "visitor")]
-    pairs = tuple(
-        (pattern.format(first, word), pattern.format(second, word))
-        for first, second in marks
-        for word in usual.SCORE_WORDS
-        for pattern in ("{0}{1}", "{1}{0}")
-    )
-    if pair := _find_pair(table, pairs + usual.SCORES, ("scores", "scores")):
-        return pair
-    column = free_column(table, usual.BOTH_SCORES, "scores")
-    signs = [] if column is None else [result_sign(cell) for cell in filled(table, column)]
-    return [column] if 2 * signs.count(None) < len(signs) else None
-
-
-def has_outcome(table: Table, sides: Pair) -> bool:
-    """Tell whether some column with a usual name says who won."""
-    outcome = free_column(table, usual.OUTCOME, "outcome")
-    return outcome is not None or bool(find_counts(table) or find_scores(table, *sides))
 
 
 def _named_positions(table: Table, has_y: bool, options: Options) -> Options:
@@ -109,6 +66,9 @@ def pair_columns(table: Table, options: Options) -> tuple[Hashable, Hashable, bo
     found = None
     if not ordered and not given & {"a", "b"}:
         found, ranked = find_sides(table), find_winner_and_loser(table)
+        if found is None and ranked is None and (found := guess_sides(table)):
+            reason = f"{listing(found)} hold the two alternatives"
+            table.account.note("assumed", reason, "see ", _Option("a"), " and ", _Option("b"))
         decided = given & {"outcome", "outcomes", "counts", "scores"}
         ordered = found is None or bool(ranked and not decided and not has_outcome(table, found))
         found = ranked if ordered else found
@@ -193,6 +153,23 @@ def _ordered_signs(table: Table, rows: Array) -> Array:
     return 1.0 - (table.numbers(column)[rows] == 1)
 
 
+def _outcome_column(table: Table, options: Options) -> Hashable:
+    column = optional_column(table, options.outcome, usual.OUTCOME, "outcome")
+    if column is not None:
+        return column
+    likely = likely_outcomes(table)
+    if len(likely) != 1:
+        raise InputError(
+            f"no outcome column among {listing(table.columns, 20)}; name it with ",
+            _Option("outcome", *likely[:1]),
+            *(", or the columns of the sides' scores with ", _Option("scores"), "; if the first "),
+            *("side always wins, give ", _Option("winner"), " and ", _Option("loser")),
+        )
+    table.account.assign(likely[0], "outcome")
+    table.account.note("assumed", f"{listing(likely)} is the outcome", "see ", _Option("outcome"))
+    return likely[0]
+
+
 def _signs(table: Table, y: Any, options: Options, sides: Sides, rows: Array) -> Array:
     """Read the outcome, or else the scores."""
     if y is not None:
@@ -203,7 +180,7 @@ def _signs(table: Table, y: Any, options: Options, sides: Sides, rows: Array) ->
     if not scores and not options.given() & {"outcome", "outcomes"}:
         scores = find_scores(table, sides.a, sides.b)
     if options.scores is None and (not scores or free_column(table, usual.OUTCOME) is not None):
-        column = required_column(table, options.outcome, usual.OUTCOME, "outcome")
+        column = _outcome_column(table, options)
         try:
             return outcome_signs(table, table.columns[column], sides, rows, options.outcomes)
         except InputError:
@@ -217,8 +194,7 @@ def _signs(table: Table, y: Any, options: Options, sides: Sides, rows: Array) ->
 def _league_voters(table: Table, options: Options, sides: Sides) -> Options:
     """Matches have no voter, and one order of strength is to explain them all."""
     is_league = table.account.layout == "match scores" or "home" in simplified(sides.a)
-    has_voter = free_column(table, usual.VOTER, "voter") is not None
-    if not is_league or has_voter or options.given() & {"voter", "voters"}:
+    if not is_league or has_voters(table, options):
         return options
     advice = _Option("voters", "one"), " settles it; see also ", _Option("voter")
     table.account.note("assumed", "all matches are one voter's", *advice)

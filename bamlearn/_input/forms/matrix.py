@@ -101,14 +101,6 @@ def orders_of_matrix(table: Table, options: Options) -> Orders:
         wins = _wins(table, square, values)
         a, b = np.nonzero(wins)
         sign, weight = np.ones(len(a)), wins[a, b]
-    if options.best is None and not results:
-        advice = (
-            _Option("best", "high"),
-            " settles it, and ",
-            _Option("best", "low"),
-            " reverses it",
-        )
-        account.note("assumed", "a cell counts the wins of its row over its column", *advice)
     sign = -sign if options.best == "low" else sign
     voter = np.arange(len(a)) if options.voters == "each" else np.zeros_like(a)
     voters = tuple(range(voter.max(initial=0) + 1))

@@ -27,7 +27,7 @@ _WORDS = {
     **dict.fromkeys(("skip", "skipped"), np.nan),
 }
 _HOME_WORDS = {"h": 1.0, "home": 1.0, "a": -1.0, "away": -1.0}
-_SYMBOLS = {">": 1.0, "<": -1.0, "=": 0.0, "1/2-1/2": 0.0, "\xbd-\xbd": 0.0}
+_SYMBOLS = {">": 1.0, "<": -1.0, "=": 0.0, "1/2-1/2": 0.0, "\xbd-\xbd": 0.0, "*": np.nan}
 #: What may stand around the word for a side, as in "Model A is better".
 _PADDING = re.compile(r"^(model|response|answer|option|team|player)|(isbetter|better|wins?)$")
 _VERDICT = re.compile(r"\[*([ab])\s*(>+|<+|=)\s*([ab])\]*")
@@ -71,7 +71,9 @@ def _number_codes(numbers: set[float], sides: Sides) -> dict[float, float]:
         return {0.0: 1.0, 1.0: -1.0}  # response_0 and response_1 are named by their codes.
     if -1 in numbers:
         return {1.0: 1.0, -1.0: -1.0}
-    return {1.0: 1.0, 2.0: -1.0} if 2 in numbers else {1.0: 1.0, 0.0: -1.0, 0.5: 0.0}
+    return (
+        {1.0: 1.0, 2.0: -1.0, 1.5: 0.0} if numbers & {1.5, 2} else {1.0: 1.0, 0.0: -1.0, 0.5: 0.0}
+    )
 
 
 def _word_sign(text: str, words: dict[str, float]) -> float | None:

@@ -1,15 +1,16 @@
 """Ranks and ratings in a long table: a row for each voter and alternative."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from bamlearn._core.arrays import Array
 from bamlearn._input import names as usual
-from bamlearn._input.cells import as_text, to_grade
+from bamlearn._input.cells import as_text, is_no_answer, simplified, to_grade, to_place
+from bamlearn._input.forms.ballots import cleaned, is_ballot_mark
 from bamlearn._input.forms.columns import (
-    assume_voter,
     free_column,
     guess_task,
     optional_column,
@@ -17,6 +18,7 @@ from bamlearn._input.forms.columns import (
     required_column,
     voters_of,
     weights_of,
+    with_assumed_voter,
     within,
 )
 from bamlearn._input.forms.entries import Entries
@@ -29,7 +31,7 @@ from bamlearn._input.table import Table
 from bamlearn.exceptions import InputError, _Option
 
 
-def grades(table: Table, column: Hashable, options: Options) -> Array:
+def grades(table: Table, column: Hashable, options: Options, *advice: Any) -> Array:
     """Read a column of ranks or ratings, with NaN for blanks and for the words of `unranked`."""
     words = {as_text(mark).casefold() for mark in options.unranked or ()}
 
@@ -37,7 +39,24 @@ def grades(table: Table, column: Hashable, options: Options) -> Array:
         grade = to_grade(cell, decimal)
         return np.nan if grade is None and as_text(cell).casefold() in words else grade
 
-    return table.numbers(column, read)
+    try:
+        return table.numbers(column, read)
+    except InputError as error:
+        if not str(error).endswith("is not a number"):
+            raise
+        hint = "; if it stands for not ranked, name it with ", _Option("unranked"), *advice
+        raise InputError(*error._parts, *hint) from None
+
+
+def note_words(table: Table, columns: Sequence[Hashable]) -> None:
+    """Record the cells of ranks or ratings that give no answer in words, or several places."""
+    texts = {cell for c in columns for cell in set(table.columns[c]) if isinstance(cell, str)}
+    skips = set(filter(is_no_answer, texts))
+    several = {text for text in texts if set(text) & set(";,") and to_place(text)}
+    for cells, says in ((skips, "is no answer"), (several, "counts at its first place")):
+        if cells:
+            rows = [row for c in columns for row, x in enumerate(table.columns[c]) if x in cells]
+            table.note("dropped", f"{listing(sorted(cells), 4)} {says}", rows, unit="cell")
 
 
 def ranked_cells(
@@ -118,15 +137,21 @@ def _refuse_repeat(table: Table, entries: Entries, who: Hashable, row: int, kind
 def orders_of_scores(table: Table, options: Options, kind: str) -> Orders:
     """Store a long table of "ranks" or "ratings", as `kind` says."""
     word, rows = kind[:-1], np.arange(len(table))
+    # Numbers in `unranked` are ranks, and leave the usual words for a skipped rank in force.
+    given = replace(options, unranked=None) if options.unranked_numbers() else options
     table.account.layout = f"{kind}, a row for each voter and alternative"
     names = (*usual.ALTERNATIVE, *usual.MORE_ALTERNATIVES)
     column = required_column(table, options.alternative, names, "alternative")
     known = usual.RANK if kind == "ranks" else usual.RATING
-    values = grades(table, required_column(table, getattr(options, word), known, word), options)
+    numbers = required_column(table, getattr(options, word), known, word)
+    values = grades(table, numbers, options)
+    table.note("dropped", f"there is no {word}", rows[np.isnan(values)])
     labels, item = label_codes(table, table.columns[column], "alternative")
-    refuse_missing(table, item, rows, "alternative")
-    if (stand_in := assume_voter(table, options, (*usual.QUERY, "id"))) is not None:
-        options = replace(options, voter=stand_in)
+    is_election = kind == "ranks" and (
+        simplified(column).startswith("candidate") or any(map(is_ballot_mark, labels))
+    )
+    refuse_missing(table, item, rows[:0] if is_election else rows, "alternative")
+    options = with_assumed_voter(table, options)
     voter = np.zeros_like(rows) if options.voters else voters_of(table, options, rows)[1]
     task_column = _task_column(table, options, kind, voter, item, values)
     tasks: tuple[Labels, Array] | None = None
@@ -137,7 +162,7 @@ def orders_of_scores(table: Table, options: Options, kind: str) -> Orders:
     order = voter if tasks is None else within(voter, tasks[1])
     best = options.best or ("low" if kind == "ranks" else "high")
     entries = Entries(labels, order, item, values if best == "low" else -values)
-    if (row := first_repeat(order, item)) is not None:
+    if not is_election and (row := first_repeat(order, item)) is not None:
         _refuse_repeat(table, entries, voters[voter[row]], row, kind)
     from_zero = kind == "ranks" and bool((np.bincount(order, values == 0) == 1).all())
     # In a long table an unranked alternative has no row, so that this 0 is hardly a blank.
@@ -154,4 +179,10 @@ def orders_of_scores(table: Table, options: Options, kind: str) -> Orders:
     kept = ranked_cells(table, values, rows, kind, options, from_zero)
     owner, weight = np.zeros(order.max() + 1, dtype=np.int64), np.ones(order.max() + 1)
     owner[order], weight[order] = voter, weights_of(table, options, rows, order)
-    return entries.take(kept).orders(voters, owner, weight)
+    if is_election:
+        table.note("dropped", "the candidate is missing", rows[item < 0])
+        kept &= item >= 0
+    entries = (
+        cleaned(table, entries.take(kept), given, rows[kept]) if is_election else entries.take(kept)
+    )
+    return entries.orders(voters, owner, weight)

@@ -1,17 +1,15 @@
 """Wide tables: a row for each voter's ranking or ratings, among other columns."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from bamlearn._core.arrays import Array
 from bamlearn._input import names as usual
 from bamlearn._input.bystanders import contents_of
-from bamlearn._input.cells import is_no_answer, simplified
+from bamlearn._input.cells import simplified
 from bamlearn._input.forms.ballots import ballot_entries
 from bamlearn._input.forms.columns import free_column, refuse_missing, weights_of
 from bamlearn._input.forms.entries import Entries
-from bamlearn._input.forms.scores import grades, ranked_cells
+from bamlearn._input.forms.scores import grades, note_words, ranked_cells
 from bamlearn._input.labels import composed, distinct, listing, quoted
 from bamlearn._input.options import Options
 from bamlearn._input.orders import Orders
@@ -19,7 +17,7 @@ from bamlearn._input.questions import find_question
 from bamlearn._input.questions.question import Form, Question, title_and_item
 from bamlearn._input.questions.ranks import counts_up, is_zero_based
 from bamlearn._input.spellings import Labels, label_codes
-from bamlearn._input.table import LazyColumns, Table
+from bamlearn._input.table import Table
 from bamlearn.exceptions import InputError, _Option
 
 _SUMMARIES = {"total", "totals", "sum", "average", "mean", "grandtotal"}
@@ -31,18 +29,7 @@ def _without_rows(table: Table, dropped: list[int], reason: str) -> Table:
     if not 0 < len(dropped) < len(table):
         return table
     table.note("dropped", reason, dropped)
-    rows = np.delete(np.arange(len(table)), dropped).tolist()
-
-    def some(cells: list) -> list:
-        return [cells[row] for row in rows]
-
-    return replace(
-        table,
-        columns=LazyColumns(table.columns, lambda name: some(table.columns[name])),
-        place=lambda row: table.place(rows[row]),
-        index=some(table.index or list(range(len(table)))),
-        lines=some(list(table.lines or range(len(table)))),
-    )
+    return table.take(np.delete(np.arange(len(table)), dropped).tolist())
 
 
 def _answers_only(table: Table) -> Table:
@@ -149,22 +136,12 @@ def _grid_entries(table: Table, question: Question, options: Options, kind: str 
     labels = tuple(map(composed, question.items) if table.from_file else question.items)
     if len(set(map(composed, labels))) < len(labels) or "" in labels:
         raise InputError("the columns of alternatives must have distinct names, none empty")
-    try:
-        values = np.column_stack([grades(table, column, options) for column in question.columns])
-    except InputError as error:
-        raise InputError(
-            *(*error._parts, "; if it stands for not ranked, name it with ", _Option("unranked")),
-            *(", and if the column is no alternative, see ", _Option("columns")),
-        ) from None
+    advice = ", and if the column is no alternative, see ", _Option("columns")
+    values = np.column_stack([grades(table, c, options, *advice) for c in question.columns])
     if kind not in ("ranks", "ratings"):
         kind = _grid_kind(table, question, values, options)
     table.account.layout = f"{kind}, a column an alternative"
-    empty_row, empty = np.nonzero(np.isnan(values))
-    cells = [table.columns[column] for column in question.columns]
-    said = {c for column in cells for c in dict.fromkeys(column) if is_no_answer(c)}
-    if said:
-        skips = [row for row, j in zip(empty_row.tolist(), empty.tolist()) if cells[j][row] in said]
-        table.note("dropped", f"{listing(sorted(said), 4)} is no answer", skips, unit="cell")
+    note_words(table, question.columns)
     row, item = np.nonzero(~np.isnan(values))
     numbers = values[row, item]
     kept = ranked_cells(table, numbers, row, kind, options, is_zero_based(values))
@@ -183,9 +160,12 @@ def _note_left_out(table: Table, question: Question) -> None:
     advice = "see ", _Option("voter"), " and ", _Option("columns")
     texts = [c for c, it in left.items() if it.holds in ("text", "lists") and question.is_grid]
     others = [column for column in left if column not in texts]
-    for columns, reason in ((texts, "holds no number"), (others, "does not fit the other columns")):
+    for columns, reason in (
+        (texts, "holds no number"),
+        (others, "is unlike the columns that are used"),
+    ):
         if columns:
-            reason = f"{listing(columns)} {reason}"
+            reason = f"{'each of ' * (len(columns) > 1)}{listing(columns)} {reason}"
             account.note("dropped", reason, *advice, count=len(columns), unit="column")
 
 

@@ -3,17 +3,18 @@
 import re
 from collections import defaultdict
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from string import ascii_lowercase
 
 import numpy as np
 
 from bamlearn._core.arrays import Array
 from bamlearn._input import names as usual
-from bamlearn._input.bystanders import filled
+from bamlearn._input.bystanders import contents_of, filled
 from bamlearn._input.cells import any_number, as_text, is_blank, is_no_answer, simplified
 from bamlearn._input.forms.choices import Shown, feature_labels, pairs_of_tasks
-from bamlearn._input.forms.columns import assume_voter, free_column, voters_of, weights_of
+from bamlearn._input.forms.columns import free_column, voters_of, weights_of, with_assumed_voter
+from bamlearn._input.forms.sides import columns_like, names_one_of
 from bamlearn._input.labels import codes_of, composed, listing, quoted
 from bamlearn._input.options import Options
 from bamlearn._input.orders import Orders, orders_of_pairs
@@ -32,18 +33,25 @@ _AVAILABLE = {"av", "avail", "available", "availability"}
 _NO_CHOICE = {"none", "noneofthese", "neither", "optout", "0"}
 
 
+Slots = dict[str, dict[str, Hashable]]
+
+
 @dataclass(frozen=True)
 class WideTasks:
     """The answers' columns, and each slot's columns by feature; "" is the option's own label."""
 
     chosen: Hashable
     worst: Hashable | None
-    slots: dict[str, dict[str, Hashable]]
+    slots: Slots
 
 
-def _label_slots(table: Table) -> dict[str, dict[str, Hashable]]:
+def _in_order(columns: list[Hashable]) -> Slots:
+    return {str(number): {"": column} for number, column in enumerate(columns, start=1)}
+
+
+def _label_slots(table: Table) -> Slots:
     """Find columns such as Item1, Item2, Item3."""
-    stems: dict[str, dict[str, dict[str, Hashable]]] = defaultdict(dict)
+    stems: dict[str, Slots] = defaultdict(dict)
     for column in table.columns:
         if column not in table.account.roles and (match := _SLOT.fullmatch(simplified(column))):
             stems[match[1]][match[2]] = {"": column}
@@ -55,11 +63,11 @@ def _slot_key(name: str) -> str:
     return match[2] if match else simplified(name)
 
 
-def _feature_slots(table: Table, chosen: Hashable) -> dict[str, dict[str, Hashable]]:
+def _feature_slots(table: Table, chosen: Hashable) -> Slots:
     """Find the same features for several options, whose names are the answers."""
     answers = {_slot_key(as_text(cell)) for cell in filled(table, chosen)} - _NO_CHOICE
     for pattern in (_FEATURE_LAST, _FEATURE_FIRST):
-        slots: dict[str, dict[str, Hashable]] = defaultdict(dict)
+        slots: Slots = defaultdict(dict)
         for column in table.columns:
             if column not in table.account.roles and (match := pattern.fullmatch(str(column))):
                 slots[match["slot"] or match["number"]][match["feature"]] = column
@@ -73,20 +81,35 @@ def _feature_slots(table: Table, chosen: Hashable) -> dict[str, dict[str, Hashab
 
 def find_wide_tasks(table: Table, options: Options) -> WideTasks | None:
     """Return the layout of a table with a row a task, if this is one."""
-    answers = (*usual.BEST, *usual.CHOSEN, "winner", "preferred")
+    names = (*usual.BEST, *usual.CHOSEN, "winner", "preferred")
     chosen = table.optional(options.chosen, (), "chosen")
-    chosen = free_column(table, answers) if chosen is None else chosen
+    chosen = free_column(table, names) if chosen is None else chosen
     worst = table.optional(options.worst, (), "worst")
     worst = free_column(table, usual.WORST) if worst is None else worst
     if chosen is None or options.alternative is not None:
         return None
     if options.columns is not None:
         columns = [table.require(name, (), "columns") for name in options.columns]
-        return WideTasks(chosen, worst, {str(j + 1): {"": c} for j, c in enumerate(columns)})
+        return WideTasks(chosen, worst, _in_order(columns))
+    answers = [chosen] if worst is None else [chosen, worst]
+    if contents_of(table, chosen).holds == "lists":
+        return None
     slots = _label_slots(table)
-    if len(slots) < 2 and free_column(table, usual.ALTERNATIVE) is None:
-        slots = _feature_slots(table, chosen)
-    return WideTasks(chosen, worst, slots) if len(slots) > 1 else None
+    if len(slots) < 2 and free_column(table, usual.ALTERNATIVE) is not None:
+        return None
+    slots = slots if len(slots) > 1 else _feature_slots(table, chosen)
+    like = [] if slots else columns_like(table, answers)
+    if not slots and names_one_of(table, chosen, like):
+        slots = _in_order(like)
+    shown = [slot[""] for slot in slots.values() if "" in slot] or like
+    # Some tools list only the options that were neither best nor worst.
+    is_text = all(contents_of(table, column).holds == "text" for column in answers)
+    if worst is not None and is_text and len(shown) >= len(slots):
+        tasks = WideTasks(chosen, worst, slots)
+        by_slot = any(_slot_of(cell, tasks) >= 0 for cell in filled(table, chosen))
+        if not by_slot and not names_one_of(table, chosen, shown):
+            slots = _in_order([*answers, *shown])
+    return WideTasks(chosen, worst, slots) if slots else None
 
 
 def _options_shown(table: Table, tasks: WideTasks) -> tuple[Labels, Array]:
@@ -158,10 +181,11 @@ def orders_of_wide_tasks(table: Table, options: Options, tasks: WideTasks) -> Or
     account = table.account
     account.layout = "choice tasks" if tasks.worst is None else "best-worst tasks"
     account.assign(tasks.chosen, "chosen")
+    if tasks.worst is not None:
+        account.assign(tasks.worst, "worst")
     labels, codes = _options_shown(table, tasks)
     marks = _answers(table, tasks.chosen, tasks, labels, codes).astype(np.int64)
     if tasks.worst is not None:
-        account.assign(tasks.worst, "worst")
         last = _answers(table, tasks.worst, tasks, labels, codes)
         both = np.flatnonzero((marks * last).any(axis=1))
         table.note("dropped", "one option is both best and worst", both, unit="answer")
@@ -173,8 +197,7 @@ def orders_of_wide_tasks(table: Table, options: Options, tasks: WideTasks) -> Or
     labels, recode = only_used(labels, codes[row, slot])
     item = recode[codes[row, slot]]
     a, b = pairs_of_tasks(table, Shown(row, row, item, marks[row, slot]))
-    if (stand_in := assume_voter(table, options, ["id"])) is not None:
-        options = replace(options, voter=stand_in)
+    options = with_assumed_voter(table, options)
     voters, voter = voters_of(table, options, row)
     weight = weights_of(table, options, row[a])
     return orders_of_pairs(labels, voters, voter[row[a]], item[a], item[b], np.ones(len(a)), weight)

@@ -1,32 +1,30 @@
 """Which columns of a wide table (a row a voter) hold the preferences, and in what form."""
 
-from collections import Counter
 from collections.abc import Hashable
 from dataclasses import replace
+from functools import partial
 
 from bamlearn._input.bystanders import Contents, contents_of
 from bamlearn._input.cells import any_number, simplified
 from bamlearn._input.labels import listing
 from bamlearn._input.names import VOTER
-from bamlearn._input.options import KEYWORDS, Options
+from bamlearn._input.options import Options
 from bamlearn._input.questions.grids import Grids
 from bamlearn._input.questions.listed import (
     Columns,
     in_place_order,
-    lists_several,
-    look_like_rankings,
     mark_questions,
     one_cell_question,
     one_cell_questions,
     place_questions,
+    places_question,
 )
 from bamlearn._input.questions.question import Form, Question, title_and_item
+from bamlearn._input.questions.unnamed import unnamed_question
 from bamlearn._input.table import Table
 from bamlearn.exceptions import InputError, _Option
 
 _VOTER_NAMES = set(map(simplified, VOTER))
-#: With fewer filled cells, a column of places may share no label with the others by chance.
-_TELLING_CELLS = 10
 
 
 def _free_columns(table: Table) -> dict[Hashable, Contents]:
@@ -36,10 +34,6 @@ def _free_columns(table: Table) -> dict[Hashable, Contents]:
             sure = "voter" not in table.account.roles.values()
             free[column] = replace(contents, role="about the voter", sure=sure)
     return free
-
-
-def _places(columns: list[Hashable]) -> Question:
-    return Question("", Form.PLACES, columns, list(range(len(columns))))
 
 
 def _named_question(table: Table, options: Options, kind: str | None) -> Question:
@@ -68,30 +62,10 @@ def _named_question(table: Table, options: Options, kind: str | None) -> Questio
         places = place_questions(table, free_columns) if options.best is None else []
         is_places = len(places) == 1 and len(places[0].columns) == len(columns)
         if kind == "rankings" or is_places or holds == {"text"}:
-            return _places(columns if options.columns is not None else in_place_order(columns))
+            return places_question(
+                columns if options.columns is not None else in_place_order(columns)
+            )
     return Grids(table, free_columns).question("", columns, items)
-
-
-def _is_foreign(column: Hashable, free: Columns, uses: Counter[str]) -> bool:
-    """Tell whether a column shares no label with the others, though they share theirs."""
-    cells = list(map(str, free[column].cells))
-    own = set(cells)
-    if any(uses[cell] > 1 for cell in own) or max(uses.values(), default=0) < 2:
-        return False
-    numbers = free[column].holds == "numbers" and any(it.holds == "text" for it in free.values())
-    return numbers or len(own) == len(cells) > 2 or (len(own) > 1 and len(cells) >= _TELLING_CELLS)
-
-
-def _unnamed_places(table: Table, free: Columns) -> list[Hashable]:
-    """Return the columns that list alternatives, where the header does not name places."""
-    usable = {column: it for column, it in free.items() if not it.sure and it.role != "weight"}
-    uses = Counter(cell for it in usable.values() for cell in set(map(str, it.cells)))
-    shared = {c for c, it in usable.items() if any(uses[str(cell)] > 1 for cell in it.cells)}
-    return [
-        column
-        for column, contents in usable.items()
-        if column in shared or (contents.role is None and not _is_foreign(column, usable, uses))
-    ]
 
 
 def _chosen(questions: list[Question], wanted: object) -> Question:
@@ -128,14 +102,13 @@ def _all_questions(
     table: Table, free: Columns, options: Options, kind: str | None
 ) -> list[Question]:
     ratings = options.best == "high" or (kind == "ratings" and options.best is None)
-    listed = []
-    if kind not in ("ranks", "ratings"):
-        listed = mark_questions(free)
+    listed: list[Question] = []
+    finders = mark_questions, partial(place_questions, table), one_cell_questions
+    for find in () if kind in ("ranks", "ratings") else finders[: 1 if ratings else None]:
+        listed += find(free)
         taken = {column for question in listed for column in question.columns}
         free = {column: it for column, it in free.items() if column not in taken}
-        listed += [] if ratings else place_questions(table, free) + one_cell_questions(free)
-    taken = {column for question in listed for column in question.columns}
-    grids = Grids(table, {column: it for column, it in free.items() if column not in taken})
+    grids = Grids(table, free)
     marked = listed + grids.titled()
     loose = grids.loose({column for q in marked for column in q.columns}, ratings)
     # Beside a marked question, the other numbers are ages and the like, unless they are ranks.
@@ -157,41 +130,6 @@ def _is_numbered(columns: list[Hashable]) -> bool:
     return len({simplified(column).rstrip("0123456789") for column in columns}) == 1
 
 
-def _last_resort(table: Table, free: Columns, options: Options, kind: str | None) -> Question:
-    """Take a table in which no question was found for what the user said it is, or refuse it."""
-    several = [column for column, contents in free.items() if lists_several(contents)]
-    places = _unnamed_places(table, free)
-    headerless = all(isinstance(column, int) for column in table.columns)
-    if len(several) == 1 and several == places and (kind == "rankings" or headerless):
-        return one_cell_question(several[0])
-    if kind == "rankings" and len(places) > 1:
-        return _places(places)
-    if kind is None and headerless and len(places) > 1 and look_like_rankings(table, places):
-        advice = _Option("kind", "rankings"), " settles it"
-        table.account.note("assumed", "each row lists alternatives, best first", *advice)
-        return _places(places)
-    if kind in ("ranks", "ratings") and len(places) > 1:  # Reading them names the bad cell.
-        return Question("", Form.NUMBERS, places, list(places))
-    cause = f"cannot tell what the columns {listing(table.columns, 12)} hold; "
-    if len(places) > 1 and look_like_rankings(table, places):
-        cause += "if each row lists alternatives best first, give "
-        raise InputError(
-            cause,
-            _Option("kind", "rankings"),
-            "; else name them, as in ",
-            _Option("winner"),
-            " and ",
-            _Option("loser"),
-        )
-    if several:
-        cause += f"if the cells of {listing(several[:1])} are rankings, not ticked boxes, give "
-        raise InputError(cause, _Option("columns", several[:1]), "; see also ", _Option("kind"))
-    raise InputError(
-        *(cause, "name them (as in ", _Option("winner"), ", ", _Option("loser"), "), or give "),
-        *(_Option("kind"), f" as one of {listing(KEYWORDS)}"),
-    )
-
-
 def find_question(table: Table, options: Options, kind: str | None) -> Question:
     """Return the one question to read, asking which if there are several."""
     if options.columns is not None or options.prefix is not None:
@@ -204,13 +142,15 @@ def find_question(table: Table, options: Options, kind: str | None) -> Question:
     ):
         return Question("", Form.NUMBERS, list(free), list(free))  # A matrix holds nothing else.
     questions = _all_questions(table, free, options, kind)
+    if all(isinstance(column, int) for column in table.columns):
+        questions = [question for question in questions if question.is_grid]
     if options.question is not None and questions:
         return _chosen(questions, options.question)
     if len(questions) > 1:
         raise _which(questions, f"there are {len(questions)} questions")
     if not questions:
-        return _last_resort(table, free, options, kind)
+        return unnamed_question(table, free, kind)
     [question] = questions
     if kind == "rankings" and question.form is Form.RANKS and _is_numbered(question.items):
-        return _places(question.columns)
+        return places_question(question.columns)
     return question

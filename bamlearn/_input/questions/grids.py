@@ -62,6 +62,10 @@ class Grids:
         """Tell whether a question has only zeros and ones, as ticked boxes do."""
         return bool(np.isin(np.nan_to_num(self._values(question.columns)), (0, 1)).all())
 
+    def are_rankings(self, columns: list[Hashable]) -> bool:
+        """Tell whether each row ranks the columns, without ties."""
+        return rank_fit(self._values(columns)) == 1
+
     def is_sure(self, question: Question) -> bool:
         """Tell whether a question's numbers can hardly be anything but ranks."""
         values = self._values(question.columns)
@@ -114,7 +118,8 @@ class Grids:
                 last = (
                     fit == 1 and len(self.table) > 1 and not any(self.free[c].sure for c in added)
                 )
-                if fit > best_fit or last:
+                unlikely = fit < 1 and any(self.free[c].sure for c in added)
+                if (fit > best_fit and not unlikely) or last:
                     best, best_fit = set(columns), fit
         return None if best is None else [column for column in self.free if column in best]
 
@@ -151,7 +156,7 @@ class Grids:
         numbered = [q for q in stemmed if _NUMBERED_QUESTION.fullmatch(q.title)]
         if ratings:
             return numbered if len(numbered) > 1 else []
-        strict = [q for q in stemmed if rank_fit(self._values(q.columns)) == 1]
+        strict = [q for q in stemmed if self.are_rankings(q.columns)]
         if numbered or any(is_telling(self._values(q.columns)) for q in strict) or len(strict) > 1:
             return stemmed
         values = self._values(columns)
@@ -174,7 +179,7 @@ class Grids:
             self.table.account.unused[plain.pop(0)] = "running number"
         doubted = [column for column in columns if self.free[column].role is not None]
         ranked = self._ranked(plain, doubted)
-        whole = ranked and rank_fit(self._values(ranked)) == 1
+        whole = ranked and self.are_rankings(ranked)
         if not plain and not whole:
             plain = [c for c in doubted if not self.free[c].sure]
         if not ranked and not plain:

@@ -3,7 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from bamlearn._input.bystanders import SAMPLE, Contents
 from bamlearn._input.cells import (
@@ -42,18 +42,28 @@ _MARK_NAMES = (
 )
 
 
-def _place_in(name: Any) -> tuple[str, int, bool] | None:
-    """Return the rest of a column's name, the place that it names, and whether it surely does."""
+class _Place(NamedTuple):
+    """A reading of a column's name: the place, whether words say so, and the rest of the name."""
+
+    rest: str
+    number: int
+    sure: bool
+
+
+def _places_in(name: Any) -> list[_Place]:
+    """Return each way in which a name holds a place; "2nd Ward 1st Choice" has two."""
     # Tabulators add a code to each column, and forms a hint such as "(optional)".
     text = re.sub(r"\((\d{3,}|optional|required)\)", "", str(name), flags=re.IGNORECASE)
     words = " ".join(re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", text).casefold().split())
-    for pattern in _PLACE_NAMES:
-        if matches := list(pattern.finditer(words)):
-            found = (match := matches[-1]).groupdict()
-            rest = " ".join(f"{words[: match.start()]} {words[match.end() :]}".split())
-            place = int(found["digits"] or ORDINALS.index(found["word"]) + 1)
-            return rest, place, bool(found.get("said")) or (not rest and "said" in found)
-    return None
+    places = []
+    for match in (match for pattern in _PLACE_NAMES for match in pattern.finditer(words)):
+        found = match.groupdict()
+        rest = " ".join(f"{words[: match.start()]} {words[match.end() :]}".split())
+        number = int(found["digits"] or ORDINALS.index(found["word"]) + 1)
+        places.append(
+            _Place(rest, number, bool(found.get("said") or (not rest and "said" in found)))
+        )
+    return sorted(places, key=lambda place: not place.sure)
 
 
 def look_like_rankings(table: Table, columns: Sequence[Hashable]) -> bool:
@@ -69,57 +79,65 @@ def look_like_rankings(table: Table, columns: Sequence[Hashable]) -> bool:
     return bool(rows) and clean >= _CLEAN_SHARE * len(rows) and 4 * shared >= len(in_columns)
 
 
-def _wording(table: Table, columns: Sequence[Hashable], rest: str) -> str:
+def _wording(table: Table, columns: Sequence[Hashable]) -> str:
     """Return the question as the header words it, without the place."""
     if (titled := title_and_item(table, columns[0])) and titled[0]:
         return titled[0]
     words = [re.split(r"[\s_]+", str(column)) for column in columns]
     shared = [word for word in words[0] if all(word in other for other in words)]
     kept = [word for word in shared if not re.fullmatch(_WORD, word.casefold())]
-    return " ".join(kept) or rest or str(columns[0])
+    return re.sub(r" of \d+\b", "", " ".join(kept)) or f"{columns[0]} to {columns[-1]}"
 
 
-def _is_places(table: Table, free: Columns, columns: list[Hashable], rest: str, sure: bool) -> bool:
-    holds = {free[column].holds for column in columns} - {"nothing"}
-    if not holds or holds & {"places", "lists"}:
+def _is_places(table: Table, free: Columns, group: dict[Hashable, _Place]) -> bool:
+    """Tell whether columns whose names differ only in a number are the places of a ranking."""
+    holds = {free[column].holds for column in group} - {"nothing"}
+    apart = len({place.number for place in group.values()}) == len(group) > 1
+    if not apart or not holds or holds & {"places", "lists"}:
         return False
+    sure, rest = all(place.sure for place in group.values()), next(iter(group.values())).rest
     if holds == {"numbers"}:  # Qualtrics calls its items "Choice 1", and holds their ranks.
-        return sure and not any(column in table.titles for column in columns)
-    return sure or (not _SHOWN.search(rest) and look_like_rankings(table, columns))
+        return sure and not any(column in table.titles for column in group)
+    return sure or not rest or (not _SHOWN.search(rest) and look_like_rankings(table, list(group)))
 
 
 def place_questions(table: Table, free: Columns) -> list[Question]:
     """Find columns such as "1st", "Mayor 2nd Choice" or "Pick [Rank 3]", by question."""
-    named: dict[Hashable, tuple[str, int, bool] | None]
-    named = {c: _place_in(c) for c in free if isinstance(c, str) and c not in table.titles}
-    for column, (title, item) in table.titles.items():
-        if column in free and (found := _place_in(item)):
-            named[column] = (f"{title} {found[0]}", *found[1:])
-    places = {column: found for column, found in named.items() if found and not free[column].sure}
-    groups: dict[str, list[Hashable]] = defaultdict(list)
-    for column, (rest, _, _) in places.items():
-        groups[rest].append(column)
-    # Questions that are worded one by one ("Your first choice?", "And a second choice?").
-    singles = [group[0] for group in groups.values() if len(group) == 1 and places[group[0]][2]]
-    if len(singles) > 1 and look_like_rankings(table, singles):
-        groups["choice"] += singles
-    questions = []
-    for rest, columns in groups.items():
-        columns.sort(key=lambda column: places[column][1])
-        numbers = [places[column][1] for column in columns]
-        sure = all(places[column][2] for column in columns)
-        apart = len(set(numbers)) == len(numbers) > 1
-        if apart and _is_places(table, free, columns, rest, sure):
-            questions.append(
-                Question(_wording(table, columns, rest), Form.PLACES, columns, numbers)
-            )
-    return questions
+    groups: dict[tuple[str, str], dict[Hashable, _Place]] = defaultdict(dict)
+    worded = {}
+    for column in (c for c in free if isinstance(c, str) and not free[c].sure):
+        title, item = table.titles.get(column, ("", column))
+        for place in _places_in(item):
+            groups[title, place.rest].setdefault(column, place)
+            if place.sure and free[column].holds == "text":
+                worded[column] = place
+    surest_first = sorted(
+        groups.values(), key=lambda g: (-sum(p.sure for p in g.values()), -len(g))
+    )
+    found: list[dict[Hashable, _Place]] = []
+    taken: set[Hashable] = set()
+    for group in surest_first:
+        if taken.isdisjoint(group) and _is_places(table, free, group):
+            found.append(group)
+            taken.update(group)
+    # Places may be worded one by one: "Your first choice?", "And a second choice, if any?".
+    singles: dict[Hashable, _Place] = {c: place for c, place in worded.items() if c not in taken}
+    if singles and len(found) < 2:
+        joined = (found[0] if found else {}) | singles
+        if _is_places(table, free, joined) and look_like_rankings(table, list(joined)):
+            found = [joined]
+    in_order = [sorted(group, key=lambda column: group[column].number) for group in found]
+    return [places_question(columns, _wording(table, columns)) for columns in in_order]
+
+
+def places_question(columns: list[Hashable], title: str = "") -> Question:
+    """Return the question whose columns are the first, second, ... place."""
+    return Question(title, Form.PLACES, columns, list(range(len(columns))))
 
 
 def in_place_order(columns: list[Hashable]) -> list[Hashable]:
     """Sort columns by the places that they name, if all do."""
-    places = {column: _place_in(column) for column in columns}
-    sure = {column: found[1] for column, found in places.items() if found and found[2]}
+    sure = {c: place.number for c in columns for place in _places_in(c)[:1] if place.sure}
     return sorted(columns, key=sure.__getitem__) if len(sure) == len(columns) else columns
 
 

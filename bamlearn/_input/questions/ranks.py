@@ -43,7 +43,9 @@ def counts_up(values: Array) -> bool:
     steps = np.diff(ranks, axis=1)
     gaps = (steps > 0) & (ranks[:, 1:] != np.arange(2, ranks.shape[1] + 1))
     loose = (ranks[:, 0] == 1).all() and not ((steps == 0).any() and gaps.any())
-    return bool(loose) or rank_fit(values) > 0
+    # A column of ones beside any numbers would pass for ranks with gaps.
+    one_source = len(ranks) > _EVIDENCE and (values == 1).any(axis=0).sum() == 1 and gaps.any()
+    return bool(loose and not one_source) or rank_fit(values) > 0
 
 
 def is_zero_based(values: Array) -> bool:

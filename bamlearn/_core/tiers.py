@@ -33,10 +33,17 @@ class Tiers:
         c, height = graph.constraints, graph.levels()[0]
         if not c.gap.all() or (height[graph.upper] != height[graph.lower] + 1).any():
             return None
-        order = np.lexsort((graph.alternative, -height, graph.voter))
-        entries = graph.voter[order], graph.alternative[order], height[order]
-        tiers = cls(c.n_voters, c.n_alternatives, *entries)
+        tiers = cls.by_height(graph)
         return tiers if tiers.n_rows == len(c) else None
+
+    @classmethod
+    def by_height(cls, graph: Graph) -> "Tiers":
+        """Make a tier of each height in a graph without cycles. They imply its strict rows."""
+        height = graph.levels()[0]
+        order = np.lexsort((graph.alternative, -height, graph.voter))
+        order = order[np.bincount(graph.voter, height)[graph.voter[order]] > 0]
+        entries = graph.voter[order], graph.alternative[order], height[order]
+        return cls(graph.n_voters, graph.n_alternatives, *entries)
 
     @cached_property
     def starts(self) -> Array:

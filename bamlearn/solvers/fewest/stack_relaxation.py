@@ -1,0 +1,221 @@
+"""Stacks whose members, copies and levels may be fractions, and the steps that improve them.
+
+A stack has *members* on one side of the profile and a level for each *holder* on the other.
+Usually its members are the voters who care about it, and an alternative has as many of its
+copies as its level says. Transposed, its members are the alternatives that have it, and a voter
+cares about that many copies. Either way the scores are ``members.T @ levels``.
+
+For fixed members, finding the fewest copies is a linear program. It is solved by a primal-dual
+method that keeps `targets`, which are rightly ordered scores, and `duals`, which draw the
+scores and the targets together. No step looks at a pair of alternatives.
+"""
+
+from copy import copy
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bamlearn._core.arrays import Array
+from bamlearn._core.budget import Budget
+from bamlearn._core.stacks import Stacks
+from bamlearn._core.tiers import Tiers
+from bamlearn._kernels.run import runnable
+
+F = np.float32
+
+#: A stack moves as readily as its copies would one by one; this keeps a nearly empty one alive.
+_LEAST_MOBILITY = 0.1
+#: How readily a target moves, as a share of all stacks' mobility.
+_TARGET_MOBILITY = 0.1
+#: The members drift from those that the dual step was measured for, so it is shortened.
+_DRIFT_ALLOWANCE = 1.5
+#: A member's own stack would mend a score at the price of a copy, so no dual ends above that
+#: price. Holding them to this multiple of it keeps a descent finite whatever happens.
+_MAX_DUAL = 10.0
+_MAX_GAIN = 4.0
+#: No member moves by more than this many typical steps, as gradients have heavy tails.
+_STEP_CLIP = 2.0
+#: The typical gradient is averaged over about 20 steps.
+_SCALE_MEMORY = 0.95
+#: The halves of a split stack start this far apart, so that they can part ways.
+_SPLIT_NOISE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Tiers as cells of a matrix of scores, members by holders.
+
+    With `tied`, the alternatives of a tier must score equally.
+    """
+
+    tiers: Tiers
+    transposed: bool
+    tied: bool = False
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of members and of holders."""
+        n, m = self.tiers.n_voters, self.tiers.n_alternatives
+        return (m, n) if self.transposed else (n, m)
+
+    @property
+    def anchor(self) -> float:
+        """The share of the copies that levels are measured from.
+
+        Adding to all of a voter's scores changes nothing, so has can be centred; cares cannot.
+        """
+        return 0.0 if self.transposed else 0.5
+
+    @cached_property
+    def cells(self) -> Array:
+        """Each entry's place in the flattened scores."""
+        ends = self.tiers.voter, self.tiers.alternative
+        return np.ravel_multi_index(ends[::-1] if self.transposed else ends, self.shape)
+
+    def ordering(self) -> tuple[Any, ...]:
+        """Return fresh arguments for `order_scores`, which changes them."""
+        tiers = self.tiers
+        spans = np.column_stack([tiers.tier_starts[:-1], tiers.tier_starts[1:]])
+        wide = spans[np.diff(tiers.tier_starts) > 1]
+        pools = np.zeros((2, tiers.n_alternatives), dtype=F)
+        cells, height = self.cells.astype(np.uint32), tiers.height.astype(F)
+        return cells, height, tiers.starts, wide, self.tied, pools
+
+    def lifts(self, scores: Array) -> Array:
+        """Return the least that must be added to each score to put all tiers in order."""
+        tiers, first = self.tiers, self.tiers.tier_starts[:-1]
+        excess = scores.ravel()[self.cells].astype(np.int64) - tiers.height
+        # One running maximum from the bottom up serves all voters, each set above the next.
+        excess -= tiers.voter * (np.ptp(excess) + 1)
+        needed = np.maximum.accumulate(np.maximum.reduceat(excess, first)[::-1])[::-1]
+        if not self.tied:
+            needed = np.append(needed[1:], excess.min())
+        lifts = np.zeros(scores.size, dtype=np.int32)
+        lifts[self.cells] = np.maximum(np.repeat(needed, np.diff(tiers.tier_starts)) - excess, 0)
+        return lifts.reshape(scores.shape)
+
+    def mended(self, members: Array, levels: Array) -> Stacks:
+        """Make whole stacks a model, by adding a stack of its own for each member who needs it."""
+        lifts = self.lifts(members.T @ levels)
+        members = np.vstack([members > 0, np.eye(len(lifts), dtype=bool)])
+        levels = np.vstack([levels.astype(np.int32), lifts])
+        if not self.transposed:
+            return Stacks.tight(levels.T, members.T)
+        mirrored = Stacks(levels.T, members.T, levels.max(axis=1))
+        return Stacks.plain(mirrored.expanded_cares(), mirrored.expanded_has())
+
+
+class Relaxation:
+    """The state of one descent. The copies of a stack may change while it `is_open`."""
+
+    def __init__(self, layout: Layout, n_stacks: int, rng: np.random.Generator) -> None:
+        from bamlearn._kernels import stacking
+
+        self.layout, self._kernels, self._ordering = layout, stacking, layout.ordering()
+        n_members, n_holders = layout.shape
+        self.members = rng.random((n_stacks, n_members), dtype=F)
+        # A member starts in half of the stacks, which then just span the longest ranking.
+        self.copies = np.full(n_stacks, 2 * layout.tiers.height.max() / n_stacks, dtype=F)
+        self.levels = np.outer(self.copies, np.full(n_holders, 0.5 - layout.anchor, dtype=F))
+        self.is_open = np.ones(n_stacks, dtype=bool)
+        self.targets = self.members.T @ self.levels
+        self.duals, self._residual = np.zeros_like(self.targets), np.zeros_like(self.targets)
+        self._gradient_scale, self._price = 0.0, 1.0
+        self.measure()
+
+    def compile(self, budget: Budget) -> bool:
+        """Compile the kernels, unless the budget ends first."""
+        stacks = self.levels, self.copies, self.levels, self._mobility, self.is_open
+        return bool(
+            runnable(self._kernels.move_levels, *stacks, 0.0, 0.0, 0.0, budget=budget)
+            and runnable(self._kernels.order_scores, self.copies, *self._ordering, budget=budget)
+        )
+
+    def fork(self) -> "Relaxation":
+        """Return a copy that can be moved on its own."""
+        other = copy(self)
+        for name in ("members", "copies", "levels", "is_open", "targets", "duals"):
+            setattr(other, name, getattr(self, name).copy())
+        return other
+
+    def measure(
+        self,
+        mobility: Array | None = None,
+        target_share: float = _TARGET_MOBILITY,
+        allowance: float = _DRIFT_ALLOWANCE,
+    ) -> None:
+        """Work out the dual step that would just close the gap between scores and targets."""
+        if mobility is None:
+            mobility = self.copies + F(_LEAST_MOBILITY) * self.copies.mean()
+        self._mobility, members = mobility, self.members
+        self._target_mobility = F(target_share * self.copies.sum())
+        spread = self._target_mobility + mobility @ (members * (1 - members))
+        response = (members.T * mobility) @ members + np.diag(spread)
+        self._dual_step = np.linalg.inv(response) / F(allowance)
+
+    def step(self, price: float, push: float = 0.0) -> None:
+        """Move levels and copies, then targets, then duals. A copy costs `price`."""
+        self.duals *= F(price / self._price)
+        self._price = price
+        stacks = self.levels, self.copies, self.members @ self.duals, self._mobility, self.is_open
+        self._kernels.move_levels(*stacks, self.layout.anchor, float(price), float(push))
+        self.targets -= self._target_mobility * self.duals
+        self._kernels.order_scores(self.targets.ravel(), *self._ordering)
+        residual = self.targets - self.members.T @ self.levels
+        self.duals += self._dual_step @ (2 * residual - self._residual)
+        self.duals.clip(-_MAX_DUAL * price, _MAX_DUAL * price, out=self.duals)
+        self._residual = residual
+
+    def move_members(self, rate: float, push: float) -> None:
+        """Let members join the stacks that help them, and push them toward 0 or 1."""
+        gradient = self.levels @ self.duals.T
+        gradient /= self.copies[:, None]
+        scale = float(np.vdot(gradient, gradient)) / gradient.size
+        memory = _SCALE_MEMORY if self._gradient_scale else 0.0
+        self._gradient_scale = memory * self._gradient_scale + (1 - memory) * scale
+        gradient *= F(
+            min(rate / (self._gradient_scale**0.5 + 1e-12), _MAX_GAIN / self.layout.shape[1])
+        )
+        self.members += gradient.clip(-_STEP_CLIP * rate, _STEP_CLIP * rate, out=gradient)
+        if push:
+            self.members += F(push) * (self.members - F(0.5))
+        self.members.clip(0, 1, out=self.members)
+
+    def _take(self, stacks: Array) -> None:
+        self.members, self.levels = self.members[stacks], self.levels[stacks]
+        self.copies, self.is_open = self.copies[stacks], self.is_open[stacks]
+
+    def close(self, tolerance: float) -> None:
+        """Fix the copies that lie within `tolerance` of a whole number, and drop empty stacks."""
+        whole = np.rint(self.copies)
+        closing = self.is_open & (abs(whole - self.copies) <= tolerance)
+        closing[self.copies.argmax()] &= whole.any()
+        self.copies[closing], self.is_open[closing] = whole[closing], False
+        self._take(self.copies > 0)
+
+    def split(self, n_stacks: int, rng: np.random.Generator) -> None:
+        """Share out `n_stacks` places by copies: large stacks are split, and tiny ones dropped."""
+        quota = np.cumsum(self.copies, dtype=np.float64) * n_stacks / self.copies.sum()
+        places = np.diff(np.rint(quota), prepend=0).astype(np.int64)
+        self._take(np.repeat(np.arange(len(places)), places))
+        shares = np.repeat(places, places).astype(F)
+        self.copies /= shares
+        self.levels /= shares[:, None]
+        noise = F(_SPLIT_NOISE) * rng.standard_normal(self.members.shape, dtype=F)
+        self.members = (self.members + noise * (shares[:, None] > 1)).clip(0, 1)
+
+    def add_own_stacks(self, copies: float) -> None:
+        """Append an open stack for each member alone."""
+        n_members, n_holders = self.layout.shape
+        self.members = np.vstack([self.members, np.eye(n_members, dtype=F)])
+        self.levels = np.vstack([self.levels, np.zeros((n_members, n_holders), dtype=F)])
+        self.copies = np.append(self.copies, np.full(n_members, copies, dtype=F))
+        self.is_open = np.append(self.is_open, np.ones(n_members, dtype=bool))
+
+    def rounded(self) -> Stacks:
+        """Return the model of the closed stacks, whose members must be whole."""
+        closed = ~self.is_open
+        levels = self.levels[closed] + F(self.layout.anchor) * self.copies[closed, None]
+        return self.layout.mended(self.members[closed], np.rint(levels))

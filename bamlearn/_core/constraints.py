@@ -28,6 +28,12 @@ class Constraints:
     #: What a weight of 1 stands for.
     unit: Fraction = Fraction(1)
 
+    @classmethod
+    def empty(cls, n_voters: int, n_alternatives: int) -> "Constraints":
+        """Return no rows at all."""
+        none = np.zeros(0, dtype=np.int64)
+        return cls(n_voters, n_alternatives, none, none, none, none, none)
+
     def __len__(self) -> int:
         return len(self.voter)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +13,7 @@ from bamlearn._core.constraints import Constraints
 from bamlearn._core.graph import Graph
 from bamlearn._core.parallel import one_blas_thread
 from bamlearn._core.solver_names import SOLVERS, SPECIAL_SOLVERS  # noqa: F401
+from bamlearn._core.tiers import Tiers
 from bamlearn.bounds._certificate import Certificate
 from bamlearn.bounds._lemmas import rank_bound
 from bamlearn.model import Model
@@ -19,7 +21,7 @@ from bamlearn.solvers._least_violations import least_violations
 from bamlearn.solvers._outcome import Outcome, does_not_apply
 from bamlearn.solvers.completion.given_cares import complete_has, pool_equal_cares
 from bamlearn.solvers.completion.given_has import complete_cares
-from bamlearn.solvers.fewest.generalise import generalise
+from bamlearn.solvers.fewest.generalise import generalise, is_worth_tuning
 from bamlearn.solvers.fewest.search import cycle_outcome, fewest_attributes
 from bamlearn.solvers.violations.conflict import minimal_conflict
 from bamlearn.solvers.violations.consistent import consistent_subset
@@ -30,7 +32,8 @@ class Problem:
     """What to explain, and what is known of the model.
 
     `adjacent` leaves out the pairs that follow within a ranking, and `expand` returns them all.
-    `counts` is how many people each voter stands for.
+    `counts` is how many people each voter stands for. `tiers` say the same without any pair, if
+    each voter states one weak order.
     """
 
     adjacent: Constraints
@@ -39,6 +42,12 @@ class Problem:
     k: int | None = None
     has: Array | None = None
     cares: Array | None = None
+    tiers: Tiers | None = None
+
+    @property
+    def said(self) -> Tiers | Constraints:
+        """The shortest form of the preferences."""
+        return self.tiers or self.adjacent
 
     @cached_property
     def pairs(self) -> Constraints:
@@ -55,12 +64,14 @@ class Problem:
         c = self.adjacent
         margins = model.margins(c.voter, c.winner, c.loser)
         if (margins < c.gap).any():
-            c = self.pairs
+            c = self.weighed
             margins = model.margins(c.voter, c.winner, c.loser)
         return c, margins
 
     def violations(self, model: Model) -> Constraints:
         """Return the comparisons that a model leaves unexplained."""
+        if self.tiers and not len(self.tiers.failing_voters(model._stacks)):
+            return Constraints.empty(self.tiers.n_voters, self.tiers.n_alternatives)
         c, margins = self._margins(model)
         return c.take(margins < c.gap)
 
@@ -84,9 +95,10 @@ def _exact_has(c: Constraints, cares: Array, solver: str, budget: Budget) -> Out
 
 
 def _solve_exactly(problem: Problem, solver: str, budget: Budget) -> Outcome:
-    c, has, cares = problem.adjacent, problem.has, problem.cares
+    has, cares = problem.has, problem.cares
     if has is None and cares is None:
-        return fewest_attributes(c, problem.k, solver, budget)
+        return fewest_attributes(problem.said, problem.k, solver, budget)
+    c = problem.adjacent
     if (graph := Graph.of(c)).looped.any():
         outcome = cycle_outcome(graph)
         # Under a known half, part of a cycle may already be impossible.
@@ -110,16 +122,16 @@ def _fit_has(problem: Problem, cares: Array, solver: str, budget: Budget) -> Out
         exact = _exact_has(problem.adjacent, cares, solver, budget.share(0.5))
         if exact.model is not None:
             return replace(exact, status="optimal")
-    pooled, distinct = pool_equal_cares(problem.pairs, cares)
+    pooled, distinct = pool_equal_cares(problem.weighed, cares)
     outcome = least_violations(pooled, cares.shape[1], distinct, solver, budget)
     return replace(outcome, model=outcome.model and Model(outcome.model.has, cares))
 
 
 def _fit_size(
-    problem: Problem, k: int, solver: str, budget: Budget, floor: float, start: Model | None
+    problem: Problem, k: int, solver: str, budget: Budget, floor: Fraction, start: Model | None
 ) -> Outcome:
     """Minimise the violations of k attributes, with equal voters solved once."""
-    c = problem.pairs.merge_repeats()
+    c = problem.weighed.merge_repeats()
     first, group = c.distinct_voters(weighted=True)
     c, alternatives = c.of_voters(first).compact()
     c = replace(c, weight=c.weight * np.bincount(group)[c.voter])
@@ -133,14 +145,14 @@ def _fit_size(
 
 
 def _fit_freely(problem: Problem, solver: str, budget: Budget, start: Model | None) -> Outcome:
-    kept, floor, proven, k = problem.adjacent, 0.0, True, problem.k
-    if Graph.of(kept).looped.any():
-        kept, floor, proven = consistent_subset(problem.pairs, budget.share(0.3))
+    kept, floor, proven, k = problem.said, Fraction(0), True, problem.k
+    if isinstance(kept, Constraints) and Graph.of(kept).looped.any():
+        kept, floor, proven = consistent_subset(problem.weighed, budget.share(0.3))
     outcome = fewest_attributes(kept, k, solver, budget if k is None else budget.share(0.5))
     if outcome.model is None:
         assert k is not None
-        if outcome.status == "infeasible" and kept is problem.adjacent:
-            floor = float(kept.weight.min())
+        if outcome.status == "infeasible" and kept is problem.said:
+            floor = problem.weighed.unit * int(problem.weighed.weight.min())
         return _fit_size(problem, k, solver, budget, floor, start)
     proven &= k is not None or outcome.status == "optimal"
     return replace(outcome, status="optimal" if proven else "feasible", floor=floor)
@@ -169,7 +181,7 @@ def solve_tolerantly(
     _check_solver(problem, solver)
     if problem.has is not None:
         outcome = complete_cares(
-            problem.adjacent, lambda: problem.pairs, problem.has, solver, budget
+            problem.adjacent, lambda: problem.weighed, problem.has, solver, budget
         )
     elif problem.cares is not None:
         outcome = _fit_has(problem, problem.cares, solver, budget)
@@ -180,6 +192,8 @@ def solve_tolerantly(
 
 def tuned_for_prediction(problem: Problem, model: Model, budget: Budget) -> Model:
     """Choose among the models of this size that explain the same comparisons."""
+    if not is_worth_tuning(int(problem.said.sizes.sum()), model.n_attributes):
+        return model
     kept = problem.explained(model := Model(model.has, model.cares))
     return generalise(kept, model, problem.counts, budget)._checked(kept)._trimmed()
 

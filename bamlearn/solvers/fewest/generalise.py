@@ -10,11 +10,23 @@ from bamlearn._core.budget import Budget
 from bamlearn._core.constraints import Constraints
 from bamlearn.model import Model
 from bamlearn.solvers.engines.chain import Chain
+from bamlearn.solvers.fewest.method import QUICK_ROWS
 
+#: The rising penalties of one cycle, and the most cycles.
 _CYCLE = np.geomspace(1, 30, 8)
 _MAX_CYCLES = 40
-_MAX_CELLS = 5 * 10**8
+#: The rows times attributes, over all cycles, that are swept in a few seconds.
+_MAX_SWEEP_CELLS = 6 * 10**7
+#: A larger model comes from long rankings, which leave a voter's cares no freedom. It stays short.
+_MAX_ATTRIBUTES = 256
+#: A penalty that no gain in margins outweighs.
 _FORBIDDEN = 1e4
+
+
+def is_worth_tuning(n_rows: int, n_attributes: int) -> bool:
+    """Tell whether a model is small enough to be written out and sampled."""
+    cells = n_rows * n_attributes
+    return n_attributes <= _MAX_ATTRIBUTES and n_rows <= QUICK_ROWS and cells <= _MAX_SWEEP_CELLS
 
 
 def _set_energy(chain: Chain, penalty: float) -> Array:
@@ -37,7 +49,7 @@ def generalise(c: Constraints, model: Model, counts: Array, budget: Budget) -> M
     """
     active = np.flatnonzero(c.sizes)
     cares = model.cares & (c.sizes > 0)[:, None]
-    if budget.expired or not 0 < len(c) * model.n_attributes <= _MAX_CELLS // len(_CYCLE):
+    if budget.expired or len(c) * model.n_attributes == 0:
         return Model(model.has, cares)
     first, group = c.of_voters(active).distinct_voters()
     people = np.bincount(group, counts[active])
@@ -47,7 +59,7 @@ def generalise(c: Constraints, model: Model, counts: Array, budget: Budget) -> M
     chain = Chain(c, best, budget.rng(2))
     narrow, cells = _set_energy(chain, 0), len(c) * chain.k
     narrowness = np.bincount(c.voter, narrow[chain.margins + chain.k + 1] * c.gap)
-    n_cycles = 2 if chain.tiny else min(_MAX_CYCLES, _MAX_CELLS // len(_CYCLE) // cells)
+    n_cycles = 2 if chain.tiny else min(_MAX_CYCLES, _MAX_SWEEP_CELLS // cells + 1)
     prior = np.zeros(chain.k)
     for penalty in np.tile(_CYCLE, n_cycles):
         _set_energy(chain, penalty)

@@ -19,16 +19,45 @@ from bamlearn.bounds._lemmas import peak
 from bamlearn.model import Model
 from bamlearn.solvers._outcome import Finding
 from bamlearn.solvers.engines.type_programs import cares_program
+from bamlearn.solvers.fewest.method import EFFORT
 
-_EFFORT = 1e8
+#: The work of one call of a kernel, between two looks at the budget.
 _SLICE = 4e7
+
+#: A descent of length 1 has this many steps, and none is of use with fewer than the second.
 _DESCENT_STEPS = 2500
+MIN_STEPS = 200
+#: The step of a voter's cares, over the number of attributes; a longer one oscillates.
 _CARES_STEP = 1.6
+#: Each descent draws the strength of its noise from this range, as inputs differ in what suits.
+_NOISE_RANGE = (0.07, 0.13)
+#: The noise is read at random offsets from a table of this length, which stays in the cache.
+_NOISE_TABLE = 8191
+
+#: The flips of a voter's cares in the first repair, and in the trial of a flip of has.
 _REPAIR_STEPS = 2000
 _TRIAL_STEPS = 400
-_TUNING_WORK = 500_000
-_EXACT_VOTERS = 2
+#: The flips that tuning of length 1 may take in all, and further for each voter.
+_TUNING_FLIPS = 500_000
+_TUNING_FLIPS_A_VOTER = 200
+
+#: From this many attributes on, tabu search may miss cares that exist, so HiGHS gets the last
+#: few stuck voters, and this many nodes for each.
 _EXACT_FROM = 48
+_EXACT_VOTERS = 2
+_EXACT_NODES = 50
+
+#: No try starts after this share of a restart's effort, since it would overrun the rest. A
+#: success is worth more, and is shrunk until this multiple of the effort is spent.
+_LAST_TRY = 0.7
+_SHRINKING = 2
+#: An attribute's use is overstated by up to this factor, so that tries drop different ones.
+_USE_NOISE = 1.3
+
+
+def step_work(n_rows: int, n_voters: int, n_alternatives: int, k: int) -> float:
+    """Estimate the nanoseconds of one step of the descent."""
+    return n_rows * (20 + 0.3 * k) + k * (n_alternatives + 0.5 * n_voters)
 
 
 class _OutOfTime(Exception):
@@ -61,11 +90,11 @@ class _Search:
 
     def affordable_steps(self, k: int, effort: int, length: float) -> int:
         """Return the length of a descent, cut short if it would exceed the effort."""
-        return int(np.clip(effort * _EFFORT / self.step_cost(k), 200, length * _DESCENT_STEPS))
+        return int(np.clip(effort * EFFORT / self.step_cost(k), MIN_STEPS, length * _DESCENT_STEPS))
 
     def step_cost(self, k: int) -> float:
         """Estimate the work of one step of the descent."""
-        return len(self.c) * (20 + 0.3 * k) + k * (self.c.n_alternatives + 0.5 * self.c.n_voters)
+        return step_work(len(self.c), self.c.n_voters, self.c.n_alternatives, k)
 
     def relax(self, k: int, n_steps: int, margin: float) -> Model:
         """Descend from a random point, and round."""
@@ -84,7 +113,7 @@ class _Search:
             (_CARES_STEP / k / np.maximum(1, self._degree / 2)).astype(f32),
             np.zeros(1),
         )
-        noise = rng.normal(0, rng.uniform(0.07, 0.13), 8191 + k).astype(f32)
+        noise = rng.normal(0, rng.uniform(*_NOISE_RANGE), _NOISE_TABLE + k).astype(f32)
         scratch = (np.zeros_like(has), np.zeros(c.n_voters, dtype=f32))
         stride = max(1, int(_SLICE / self.step_cost(k)))
         for first in range(0, n_steps, stride):
@@ -121,7 +150,9 @@ class _Search:
         stride = max(1, int(_SLICE / flip_cost / n_steps))
         for first in range(0, c.n_voters, stride):
             self._run(repair_voters, state, first, min(first + stride, c.n_voters), n_steps)
-        stop = int(state.counters[1]) + length * (_TUNING_WORK + 200 * c.n_voters)
+        stop = int(state.counters[1]) + length * (
+            _TUNING_FLIPS + _TUNING_FLIPS_A_VOTER * c.n_voters
+        )
         while state.deficit.any() and state.counters[1] < stop:
             work = int(min(_SLICE / flip_cost, stop - state.counters[1])) + 1
             self._run(tune_has, state, k, min(n_steps, _TRIAL_STEPS), work)
@@ -135,17 +166,17 @@ class _Search:
         if len(stuck) > (_EXACT_VOTERS if model.n_attributes >= _EXACT_FROM else 0):
             return None
         for v in stuck:
-            self.work += _EFFORT
+            self.work += EFFORT
             own = self.c.of_voters(np.array([v]))
-            found = cares_program(own, model.has, False, 50, self.budget, smallest=False).model
-            if found is None:
+            found = cares_program(own, model.has, False, _EXACT_NODES, self.budget, smallest=False)
+            if found.model is None:
                 return None
-            model.cares[v] = found.cares[0]
+            model.cares[v] = found.model.cares[0]
         return model
 
     def without_one(self, model: Model) -> Model:
         """Drop one of the attributes that the hard voters use least."""
-        use = self.hardness @ model.cares * self.rng.uniform(1, 1.3, model.n_attributes)
+        use = self.hardness @ model.cares * self.rng.uniform(1, _USE_NOISE, model.n_attributes)
         return model._columns(np.arange(model.n_attributes) != use.argmin())
 
 
@@ -168,12 +199,12 @@ class Restart:
 
     def __call__(self, budget: Budget) -> Finding:
         search = _Search(self.constraints, budget.rng(*self.stream), budget)
-        allowed, best = self.effort * _EFFORT, self.start
+        allowed, best = self.effort * EFFORT, self.start
         n_steps = search.affordable_steps(self.k, self.effort, self.length)
         try:
-            while best is None and search.work < 0.7 * allowed:
+            while best is None and search.work < _LAST_TRY * allowed:
                 best = search.repair(search.relax(self.k, n_steps, self.margin), self.length)
-            while best is not None and best.n_attributes > self.goal and search.work < 2 * allowed:
+            while best and best.n_attributes > self.goal and search.work < _SHRINKING * allowed:
                 smaller = search.repair(search.without_one(best), self.length)
                 if smaller is None and (self.start is None or search.work > allowed):
                     break

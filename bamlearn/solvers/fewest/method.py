@@ -14,6 +14,18 @@ from bamlearn.solvers._outcome import Finding
 #: One unit of effort, in nanoseconds of estimated work: a tenth of a second on one core.
 EFFORT = 1e8
 
+#: This many rows can be written out and sorted in a fraction of a second.
+QUICK_ROWS = 10**6
+
+
+def checked(model: Model, said: Tiers | Graph) -> Model:
+    """Return the model, having made sure that it explains everything."""
+    if isinstance(said, Graph):
+        return model._checked(said.constraints)
+    if len(said.failing_voters(model._stacks)):
+        raise RuntimeError("a solver returned a model that fails the check; please report it")
+    return model
+
 
 @dataclass(frozen=True, eq=False)
 class Part:
@@ -55,11 +67,7 @@ class Part:
 
     def checked(self, model: Model) -> Model:
         """Return the model, having made sure that it explains everything."""
-        if self.tiers is None:
-            return model._checked(self.constraints)
-        if len(self.tiers.failing_voters(model._stacks)):
-            raise RuntimeError("a solver returned a model that fails the check; please report it")
-        return model
+        return checked(model, self.preferences)
 
 
 @dataclass(frozen=True)

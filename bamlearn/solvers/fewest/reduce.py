@@ -9,12 +9,18 @@ from bamlearn._core.arrays import Array, offsets_of
 from bamlearn._core.budget import Budget
 from bamlearn._core.constraints import Constraints
 from bamlearn._core.graph import Graph, adjacency
+from bamlearn._core.stacks import Stacks
+from bamlearn._core.tiers import Tiers
 from bamlearn.bounds._certificate import Certificate
 from bamlearn.model import Model
+from bamlearn.solvers.fewest.method import Part
 
+#: The search for implied voters runs in Python, and takes about a second at these sizes.
 _MAX_IMPLIED_VOTERS = 20_000
 _MAX_IMPLIED_PAIRS = 10**6
+#: The transitive reduction keeps a bit for each pair of one voter's alternatives.
 _MAX_BITSET_CELLS = 10**9
+#: Each part has a race of its own, so the smallest parts beyond this many are raced as one.
 _MAX_PARTS = 64
 
 
@@ -42,14 +48,18 @@ def transitive_reduction(graph: Graph) -> Constraints:
     return c.take(order[keep[order]])
 
 
-def _implied_by(c: Constraints, budget: Budget) -> Array:
+def _implied_by(said: Tiers | Constraints, budget: Budget) -> Array:
     """For each voter, find one whose rows imply all of theirs; it may be the voter."""
-    target = np.arange(c.n_voters)
-    if c.n_voters > _MAX_IMPLIED_VOTERS or int(c.sizes @ c.sizes) > 2 * _MAX_IMPLIED_PAIRS:
+    target = np.arange(said.n_voters)
+    n_pairs = np.square(said.sizes, dtype=np.float64).sum() / 2
+    if said.n_voters > _MAX_IMPLIED_VOTERS or n_pairs > _MAX_IMPLIED_PAIRS:
         return target
+    c = said.constraints() if isinstance(said, Tiers) else said
     rows, starts = c.rows(), c.starts.tolist()
     closures = []
     for v in range(c.n_voters):
+        if budget.expired:
+            return target
         below: dict[int, set[int]] = {}
         own = rows[starts[v] : starts[v + 1]]
         for _, a, b, gap in reversed(own):
@@ -72,11 +82,16 @@ def _implied_by(c: Constraints, budget: Budget) -> Array:
     return target
 
 
-@dataclass(frozen=True)
-class Part:
-    """Voters and alternatives that share nothing with the rest, renumbered from 0."""
+def as_tiers(graph: Graph) -> Tiers | Graph:
+    """Return a transitive reduction as tiers, if it can be."""
+    return Tiers.of(graph) or graph
 
-    constraints: Constraints
+
+@dataclass(frozen=True)
+class Component:
+    """A part that shares nothing with the rest, and its voters and alternatives in the input."""
+
+    part: Part
     voters: Array
     alternatives: Array
 
@@ -87,48 +102,58 @@ class Part:
 
 @dataclass(frozen=True)
 class Reduction:
-    """The parts of a profile, and for each voter the one whose cares will do (or -1)."""
+    """The components of a profile, and for each voter the one whose cares will do (or -1)."""
 
-    parts: list[Part]
+    components: list[Component]
     stand_in: Array
     n_alternatives: int
 
     def assemble(self, models: list[Model]) -> Model:
-        """Join the parts' models, which reuse the same attributes."""
-        k = max(model.n_attributes for model in models)
-        has = np.zeros((self.n_alternatives, k), dtype=bool)
-        cares = np.zeros((len(self.stand_in) + 1, k), dtype=bool)
-        for part, model in zip(self.parts, models):
-            has[part.alternatives, : model.n_attributes] = model.has
-            cares[part.voters, : model.n_attributes] = model.cares
-        return Model(has, cares[self.stand_in])
+        """Join the parts' models, which reuse the same attributes.
+
+        A stack of the whole ends wherever a stack of some part does.
+        """
+        parts = [model._stacks for model in models]
+        ends = np.unique(np.concatenate([np.cumsum(stacks.copies) for stacks in parts]))
+        copies = np.diff(ends, prepend=0)
+        levels = np.zeros((self.n_alternatives, len(ends)), dtype=np.int32)
+        cares = np.zeros((len(self.stand_in) + 1, len(ends)), dtype=bool)
+        for component, stacks in zip(self.components, parts):
+            width = np.searchsorted(ends, stacks.n_attributes, side="right")
+            first = (ends - copies)[:width]
+            source = np.searchsorted(stacks.starts, first, side="right") - 1
+            left = stacks.levels[:, source] - (first - stacks.starts[source])
+            levels[component.alternatives, :width] = left.clip(0, copies[:width])
+            cares[component.voters, :width] = stacks.cares[:, source]
+        return Model._of(Stacks(levels, cares[self.stand_in], copies))
 
 
-def _split(c: Constraints, voters: Array) -> list[Part]:
-    """Find the components; a voter joins all that they compare, having one set of cares."""
-    ends = np.concatenate([c.winner, c.loser]) + c.n_voters
-    links = adjacency(c.n_voters + c.n_alternatives, np.tile(c.voter, 2), ends)
-    component = connected_components(links, directed=False)[1][: c.n_voters]
-    by_size = np.argsort(np.argsort(-np.bincount(component, c.sizes), kind="stable"))
-    component = np.minimum(by_size[component], _MAX_PARTS - 1)
-    members = np.split(
-        np.argsort(component, kind="stable"), offsets_of(np.bincount(component))[1:-1]
-    )
-    parts = []
-    for group in members:
-        constraints, alternatives = c.of_voters(group).compact()
-        parts.append(Part(constraints, voters[group], alternatives))
-    return parts
+def _connected_voters(said: Tiers | Constraints) -> list[Array]:
+    """Group the voters, largest group first. A voter joins all that they compare."""
+    if isinstance(said, Tiers):
+        voter, alternative = said.voter, said.alternative
+    else:
+        voter, alternative = np.tile(said.voter, 2), np.concatenate([said.winner, said.loser])
+    n = said.n_voters
+    links = adjacency(n + said.n_alternatives, voter, alternative + n)
+    group = connected_components(links, directed=False)[1][:n]
+    by_size = np.argsort(np.argsort(-np.bincount(group, said.sizes), kind="stable"))
+    group = np.minimum(by_size[group], _MAX_PARTS - 1)
+    return np.split(np.argsort(group, kind="stable"), offsets_of(np.bincount(group))[1:-1])
 
 
-def reduce_profile(constraints: Constraints, budget: Budget) -> Reduction:
+def reduce_profile(preferences: Tiers | Graph, budget: Budget) -> Reduction:
     """Merge the equal and implied voters of a transitive reduction, and split it into parts."""
-    active = np.flatnonzero(constraints.sizes)
-    c = constraints.of_voters(active)
-    first, group = c.distinct_voters()
-    c = c.of_voters(first)
-    implied_by = _implied_by(c, budget)
-    kept = np.unique(implied_by)
-    stand_in = np.full(constraints.n_voters, -1)
-    stand_in[active] = active[first[implied_by[group]]]
-    return Reduction(_split(c.of_voters(kept), active[first[kept]]), stand_in, c.n_alternatives)
+    said = preferences if isinstance(preferences, Tiers) else preferences.constraints
+    active = np.flatnonzero(said.sizes)
+    first, group = said.of_voters(active).distinct_voters()
+    distinct = active[first]
+    stand_in = np.full(said.n_voters, -1)
+    stand_in[active] = distinct[_implied_by(said.of_voters(distinct), budget)[group]]
+    kept = np.unique(stand_in[active])
+    components = []
+    for number, voters in enumerate(_connected_voters(said.of_voters(kept))):
+        own, alternatives = said.of_voters(kept[voters]).compact()
+        part = Part(own if isinstance(own, Tiers) else as_tiers(Graph.of(own)), number)
+        components.append(Component(part, kept[voters], alternatives))
+    return Reduction(components, stand_in, said.n_alternatives)

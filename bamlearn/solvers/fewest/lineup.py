@@ -1,0 +1,144 @@
+"""Which methods race on a part, judged by its shape, and with what weight."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+from bamlearn._core.budget import Budget
+from bamlearn._core.constraints import Constraints
+from bamlearn.solvers._outcome import Finding, Prover, does_not_apply
+from bamlearn.solvers.engines.encoding import n_clauses
+from bamlearn.solvers.engines.enumeration import Enumeration
+from bamlearn.solvers.engines.sat import MAX_CLAUSES, Sat
+from bamlearn.solvers.fewest.method import QUICK_ROWS, Part, Standing
+from bamlearn.solvers.fewest.pattern_bound import PatternBound
+from bamlearn.solvers.fewest.pattern_program import PatternProgram, n_variables
+from bamlearn.solvers.fewest.restarts import Restarts
+from bamlearn.solvers.fewest.schedule import Entrant
+from bamlearn.solvers.fewest.stack_search import StackSearch
+
+#: Shares of a round. The bound ends by itself within seconds, and a proof is a long shot.
+_SEARCH_WEIGHT = 4
+_BOUND_WEIGHT = 4
+_SAT_WEIGHT = 3
+_LONG_SHOT_WEIGHT = 1
+#: A forced exact method has nobody to share with, so its rounds may be long from the start.
+_FORCED_WEIGHT = 8
+
+#: The integer program settles a tiny input in a moment, a small one in seconds (so it waits for
+#: the searches to have their first tries), and cannot even be built beyond the last size.
+_TINY_VARIABLES = 400
+_SMALL_VARIABLES = 1500
+_SMALL_PROGRAM_ROUND = 6
+_MAX_VARIABLES = 300_000
+
+#: SAT settles a tiny formula in a moment. A small one can be written within a time limit.
+_TINY_CLAUSES = 15_000
+_SMALL_CLAUSES = 3_000_000
+#: Clause learning pays for a few attributes, or near the bound that its propagation gives.
+_FEW_ATTRIBUTES = 14
+_NEAR_RANK_BOUND = 1.5
+
+#: Exact methods get this many rounds on a tiny input, which spares it the compiling of a search.
+_TINY_ROUNDS = 8
+
+#: The local search moves one attribute at a time, and gains nothing on stacks beyond this goal.
+_MAX_LOCAL_GOAL = 128
+#: Stacks pay once some voter has this many tiers below their best.
+_MIN_STACK_HEIGHT = 8
+#: Rounding costs about an attribute for each member, so the members are the smaller side. Up to
+#: this ratio of the sides, either may win.
+_EVEN_SIDES = 1.5
+#: With less than this many attributes a member left to gain, stacks hand over to local search.
+_LEAST_ROUNDING_COST = 0.5
+
+
+class _Exact:
+    """An exact method on a part's rows, which are written out at its first step."""
+
+    def __init__(self, make: Callable[[Constraints], Prover], part: Part) -> None:
+        self._make, self._part = make, part
+        self.finished = False
+
+    @cached_property
+    def _prover(self) -> Prover:
+        return self._make(self._part.constraints)
+
+    def step(self, standing: Standing, effort: int, budget: Budget) -> Finding:
+        """Work on whether the goal can be reached."""
+        return self._prover.step(standing.goal, effort, budget)
+
+
+def _n_variables(part: Part) -> float:
+    return n_variables(part.constraints) if part.n_rows <= QUICK_ROWS else math.inf
+
+
+def _n_clauses(part: Part, k: int) -> float:
+    return n_clauses(part.constraints, k) if part.n_rows <= QUICK_ROWS else math.inf
+
+
+def _provers(part: Part, rank_bound: int, unlimited: bool) -> list[Entrant]:
+    """Choose the exact methods. They start in the second round, when the bound has had a turn."""
+    size, program = _n_variables(part), _Exact(PatternProgram, part)
+    if size <= _TINY_VARIABLES:
+        return [Entrant(program, _LONG_SHOT_WEIGHT, first_round=1)]
+
+    def is_promising(standing: Standing) -> bool:
+        return standing.goal <= max(_FEW_ATTRIBUTES, _NEAR_RANK_BOUND * rank_bound)
+
+    def wants_sat(standing: Standing) -> bool:
+        if unlimited:  # Only a proof can end the run.
+            return _n_clauses(part, standing.goal) <= MAX_CLAUSES
+        return is_promising(standing) and _n_clauses(part, standing.goal) <= _SMALL_CLAUSES
+
+    provers = [Entrant(_Exact(Sat, part), _SAT_WEIGHT, wants_sat, first_round=1)]
+    if size <= _SMALL_VARIABLES:
+        provers.append(Entrant(program, _LONG_SHOT_WEIGHT, first_round=_SMALL_PROGRAM_ROUND))
+    return provers
+
+
+def _stack_searches(part: Part, first_round: int) -> list[Entrant]:
+    """Choose the sides on which to count attributes."""
+
+    def entrant(search: StackSearch) -> Entrant:
+        def is_wanted(standing: Standing) -> bool:
+            room = standing.upper - standing.goal
+            return standing.goal > _MAX_LOCAL_GOAL or room > _LEAST_ROUNDING_COST * search.n_members
+
+        return Entrant(search, _SEARCH_WEIGHT, is_wanted, first_round)
+
+    if part.preferences.levels()[0].max() < _MIN_STACK_HEIGHT:
+        return []
+    most_members = _EVEN_SIDES * min(part.n_voters, part.n_alternatives)
+    sides = (StackSearch(part, transposed) for transposed in (False, True))
+    return [entrant(side) for side in sides if side.n_members <= most_members and side.is_quick]
+
+
+def _searches(part: Part, first_round: int) -> list[Entrant]:
+    """Choose the searches for a model."""
+    stacks, restarts = _stack_searches(part, first_round), Restarts(part)
+
+    def wants_restarts(standing: Standing) -> bool:
+        is_small = standing.goal <= _MAX_LOCAL_GOAL or not stacks
+        return is_small and restarts.can_reach(standing.goal)
+
+    return [*stacks, Entrant(restarts, _SEARCH_WEIGHT, wants_restarts, first_round)]
+
+
+def lineup(part: Part, solver: str, rank_bound: int, unlimited: bool) -> list[Entrant]:
+    """Return the entrants for a value of `solver`, in the order of their turns."""
+    if solver in ("sat", "enumeration"):
+        return [Entrant(_Exact(Sat if solver == "sat" else Enumeration, part), _FORCED_WEIGHT)]
+    if solver == "local_search":
+        return _searches(part, first_round=0)
+    bounds = [Entrant(PatternBound(part), _BOUND_WEIGHT, fades=False)]
+    bounds = bounds if PatternBound.applies(part) else []
+    if solver == "ilp":
+        if _n_variables(part) > _MAX_VARIABLES:
+            sizes = f"{part.n_voters} voters over {part.n_alternatives} alternatives"
+            raise does_not_apply("ilp", f"the pattern program of {sizes} is too large")
+        return [*bounds, Entrant(_Exact(PatternProgram, part), _FORCED_WEIGHT, first_round=1)]
+    is_tiny = _n_variables(part) <= _TINY_VARIABLES or _n_clauses(part, rank_bound) <= _TINY_CLAUSES
+    # Restarts aim from the lower bound up, so the bound has a round to rise first.
+    searches = _searches(part, first_round=_TINY_ROUNDS if is_tiny else 1)
+    return [*bounds, *_provers(part, rank_bound, unlimited), *searches]

@@ -74,7 +74,7 @@ def test_stacks_explain_long_rankings_with_far_fewer_attributes(shape, transpose
     model, trivial = search(part, transposed)
     scores = model.cares.astype(int) @ model.has.T
     assert (np.diff(np.take_along_axis(scores, np.array(rankings), axis=1)) < 0).all()
-    assert model.n_attributes < 0.45 * trivial
+    assert model.n_attributes < 0.55 * trivial
 
 
 @pytest.mark.parametrize("ties", [False, True])

@@ -15,6 +15,8 @@ _MOST_VOTES = 5.0
 _USUAL_UNEXPLAINED = 0.02
 #: With more alternatives, their own parts average out, and would only cost time.
 _MAX_OWN_PARTS = 1_500
+#: Brands are still a group if a few alternatives, such as "none of these", have no brand.
+_NEARLY_ALL = 0.95
 _TINY = 1e-6
 
 
@@ -35,7 +37,7 @@ class Contrasts:
 
 
 def _groups(features: Array, is_flag: Array) -> list[Array]:
-    """Find the sets of flags of which every row has exactly one, such as a column's categories."""
+    """Find the sets of flags of which a row has exactly one, such as a column's categories."""
     flags = np.flatnonzero(is_flag & (np.ptp(features, axis=0) > 0))
     met, missing = features[:, flags] > 0, features[:, flags] == 0
     together = met.T.astype(float) @ met > 0
@@ -45,7 +47,8 @@ def _groups(features: Array, is_flag: Array) -> list[Array]:
         for other in np.flatnonzero(free & ~together[start]).tolist():
             if not together[other, members].any():
                 members.append(other)
-        if free[start] and len(members) > 1 and (met | missing)[:, members].any(axis=1).all():
+        covered = (met | missing)[:, members].any(axis=1).mean()
+        if free[start] and len(members) > 1 and covered >= _NEARLY_ALL:
             free[members] = False
             groups.append(flags[members])
     return groups

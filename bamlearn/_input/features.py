@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from bamlearn._core.arrays import Array
 from bamlearn._input.conditions import Column, Features, as_features
 from bamlearn._input.conditions.columns import Cells, cells_of
 from bamlearn._input.known import read_known
@@ -47,6 +48,11 @@ class LabelledFeatures:
             for name, column in self.table.columns.items()
         }
         return LabelledFeatures(self.what, tuple(labels), replace(self.table, columns=columns))
+
+    def take(self, rows: Array) -> "LabelledFeatures":
+        """Select rows by their positions."""
+        labels = tuple(label_array(self.labels)[rows])
+        return LabelledFeatures(self.what, labels, self.table.take(rows))
 
     def extended(self, data: Any) -> "LabelledFeatures":
         """Append the labels of `data` that are new. The others must not have changed."""
@@ -110,7 +116,7 @@ def _cells_and_index(
     if isinstance(data, Table):
         as_labels = [name for name, cells in data.columns.items() if set(known) <= set(cells)]
         numeric = [name for name in data.columns if name not in as_labels]
-        return data.columns | {name: _file_cells(data, name) for name in numeric}, data.index
+        return {**data.columns, **{name: _file_cells(data, name) for name in numeric}}, data.index
     if isinstance(data, Mapping):
         are_lists = not any(
             _is_single(value) or isinstance(value, Mapping | Set) for value in data.values()

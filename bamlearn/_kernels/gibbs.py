@@ -7,6 +7,9 @@ import numpy as np
 from bamlearn._core.arrays import Array
 from bamlearn._kernels.bits import helper
 
+#: Prior log-odds of this size hold a bit where they want it, and it costs no time there.
+CERTAIN = 1e30
+
 
 @helper
 def _change(bit: Any, rising: Array, falling: Array, up: Array, down: Array, n: int) -> Any:
@@ -48,6 +51,8 @@ def update(
             for j in range(32 * w, min(k, 32 * w + 32)):
                 bit, limit = np.uint32(1 << (j & 31)), threshold[unit - first, j]
                 is_set = own[unit, w] & bit
+                if (limit if is_set else -limit) > CERTAIN / 2:
+                    continue
                 if is_set:
                     flips = _change(bit, minus, plus, up, down, n) < -limit
                 else:

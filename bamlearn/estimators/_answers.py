@@ -33,10 +33,11 @@ def _level(level: Any) -> float:
     return float(level)
 
 
-def _entries(orders: Orders) -> Array:
-    """Return a (voter, alternative) row for each entry of an order that has weight."""
-    order, entry = ranges(orders.offsets[:-1], orders.offsets[1:])
-    return np.column_stack([orders.owner[order], orders.items[entry]])[orders.weight[order] > 0]
+def _entries(orders: Orders, chosen: Array | bool = True) -> Array:
+    """Return a (voter, alternative) row for each entry of the chosen orders that have weight."""
+    kept = np.flatnonzero(chosen & (orders.weight > 0))
+    order, entry = ranges(orders.offsets[kept], orders.offsets[kept + 1])
+    return np.column_stack([orders.owner[kept][order], orders.items[entry]])
 
 
 def _sorted_by(decide: Callable[[Array, Array], Array], size: int, needed: int) -> Array:
@@ -94,6 +95,12 @@ class AnswersMixin(AttributeEstimator):
         """Return a (voter, alternative) row for everything that a voter is known to have seen."""
         fitted = [] if self._orders is None else [_entries(self._orders)]
         return np.vstack([*fitted, self._folded])
+
+    def _seen_by(self, voter: int) -> Array:
+        """Return the alternatives that a voter is known to have ranked or compared."""
+        folded, orders = self._folded[self._folded[:, 0] == voter, 1], self._orders
+        fitted = folded if orders is None else _entries(orders, orders.owner == voter)[:, 1]
+        return np.union1d(fitted, folded)
 
     def _add_labels(self, n_items: int, n_voters: int) -> None:
         """Extend the fit to the last labels of `_items` and `_voters`, assigning new arrays."""
@@ -232,8 +239,7 @@ class AnswersMixin(AttributeEstimator):
         check_is_fitted(self)
         n = params.whole("n", n, 0)
         code = int(codes_with_warning([voter], self.voters_, "voter")[0])
-        entries = self._all_entries() if exclude_seen else self._folded[:0]
-        seen = np.unique(entries[entries[:, 0] == code, 1])
+        seen = self._seen_by(code) if exclude_seen else np.zeros(0)
         if exclude_seen and self._orders is None and code >= 0 and not len(seen):
             message = (
                 f"{_KEPT_NOTHING}, so it cannot leave out what {voter!r} has seen; fit it again"

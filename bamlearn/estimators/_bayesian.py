@@ -1,6 +1,7 @@
 """Predicting by an average over many Boolean attribute models."""
 
 import copy
+import math
 import warnings
 from dataclasses import replace
 from functools import partial
@@ -13,13 +14,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
-from bamlearn._core.constraints import Constraints
 from bamlearn._core.limits import check_model_size
-from bamlearn._core.parallel import run_tasks
+from bamlearn._core.parallel import one_blas_thread, run_tasks
 from bamlearn._inference.posterior import (
     Evidence,
+    Given,
     Samples,
-    automatic_size,
     fold_in,
     r_hat,
     representative,
@@ -27,12 +27,23 @@ from bamlearn._inference.posterior import (
 )
 from bamlearn._inference.standings import Standings, standings_of_draws
 from bamlearn._input import params
+from bamlearn._input.conditions import Features
 from bamlearn._input.known import Known, read_known
 from bamlearn._input.labels import codes_of, label_array, listing
 from bamlearn._solve import pose
+from bamlearn.estimators import _report
 from bamlearn.estimators._answers import AnswersMixin
-from bamlearn.estimators._base import Rows, with_mean_row
-from bamlearn.exceptions import InputError
+from bamlearn.estimators._base import Rows
+from bamlearn.estimators._bayesian_features import (
+    Drawn,
+    Encoding,
+    attribute_names,
+    predictive_of,
+    rows_in,
+)
+from bamlearn.estimators._effects import features_of_has
+from bamlearn.estimators._features import with_listed_labels
+from bamlearn.exceptions import InputError, _Parameter
 from bamlearn.profile import _as_profile
 from bamlearn.solvers._outcome import Outcome
 
@@ -54,9 +65,16 @@ class BayesianAttributeModel(AnswersMixin):
     ----------
     n_attributes : int or "auto", default="auto"
         "auto" picks from 16 to 256, by the number of alternatives and the length of the voters'
-        orders; with `has`, it is the size of `has`.
+        orders, and up to 96 more for `item_features`. With `has`, it is the size of `has`.
     has : 0/1 matrix, labelled data frame or mapping, optional
         Known attributes, as in `BAMWithHas`.
+    item_features : data frame, mapping or matrix, optional
+        Numbers, categories or dates about the alternatives, indexed by label as `has` is, with
+        gaps allowed. Conditions on them become known attributes, and they set the prior of the
+        others. An alternative that only this table lists is predicted from its features.
+    voter_features : data frame, mapping or matrix, optional
+        The same about the voters. They set the prior of what a voter cares about. Columns that
+        are named for alternatives (``owns_tea``, ``owns_soda``) are taken to be about those.
     n_chains : int, default=4
     ties : {"equal", "ignore"}, default="equal"
         Whether a tie counts as half a win and half a loss, or says nothing.
@@ -72,6 +90,7 @@ class BayesianAttributeModel(AnswersMixin):
     has_, cares_ : ndarray of bool
         One representative model, which `explain`, `utilities` and `violations_` describe.
         The other fitted attributes of `BooleanAttributeModel` are there too; nothing is proven.
+        Labels that only the features list come last in `alternatives_` and `voters_`.
     cares_proba_ : ndarray of float or None
         With `has` given, each voter's probability of caring about each attribute.
     slope_ : float
@@ -86,11 +105,16 @@ class BayesianAttributeModel(AnswersMixin):
     [1, 0]
     """
 
+    #: What the fit made of features, if it had any.
+    _encoding: Encoding | None = None
+
     def __init__(
         self,
         n_attributes: int | str = "auto",
         *,
         has: Any = None,
+        item_features: Any = None,
+        voter_features: Any = None,
         n_chains: int = 4,
         ties: str = "equal",
         time_limit: float | None = None,
@@ -101,6 +125,8 @@ class BayesianAttributeModel(AnswersMixin):
     ) -> None:
         self.n_attributes = n_attributes
         self.has = has
+        self.item_features = item_features
+        self.voter_features = voter_features
         self.n_chains = n_chains
         self.ties = ties
         self.time_limit = time_limit
@@ -109,54 +135,67 @@ class BayesianAttributeModel(AnswersMixin):
         self.random_state = random_state
         self.verbose = verbose
 
-    def _size(self, has: Known | None, c: Constraints) -> int:
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "_samples" in state and "_predictive" not in state:
+            self._keep(self._samples, self._best_draw)
+
+    def _asked_size(self, has: Known | None) -> int | None:
+        """Return the number of attributes, unless it is left to the data."""
         if isinstance(self.n_attributes, str) and self.n_attributes == "auto":
-            return len(has.names) if has else automatic_size(c)
+            return len(has.names) if has else None
         k = params.whole("n_attributes (unless 'auto')", self.n_attributes, 1)
         if has is not None and k != len(has.names):
             raise InputError(f"n_attributes is {k}, but has has {len(has.names)} attributes")
         return k
 
-    def _sample(
-        self, evidence: Evidence, k: int, has: Known | None, budget: Budget
-    ) -> list[Samples]:
-        c, n_chains = evidence.constraints, params.whole("n_chains", self.n_chains, 1)
-        check_model_size(c.n_voters + c.n_alternatives, k)
+    def _read_has(self) -> Known | None:
+        if self.has is not None and self.item_features is not None:
+            raise InputError(
+                "give ", _Parameter("has"), " or ", _Parameter("item_features"),
+                ", not both; known attributes can be 0/1 columns among the features",
+            )  # fmt: skip
+        return None if self.has is None else read_known(self.has, "has")
+
+    def _sample(self, evidence: Evidence, given: Given, budget: Budget) -> list[Samples]:
+        c, k, n_chains = evidence.constraints, given.k, params.whole("n_chains", self.n_chains, 1)
         sweep_work = n_chains * k * (len(c) + 6 * c.n_voters)
         n_sweeps = budget.max_iter or int(np.clip(_WORK / sweep_work, *_SWEEPS))
-        bits = n_chains * k * (len(evidence.first) + c.n_alternatives)
+        n_weights = sum(map(math.prod, given.weight_shapes.values()))
+        bits = n_chains * (k * (len(evidence.first) + c.n_alternatives) + 32 * n_weights)
         n_draws = int(np.clip(_MAX_STORED_BITS / bits, 10, _MAX_DRAWS))
         budget.shared.n_rounds = n_sweeps
-        chain = partial(run_chain, evidence, k, has.matrix if has else None, n_sweeps, n_draws)
-        chains = run_tasks([partial(chain, i) for i in range(n_chains)], budget.share(0.95))
+        chain = partial(run_chain, evidence, given, n_sweeps, n_draws)
+        with one_blas_thread():
+            chains = run_tasks([partial(chain, i) for i in range(n_chains)], budget.share(0.95))
         # A chain that the clock stopped in its burn-in has one draw, and only dilutes the rest.
         return [samples for samples in chains if len(samples) > 1] or chains[:1]
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Fit on rankings or (voter, a, b) rows, as `BooleanAttributeModel.fit` does."""
-        budget = self._start_budget()
-        has = None if self.has is None else read_known(self.has, "has")
-        problem, orders = pose(_as_profile(X, y, sample_weight)._orders, self.ties, has=has)
-        k = self._size(has, problem.adjacent)
+        budget, has = self._start_budget(), self._read_has()
+        orders = _as_profile(X, y, sample_weight)._orders
+        orders, items, voters = with_listed_labels(orders, self.item_features, self.voter_features)
+        problem, orders = pose(orders, self.ties, has=has)
         if not len(problem.pairs):
             raise InputError("the input is empty: it has no comparison to learn from")
+        drawn = Drawn.of(problem, orders, items, voters)
+        given, encoding = drawn.given(self._asked_size(has), has)
+        check_model_size(len(orders.voters) + len(orders.alternatives), given.k)
         with budget.catching_ctrl_c():
-            evidence = Evidence.of(problem.pairs, orders.counts)
-            chains = self._sample(evidence, k, has, budget)
+            evidence = Evidence.of(drawn.pairs, orders.counts[drawn.voter_codes])
+            chains = self._sample(evidence, given, budget)
             samples, own = Samples.joined(chains), evidence.constraints.of_voters(evidence.first)
             best = int(samples.log_likelihood.argmax())
-            model = representative(own, samples, best, has.matrix if has else None, budget)
-            self._attach(
-                orders,
-                problem,
-                Outcome("feasible", "gibbs", model),
-                has.names if has else None,
-                y,
-                budget,
-                X,
-            )
-            self._remember(orders, None, None)
-            self._keep(samples, best)
+            voter_rows = rows_in(drawn.voter_codes, len(orders.voters))
+            item_rows = rows_in(drawn.item_codes, len(orders.alternatives))
+            predictive = predictive_of(samples, voter_rows, item_rows, encoding, voters, items)
+            model = predictive.completed(representative(own, samples, best, given, budget), best)
+            names = has.names if has else attribute_names(encoding, given.k)
+            self._attach(orders, problem, Outcome("feasible", "gibbs", model), names, y, budget, X)
+            self._remember(orders, items, voters)
+            self._encoding = encoding
+            self._keep(samples, best, voter_rows, item_rows)
             self.r_hat_ = r_hat(chains, own, budget.rng(9))
         if self.r_hat_ > _R_HAT_LIMIT:
             message = (
@@ -166,37 +205,35 @@ class BayesianAttributeModel(AnswersMixin):
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
         return self
 
-    def _keep(self, samples: Samples, best: int) -> None:
+    def _keep(
+        self,
+        samples: Samples,
+        best: int,
+        voter_rows: Array | None = None,
+        item_rows: Array | None = None,
+    ) -> None:
+        """Hold the draws, and each label's row in them: by default, all are there in order."""
+        voter_rows = np.arange(len(self.voters_)) if voter_rows is None else voter_rows
+        item_rows = np.arange(len(self.alternatives_)) if item_rows is None else item_rows
         self._samples, self._best_draw = samples, best
+        self._predictive = predictive_of(
+            samples, voter_rows, item_rows, self._encoding, self._voters, self._items
+        )
         self.slope_ = float(samples.slope.mean())
-        self.cares_proba_ = None
-        if self.has is not None:
-            self.cares_proba_ = sum(
-                samples.model(i).cares / len(samples) for i in range(len(samples))
-            )
+        self.cares_proba_ = None if self.has is None else self._predictive.mean_cares()
 
-    def _unseen_logits(self, draw: int, voter: Array, a: Array, b: Array) -> Array:
-        """Average over an unseen voter's cares or alternative's has, by a normal approximation."""
-        samples, model = self._samples, self._samples.model(draw)
-        slope = samples.slope[draw]
-        has = with_mean_row(model.has)
-        cares = np.where(voter[:, None] < 0, samples.popularity[draw], model.cares[voter])
-        mean = cares * (has[a] - has[b])
-        variance = cares * (has[a] + has[b] - 2 * has[a] * has[b]) - mean**2
-        return slope * mean.sum(axis=1) / np.sqrt(1 + np.pi / 8 * slope**2 * variance.sum(axis=1))
+    def _add_labels(self, n_items: int, n_voters: int) -> None:
+        before = self._predictive
+        voter_rows = np.pad(before.voters.row, (0, n_voters), constant_values=-1)
+        item_rows = np.pad(before.items.row, (0, n_items), constant_values=-1)
+        self._keep(self._samples, self._best_draw, voter_rows, item_rows)
+        likely = self._predictive.likeliest(self._best_draw)
+        self.has_ = np.vstack([self.has_, likely.has[len(self.has_) :]])
+        self.cares_ = np.vstack([self.cares_, likely.cares[len(self.cares_) :]])
 
     def _decide(self, rows: Rows) -> Array:
         """Return the log-odds of the mean probability, exactly opposite for swapped rows."""
-        triple = np.column_stack([rows.voter, rows.a, rows.b])
-        unseen, back = np.unique(triple[rows.unseen], axis=0, return_inverse=True)
-        blocks = np.array_split(unseen, 1 + len(unseen) * self.n_attributes_ // 10**6)
-        lean = np.zeros(len(triple))
-        for draw in range(len(self._samples)):
-            logits = self._samples.logits(draw, rows.voter, rows.a, rows.b)
-            if len(unseen):
-                guessed = np.concatenate([self._unseen_logits(draw, *block.T) for block in blocks])
-                logits[rows.unseen] = guessed[back.ravel()]
-            lean += np.tanh(logits / 2)
+        lean = self._predictive.lean(rows.voter, rows.a, rows.b)
         # A tenth of a draw that says "even" keeps a finite sample from claiming certainty.
         odds = 2 * np.arctanh(lean / (len(self._samples) + 0.1))
         return np.where(np.abs(odds) < 1e-9, np.where(rows.a_first, 1e-9, -1e-9), odds)
@@ -213,35 +250,65 @@ class BayesianAttributeModel(AnswersMixin):
     def expected_utilities(self) -> Array:
         """Return each voter's posterior mean score of each alternative."""
         check_is_fitted(self)
-        samples = self._samples
-        return np.asarray(
-            sum(samples.model(i).scores() / len(samples) for i in range(len(samples)))
-        )
+        return self._predictive.mean_scores()
 
     def fold_in(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Return a copy that also knows new voters, from their rankings or rows, without a refit.
 
-        Nothing else changes: has, the popularity and the slope do not learn from them.
+        A voter whom only the features list counts as new, and keeps those as their prior. Nothing
+        else changes: has, the popularity, the slope and the leaderboard do not learn from them.
         """
         orders = self._over_fitted_alternatives(X, y, sample_weight)
-        known = codes_of(orders.voters, self.voters_) >= 0
-        if known.any():
+        before, labels = self._predictive, label_array(orders.voters)
+        codes = codes_of(labels, self.voters_)
+        if (drawn := before.voters.rows(codes) >= 0).any():
             raise InputError(
-                f"the model already has the voter {listing(label_array(orders.voters)[known])}; "
+                f"the model already has the voter {listing(labels[drawn])}; "
                 "give new voters new labels, as in a mapping from voter to ranking"
             )
+        n_new = int((codes < 0).sum())
+        codes[codes < 0] = len(self.voters_) + np.arange(n_new)
+        wider = copy.copy(self)
+        wider.voters_ = np.concatenate([self.voters_, labels[codes >= len(self.voters_)]])
+        wider.counts_ = np.pad(self.counts_, (0, n_new))
+        wider.counts_[codes] = orders.counts
+        wider._remember_more(orders)
+
         c = Evidence.of(orders.constraints(self.ties == "equal"), orders.counts, False).constraints
         budget = replace(self._start_budget(self._seed), deadline=np.inf)
-        new = fold_in(c, self._samples, budget)
-        model = representative(c, new, self._best_draw, self.has_, budget)
-        wider = copy.copy(self)
-        wider.voters_ = np.concatenate([self.voters_, label_array(orders.voters)])
-        wider.cares_ = np.vstack([self.cares_, model.cares])
-        wider.counts_ = np.concatenate([self.counts_, orders.counts])
-        cares = np.concatenate([self._samples.cares, new.cares], axis=1)
-        wider._keep(replace(new, cares=cares), self._best_draw)
-        wider._remember_more(orders)
+        design = None
+        if self._encoding is not None:
+            design = self._encoding.voter_design(wider._voters, len(wider.voters_))[codes]
+        c, used = c.compact() if len(c) else (c, np.arange(c.n_alternatives))
+        over_used = before.with_has_of(used, budget.rng(10))
+        new = fold_in(c, over_used, design, budget)
+        given = Given(self.n_attributes_, self.has_[used])
+        wider.cares_ = np.pad(self.cares_, ((0, n_new), (0, 0)))
+        wider.cares_[codes] = representative(c, new, self._best_draw, given, budget).cares
+
+        voter_rows = np.pad(before.voters.row, (0, n_new))
+        voter_rows[codes] = self._samples.cares.shape[1] + np.arange(len(codes))
+        samples = replace(self._samples, cares=np.concatenate([self._samples.cares, new.cares], 1))
+        wider._keep(samples, self._best_draw, voter_rows, before.items.row)
         return wider
+
+    def _known_attributes(self) -> Features | None:
+        if self.cares_proba_ is not None:
+            return features_of_has(self.has_, self.attribute_names_)
+        return super()._known_attributes()
+
+    def summary(self, max_attributes: int | None = 40) -> str:
+        """Describe the model and, if it has features, which kinds of voter care about what.
+
+        Known attributes are shown by their `net_effects`. The share who care about one means
+        little there, since it trades off against the share who care about its opposite.
+        """
+        check_is_fitted(self)
+        if self._known_attributes() is None:
+            opening = [super().summary(max_attributes)]
+        else:
+            opening = _report.headline(self, self._status())
+        return "\n".join(opening + self._feature_lines(max_attributes))
 
     def _standings_of_the_model(self) -> Standings:
         samples = self._samples

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import betaln, expit
 
 from bamlearn import BayesianAttributeModel, Profile
-from bamlearn._inference import posterior
+from bamlearn._inference import posterior, priors
 
 ROWS = [(0, 0, 1, "a"), (0, 0, 2, "a"), (0, 1, 2, "b"), (1, 2, 0, "a"), (1, 1, 2, "tie")]
 WEIGHTS = [3, 4, 0.5, 4, 1]
@@ -13,7 +13,7 @@ QUESTIONS = [(v, a, b) for v in (0, 1) for a, b in ((0, 1), (0, 2), (1, 2))]
 
 def exact_posterior(has_choices, k):
     """Sum over every has, cares and slope; return the predictions and the mean cares."""
-    slopes, prior = posterior.SLOPES, posterior.POPULARITY_PRIOR
+    slopes, prior = posterior.SLOPES, priors.POPULARITY_PRIOR
     total, predictions, mean_cares = 0, np.zeros(len(QUESTIONS)), np.zeros((2, k))
     for has, bits in product(has_choices, product((0, 1), repeat=2 * k)):
         cares = np.reshape(bits, (2, k))

@@ -62,7 +62,9 @@ class _Found:
 def _sample(evidence: Evidence, rng: np.random.Generator) -> Evidence:
     """Draw whole voters, and thin their comparisons only if that leaves too many."""
     n_voters, n_rows = np.count_nonzero(evidence.counts), evidence.weights.nnz
-    most_rows = int(np.clip(_ROWS_AN_ALTERNATIVE * np.count_nonzero(evidence.exposure), *_ROW_LIMITS))
+    most_rows = int(
+        np.clip(_ROWS_AN_ALTERNATIVE * np.count_nonzero(evidence.exposure), *_ROW_LIMITS)
+    )
     most_rows = _ROW_LIMITS[1] if len(evidence.winner) <= _FEW_PAIRS else most_rows
     share = min(max(_SAMPLE_VOTERS / n_voters, _SAMPLE_ROWS / n_rows), most_rows / n_rows)
     share = max(share, _FEWEST_VOTERS / n_voters)
@@ -153,7 +155,9 @@ def fit_consensus(evidence: Evidence, k: int | None, budget: Budget) -> Fit:
     budget.say(f"fitted the consensus; comparisons that overlap correlate by {dependence:.2f}")
     if k is None:
         caution = _CAUTION if evidence.in_one_go else _TRUST
-        found = _automatic(tempered(sample, caution * dependence), compared, start, budget.share(0.8))
+        found = _automatic(
+            tempered(sample, caution * dependence), compared, start, budget.share(0.8)
+        )
     else:
         found = _of_size(k, tempered(sample, dependence), compared, start, budget.share(0.8))
     if sample is not evidence:

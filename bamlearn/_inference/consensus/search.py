@@ -63,7 +63,9 @@ class Search:
         """Return the log-posterior, with the prior on has."""
         return mixture.value - self.prior.price(mixture.has)
 
-    def climb(self, start: Mixture, n_steps: int = _FULL_STEPS, loose: Iterable[int] = ()) -> Mixture:
+    def climb(
+        self, start: Mixture, n_steps: int = _FULL_STEPS, loose: Iterable[int] = ()
+    ) -> Mixture:
         """Fit the real numbers."""
         return climb(self.evidence, start, self.budget, n_steps, self.tolerance, tuple(loose))
 
@@ -154,7 +156,9 @@ class Search:
         has[:, columns] = np.abs(has[:, columns] - flipped)
         if flipped.any():
             yield replace(mixture, has=has)
-        for place in np.argsort(-gains, axis=None, kind="stable")[: self._effort(mixture).n_trials - 1]:
+        for place in np.argsort(-gains, axis=None, kind="stable")[
+            : self._effort(mixture).n_trials - 1
+        ]:
             a, i = divmod(int(place), len(columns))
             has = mixture.has.copy()
             has[a, columns[i]] = 1 - has[a, columns[i]]
@@ -163,7 +167,9 @@ class Search:
     def _named(self, mixture: Mixture, columns: list[int]) -> Iterator[Mixture]:
         """Yield the mixture with a set replaced by the named set that is nearest."""
         for j in columns:
-            for column in self.prior.nearest_named(mixture.has[:, j] > 0, self._effort(mixture).n_trials):
+            for column in self.prior.nearest_named(
+                mixture.has[:, j] > 0, self._effort(mixture).n_trials
+            ):
                 yield mixture.with_has(j, column)
 
     def _recombinations(self, mixture: Mixture) -> Iterator[Mixture]:

@@ -32,7 +32,9 @@ class SetPrior:
         self.bases = np.vstack([np.zeros(len(compared), dtype=bool), conditions])
         self._signs = np.where(self.bases, 1, -1).astype(np.float32) * compared
         n_simple = evidence.side.n_simple
-        n_rivals = np.repeat([0, n_simple, len(conditions)], [1, n_simple, len(conditions) - n_simple])
+        n_rivals = np.repeat(
+            [0, n_simple, len(conditions)], [1, n_simple, len(conditions) - n_simple]
+        )
         self._base_price = np.log1p(n_rivals)
         self._member_price = _MEMBER_PRICE * evidence.exposure.sum() / m
         sizes = np.arange(m + 1)

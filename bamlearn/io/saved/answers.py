@@ -1,12 +1,14 @@
 """The comparisons and features that leaderboards and recommendations rest on, in a saved model."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from bamlearn._core.arrays import Array, offsets_of
-from bamlearn._input.conditions import Column, Features
+from bamlearn._input.conditions import Clause, Column, Features
 from bamlearn._input.conditions.columns import KINDS
+from bamlearn._input.design import Design, Regressor
 from bamlearn._input.features import NOUNS, LabelledFeatures
 from bamlearn._input.orders import Orders
 from bamlearn.io.saved.fields import Fields, read_labels, write_labels
@@ -19,12 +21,13 @@ _CODE_TYPES = ("<u1", "<u2", "<u4")
 _NUMBER_TYPES = ("<f4", "<f8")
 
 
-def _write_codes(codes: Array) -> dict[str, str]:
+def write_codes(codes: Array) -> dict[str, str]:
+    """Write integers from 0, in as few bytes each as they need."""
     dtype = next(name for name in _CODE_TYPES if codes.max(initial=0) <= np.iinfo(name).max)
     return {"dtype": dtype, "values": write_array(codes, dtype)}
 
 
-def _read_codes(values: Any, length: int, bound: int) -> Array:
+def read_codes(values: Any, length: int, bound: int) -> Array:
     """Read that many integers from 0 up to `bound`; a length of -1 is any."""
     fields = Fields(values)
     dtype = fields.read("dtype", lambda name: _CODE_TYPES[_CODE_TYPES.index(name)])
@@ -39,11 +42,11 @@ def _write_orders(orders: Orders) -> dict[str, Any]:
     return {
         "n_alternatives": len(orders.alternatives),
         "n_voters": len(orders.voters),
-        "owner": _write_codes(orders.owner),
+        "owner": write_codes(orders.owner),
         "weight": write_array(orders.weight, "<f8") if is_weighted else None,
-        "lengths": _write_codes(np.diff(orders.offsets)),
-        "items": _write_codes(orders.items),
-        "opens_a_tier": _write_codes(np.diff(orders.levels, prepend=0) != 0),
+        "lengths": write_codes(np.diff(orders.offsets)),
+        "items": write_codes(orders.items),
+        "opens_a_tier": write_codes(np.diff(orders.levels, prepend=0) != 0),
     }
 
 
@@ -53,9 +56,9 @@ def _read_orders(values: Any, estimator: Any) -> Orders:
         fields.read(f"n_{name}", range(len(getattr(estimator, f"{name}_")) + 1).index)
         for name in ("alternatives", "voters")
     )
-    owner = fields.read("owner", _read_codes, -1, n)
+    owner = fields.read("owner", read_codes, -1, n)
     weight = fields.optional("weight", read_array, "<f8", len(owner))
-    offsets = offsets_of(fields.read("lengths", _read_codes, len(owner), m + 1))
+    offsets = offsets_of(fields.read("lengths", read_codes, len(owner), m + 1))
     return Orders(
         tuple(estimator.alternatives_[:m]),
         tuple(estimator.voters_[:n]),
@@ -63,8 +66,8 @@ def _read_orders(values: Any, estimator: Any) -> Orders:
         owner,
         np.ones(len(owner)) if weight is None else weight,
         offsets,
-        fields.read("items", _read_codes, offsets[-1], m),
-        np.cumsum(fields.read("opens_a_tier", _read_codes, offsets[-1], 2)),
+        fields.read("items", read_codes, offsets[-1], m),
+        np.cumsum(fields.read("opens_a_tier", read_codes, offsets[-1], 2)),
     )
 
 
@@ -103,13 +106,32 @@ def _read_features(values: Any, what: str, labels: Array) -> LabelledFeatures:
     return LabelledFeatures(what, tuple(labels), Features({c.name: c for c in columns}))
 
 
+def write_design(design: Design) -> list[dict[str, Any]]:
+    """Write how features become the columns of a regression."""
+    return [vars(r) | {"clause": r.clause and r.clause.to_json()} for r in design.regressors]
+
+
+def _read_regressor(values: Any, kinds: Mapping[str, str]) -> Regressor:
+    fields = Fields(values)
+    feature = fields.read("feature", lambda name: list(kinds)[list(kinds).index(name)])
+    centre, scale = (fields.read(name, of_type, float) for name in ("centre", "scale"))
+    if not scale > 0:
+        raise ValueError("a scale is not positive")
+    return Regressor(feature, fields.optional("clause", Clause.from_json, kinds), centre, scale)
+
+
+def read_design(values: Any, kinds: Mapping[str, str]) -> Design:
+    """Undo `write_design`, for a table with those kinds of column."""
+    return Design(tuple(_read_regressor(regressor, kinds) for regressor in of_type(values, list)))
+
+
 def write_answers(estimator: Any) -> dict[str, Any]:
     """Return the fields that `AnswersMixin` adds to the fitted attributes."""
     e = estimator
     return {
         "orders": None if e._orders is None else _write_orders(e._orders),
-        "folded_voters": _write_codes(e._folded[:, 0]),
-        "folded_items": _write_codes(e._folded[:, 1]),
+        "folded_voters": write_codes(e._folded[:, 0]),
+        "folded_items": write_codes(e._folded[:, 1]),
         "item_features": _write_features(e._items),
         "voter_features": _write_features(e._voters),
     }
@@ -119,9 +141,9 @@ def read_answers(fields: Fields, estimator: Any) -> None:
     """Undo `write_answers`, once the labels and the counts are read."""
     e = estimator
     e._orders = fields.optional("orders", _read_orders, e)
-    voters = fields.optional("folded_voters", _read_codes, -1, len(e.voters_))
+    voters = fields.optional("folded_voters", read_codes, -1, len(e.voters_))
     if voters is not None:
-        items = fields.read("folded_items", _read_codes, len(voters), len(e.alternatives_))
+        items = fields.read("folded_items", read_codes, len(voters), len(e.alternatives_))
         e._folded = np.column_stack([voters, items])
     e._items = fields.optional("item_features", _read_features, "item_features", e.alternatives_)
     e._voters = fields.optional("voter_features", _read_features, "voter_features", e.voters_)

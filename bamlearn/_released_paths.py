@@ -10,6 +10,7 @@ _MOVED = {
     "bamlearn._known": "bamlearn._input.known",
     "bamlearn._orders": "bamlearn._input.orders",
     "bamlearn.solvers._posterior": "bamlearn._inference.posterior",
+    "bamlearn.solvers._two_voters": "bamlearn.solvers.fewest.two_voters",
 }
 
 

@@ -62,6 +62,13 @@ def test_a_profile_and_its_solution():
     assert verify(profile, solution).checked_bound == 5
 
 
+def test_a_solution_for_two_voters():
+    solution = opened("Solution-two-voters")
+    assert solution.model.scores().tolist() == [[3, 2, 1, 0], [0, 2, 1, 3]]
+    assert solution.model.has.shape == (4, solution.n_attributes)
+    assert verify([list("abcd"), list("dbca")], solution)
+
+
 def test_an_explained_ranker_and_its_encoder():
     found = opened("RankerExplanation")
     assert found[0].cares == found[0].always == ("wifi", "price <= 1.29")

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bamlearn._core.solver_names import SOLVERS
 from bamlearn._input import params
 from bamlearn._input.known import Known, default_names, read_known
 from bamlearn._input.orders import Orders
@@ -14,7 +15,7 @@ from bamlearn.bounds._certificate import Certificate
 from bamlearn.exceptions import InputError
 from bamlearn.model import Model
 from bamlearn.profile import _as_profile
-from bamlearn.solvers._dispatch import SOLVERS, Problem, solve_exactly
+from bamlearn.solvers._dispatch import Problem, solve_exactly
 
 
 @dataclass(frozen=True)
@@ -84,12 +85,12 @@ def pose(
         orders = replace(orders, voters=cares.labels, counts=counts, owner=rows[orders.owner])
     expand = partial(orders.constraints, ties == "equal")
     problem = Problem(
-        expand(adjacent=True),
         expand,
         orders.counts,
         k,
         has.matrix if has else None,
         cares.matrix if cares else None,
+        orders.as_tiers(ties == "equal"),
     )
     return problem, orders
 

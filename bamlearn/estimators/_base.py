@@ -197,7 +197,7 @@ class AttributeEstimator(ClassifierMixin, BaseEstimator):
         self.violations_ = list(map(Comparison, self.voters_[violated.voter], *sides))
         self.violation_weight_ = nearest_float(weight)
         self.n_iter_, self.history_ = max(1, budget.shared.n_rounds), _closed_history(budget)
-        people = orders.counts * (problem.adjacent.sizes > 0)
+        people = orders.counts * (problem.said.sizes > 0)
         caring = np.einsum("v,vj->j", people, stacks.cares) / max(1, people.sum())
         self.popularity_ = np.repeat(caring, stacks.copies)
         self._net_wins, self._seed = _report.net_wins(orders), budget.seed

@@ -9,6 +9,7 @@ from typing import Any, Self
 from sklearn.exceptions import ConvergenceWarning
 
 from bamlearn._core.budget import Budget
+from bamlearn._core.solver_names import SOLVERS
 from bamlearn._core.weights import reported_bound
 from bamlearn._input import params
 from bamlearn._input.known import Known
@@ -27,7 +28,6 @@ from bamlearn.exceptions import (
 from bamlearn.model import Model
 from bamlearn.profile import _as_profile
 from bamlearn.solvers._dispatch import (
-    SOLVERS,
     Problem,
     conflict_of,
     solve_exactly,

@@ -12,7 +12,7 @@ from bamlearn._core.budget import Budget
 from bamlearn._core.constraints import Constraints
 from bamlearn._core.graph import Graph
 from bamlearn._core.parallel import one_blas_thread
-from bamlearn._core.solver_names import SOLVERS, SPECIAL_SOLVERS  # noqa: F401
+from bamlearn._core.solver_names import SPECIAL_SOLVERS
 from bamlearn._core.tiers import Tiers
 from bamlearn.bounds._certificate import Certificate
 from bamlearn.bounds._lemmas import rank_bound
@@ -31,12 +31,10 @@ from bamlearn.solvers.violations.consistent import consistent_subset
 class Problem:
     """What to explain, and what is known of the model.
 
-    `adjacent` leaves out the pairs that follow within a ranking, and `expand` returns them all.
-    `counts` is how many people each voter stands for. `tiers` say the same without any pair, if
-    each voter states one weak order.
+    `expand` writes out the comparisons, and `counts` is how many people each voter stands for.
+    `tiers` say the same without any pair, if each voter states one weak order.
     """
 
-    adjacent: Constraints
     expand: Callable[..., Constraints]
     counts: Array
     k: int | None = None
@@ -48,6 +46,11 @@ class Problem:
     def said(self) -> Tiers | Constraints:
         """The shortest form of the preferences."""
         return self.tiers or self.adjacent
+
+    @cached_property
+    def adjacent(self) -> Constraints:
+        """The comparisons, without the pairs that follow within a ranking."""
+        return self.expand(adjacent=True)
 
     @cached_property
     def pairs(self) -> Constraints:

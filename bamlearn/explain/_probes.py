@@ -52,7 +52,7 @@ class Prober:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("ignore")
                 answer = self.scored.ask(self.items.mixed(rows, by_column))
-                return np.asarray(answer, dtype=np.float64).reshape(len(rows))
+                return np.array(answer, dtype=np.float64).reshape(len(rows))
         except Exception as error:
             raise _UnusableError from error
 

@@ -16,7 +16,7 @@ _REACH = 0.07
 #: A rounder threshold may cost as much fidelity as this many items' share of the wrong pairs,
 _ITEMS_FOR_ROUNDNESS = 1.5
 #: and on many items this share of the wrong pairs. So a card without any stays without.
-_SHARE_FOR_ROUNDNESS = 0.002
+_SHARE_FOR_ROUNDNESS = 0.004
 _TINY = 1e-12
 
 

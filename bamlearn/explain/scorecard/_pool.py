@@ -17,7 +17,8 @@ _PLAIN_CONDITIONS = 16
 _N_SINGLES, _N_DOUBLES = 12, 20
 #: A condition with less than this share of its variance outside the other terms repeats them.
 _COLLINEAR = 1e-3
-_MAX_SWAPS = 50
+_SWAPS_A_TERM = 3
+_LEAST_GAIN = 1e-9
 
 
 class Source:
@@ -52,28 +53,44 @@ class Pool:
         self.source, self.rows, self.interactions = source, rows, interactions
         self.conditions: list[Condition] = []
         self.met = np.zeros((0, len(rows)), dtype=bool)
-        #: The columns that each condition reads; one clause has its column twice.
-        self.reads = np.zeros((0, 2), dtype=np.int64)
+        #: A trend is a column and the way in which it earns points. Each condition has two, one
+        #: for each clause: ``trends[0]`` if its weight is positive, ``trends[1]`` if negative.
+        self.trends = np.zeros((2, 0, 2), dtype=np.int64)
         self.is_double = np.zeros(0, dtype=bool)
         self._number = {name: j for j, name in enumerate(source.features.columns)}
         self._opened: set[str] = set()
-        self._seen: set[tuple[bytes | int, ...]] = set()
+        self._seen: set[tuple[bytes, frozenset[str]]] = set()
+
+    def _trends(self, clause: Clause) -> list[int]:
+        """Number a clause's trend, and its opposite's. Categories have no way up."""
+        rising = 2 * self._number[clause.feature]
+        if clause.operator in (">", "true"):
+            return [rising, rising + 1]
+        return [rising + 1, rising] if clause.operator in ("<=", "false") else [rising, rising]
 
     def _add(self, offered: Iterable[tuple[Clause, ...]]) -> None:
-        conditions, met, reads = [], [], []
+        conditions, met, trends = [], [], []
         for clauses in offered:
-            rows = (self.source.met(clauses[0]) & self.source.met(clauses[-1]))[self.rows]
-            columns = sorted(self._number[c.feature] for c in (clauses[0], clauses[-1]))
+            first, last = clauses[0], clauses[-1]
+            rows = (self.source.met(first) & self.source.met(last))[self.rows]
             division = np.packbits(rows ^ rows[0]).tobytes()
-            if any(division) and (division, *columns) not in self._seen:
-                self._seen.add((division, *columns))
+            key = (division, frozenset([first.feature, last.feature]))
+            if any(division) and key not in self._seen:
+                self._seen.add(key)
                 conditions.append(Condition(clauses))
                 met.append(rows)
-                reads.append(columns)
+                trends.append([self._trends(first), self._trends(last)])
         if conditions:
             self.conditions += conditions
-            self.met, self.reads = np.vstack([self.met, met]), np.vstack([self.reads, reads])
+            self.met = np.vstack([self.met, met])
+            self.trends = np.hstack([self.trends, np.transpose(trends, (2, 0, 1))])
             self.is_double = np.append(self.is_double, [len(c.clauses) > 1 for c in conditions])
+
+    def uses(self, terms: list[int], weights: Array) -> Array:
+        """Return a row for each term, with 1 for each trend that it follows."""
+        uses = np.zeros((len(terms), 2 * len(self._number)))
+        uses[np.arange(len(terms))[:, None], self.trends[1 * (weights < 0), terms]] = 1
+        return uses
 
     def _best_splits(self, pulls: list[Array], masses: list[Array], most: int) -> list[Split]:
         sums, weights = np.zeros((2, len(self.source.features), len(pulls)))
@@ -119,15 +136,18 @@ class Pool:
 
 @dataclass(frozen=True)
 class Penalties:
-    """What a card pays for each "and", and for each column that it reads."""
+    """What a card pays for each term of two clauses, and for each trend.
+
+    So a second threshold on a column is free, unless it reverses the first.
+    """
 
     double: float
-    column: float
+    trend: float
 
-    def of(self, pool: Pool, terms: Sequence[int]) -> float:
+    def of(self, pool: Pool, terms: list[int], weights: Array) -> float:
         """Return the sum for some terms."""
-        n_columns = len(set(pool.reads[list(terms)].ravel().tolist()))
-        return float(self.double * pool.is_double[list(terms)].sum() + self.column * n_columns)
+        n_trends = pool.uses(terms, weights).any(axis=0).sum()
+        return float(self.double * pool.is_double[terms].sum() + self.trend * n_trends)
 
 
 class Quadratic:
@@ -157,41 +177,41 @@ class Quadratic:
 
     def value(self, terms: list[int]) -> float:
         """Return how far the terms lower the loss, less their penalties."""
-        return self.weights(terms) @ self._target[terms] / 2 - self.penalties.of(self.pool, terms)
+        weights = self.weights(terms)
+        return weights @ self._target[terms] / 2 - self.penalties.of(self.pool, terms, weights)
 
-    def _net_gains(self, pull: Array, room: Array, unread: Array) -> Array:
+    def _net_gains(self, pull: Array, room: Array, unused: Array) -> Array:
         """Return what each condition would gain, less the penalties that it would bring."""
-        first, second = self.pool.reads.T
-        new_columns = unread[..., first] + unread[..., second] * (first != second)
-        price = self.penalties.column * new_columns + self.penalties.double * self.pool.is_double
+        if_positive, if_negative = (
+            unused[..., first] + unused[..., last] * (first != last)
+            for first, last in self.pool.trends.transpose(0, 2, 1)
+        )
+        price = self.penalties.trend * np.where(pull < 0, if_negative, if_positive)
+        price += self.penalties.double * self.pool.is_double
         is_new = room > _COLLINEAR * self._diagonal + 4 * RIDGE
         return np.where(is_new, pull**2 / (2 * np.maximum(room, RIDGE)) - price, -np.inf)
-
-    def _uses(self, terms: list[int]) -> Array:
-        """Return a row for each term, with 1 for each column that it reads."""
-        uses = np.zeros((len(terms), len(self.pool.source.features.columns)))
-        uses[np.arange(len(terms))[:, None], self.pool.reads[terms]] = 1
-        return uses
 
     def additions(self, terms: list[int]) -> Array:
         """Return each condition's net gain from joining the terms."""
         gram, inverse, weights = self._solved(terms)
         room = self._diagonal - (inverse @ gram * gram).sum(axis=0)
-        unread = 1.0 * (self._uses(terms).sum(axis=0) == 0)
-        return self._net_gains(self._target - weights @ gram, room, unread)
+        unused = 1.0 * ~self.pool.uses(terms, weights).any(axis=0)
+        return self._net_gains(self._target - weights @ gram, room, unused)
 
     def swapped(self, terms: list[int]) -> list[int]:
         """Replace one term by another for as long as that gains anything."""
         terms, places = list(terms), np.arange(len(terms))
-        for _ in range(_MAX_SWAPS):
+        for _ in range(_SWAPS_A_TERM * len(terms)):
             gram, inverse, weights = self._solved(terms)
-            along, pivots, uses = inverse @ gram, np.diag(inverse)[:, None], self._uses(terms)
+            # Row i of `room` and `pull` is what `additions` would use without term i.
+            along, pivots = inverse @ gram, np.diag(inverse)[:, None]
             room = self._diagonal - (along * gram).sum(axis=0) + along**2 / pivots
             pull = self._target - weights @ gram + along * weights[:, None] / pivots
+            uses = self.pool.uses(terms, weights)
             gains = self._net_gains(pull, room, 1.0 * (uses.sum(axis=0) == uses))
-            gains -= np.maximum(gains[places, terms], -1)[:, None]
+            gains -= np.maximum(gains[places, terms], -1)[:, None]  # A redundant term has -inf.
             place, better = np.unravel_index(gains.argmax(), gains.shape)
-            if gains[place, better] < 1e-9:
+            if gains[place, better] < _LEAST_GAIN:
                 break
             terms[place] = int(better)
         return terms

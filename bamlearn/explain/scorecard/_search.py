@@ -13,10 +13,10 @@ from bamlearn.explain.scorecard._pool import Penalties, Pool, Quadratic, Source
 
 # A draft's cost is a deviance, on which scale one useless term gains about 1, and the best of a
 # hundred about 8.
-_COST_OF_TERM = 3.0
+_COST_OF_TERM = 5.0
 _COST_OF_DOUBLE = 9.0
-#: A column costs this, and twice the logarithm of the number of columns that it was picked from.
-_COST_OF_COLUMN = 3.0
+#: A trend costs this, and twice the logarithm of the number of columns that it was picked from.
+_COST_OF_TREND = 3.0
 #: On more items than this an "and" must still earn the same share of the loss: being
 #: significant does not make it worth reading.
 _ITEMS_FOR_DOUBLE = 400
@@ -83,13 +83,13 @@ class Search:
         self.n_items = effective_items(pairs)
         self.penalties = Penalties(
             double=_COST_OF_DOUBLE * max(1, self.n_items / _ITEMS_FOR_DOUBLE),
-            column=_COST_OF_COLUMN + 2 * np.log(len(source.features.columns)),
+            trend=_COST_OF_TREND + 2 * np.log(len(source.features.columns)),
         )
 
     def _draft(self, terms: list[int], start: Array) -> Draft:
         contrasts = Contrasts.of(self.pool.met[terms], self.pairs)
         weights, loss = contrasts.minimise(start)
-        penalty = _COST_OF_TERM * len(terms) + self.penalties.of(self.pool, terms)
+        penalty = _COST_OF_TERM * len(terms) + self.penalties.of(self.pool, terms, weights)
         cost = 2 * self.n_items * np.log(loss) + penalty
         points = rounded(weights, contrasts, self.max_points)
         return Draft(terms, weights, loss, cost, points, bool((contrasts.rows @ points > 0).all()))
@@ -100,7 +100,7 @@ class Search:
         slope = Slope.at(scores, self.pairs)
         self.pool.grow(draft.terms, draft.weights, slope)
         unit = draft.loss / (2 * self.n_items)
-        in_loss = Penalties(unit * self.penalties.double, unit * self.penalties.column)
+        in_loss = Penalties(unit * self.penalties.double, unit * self.penalties.trend)
         return Quadratic(self.pool, slope, scores, in_loss)
 
     def _extended(self, draft: Draft) -> Draft | None:

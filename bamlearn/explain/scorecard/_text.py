@@ -79,7 +79,7 @@ def _fidelity_lines(card: "Scorecard") -> list[str]:
     if card.optimal_:
         tried = counted(card.n_conditions_, "condition")
         lines.append(
-            f"It orders every fitted pair rightly. Proven: no fewer of the {tried} tried can."
+            f"It orders every fitted pair rightly. Proven: no shorter card of the {tried} tried does."
         )
     elif card.train_fidelity_ == 1:
         lines.append("It orders every fitted pair rightly. Whether fewer terms can is unknown.")

@@ -20,7 +20,15 @@ from bamlearn.exceptions import (
     SizeLimitError,
     ViolationWarning,
 )
-from bamlearn.explain import AttributeEncoder, RankerExplanation, VoterExplanation, explain_ranker
+from bamlearn.explain import (
+    AttributeEncoder,
+    PairExplanation,
+    RankerExplanation,
+    Scorecard,
+    Term,
+    VoterExplanation,
+    explain_ranker,
+)
 from bamlearn.io._read import read_preferences
 from bamlearn.io.saved.document import load_model, save_model
 from bamlearn.model import Model
@@ -44,14 +52,17 @@ __all__ = [
     "NetEffect",
     "NetEffects",
     "NoModelError",
+    "PairExplanation",
     "PointsExplanation",
     "Profile",
     "RankerExplanation",
     "Reading",
     "ReadingNote",
+    "Scorecard",
     "SizeLimitError",
     "Solution",
     "Standing",
+    "Term",
     "Verification",
     "ViolationWarning",
     "VoterExplanation",

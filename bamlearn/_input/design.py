@@ -26,7 +26,8 @@ class Regressor:
     @property
     def name(self) -> str:
         """Such as ``price``, ``brand = sony`` or ``price is missing``."""
-        return self.feature if self.clause is None else str(self.clause)
+        is_plain = self.clause is None or self.clause.operator == "true"
+        return self.feature if is_plain else str(self.clause)
 
     @property
     def is_flag(self) -> bool:

@@ -43,10 +43,10 @@ def test_voters_who_differ_widen_the_interval():
 
 
 def test_an_attribute_and_its_opposite_are_one_row_whatever_the_seed():
-    has = pd.DataFrame({"wifi": ITEMS.wifi, "no wifi": 1 - ITEMS.wifi, "x": ITEMS.brand == "x"})
+    has = pd.DataFrame({"wifi": ITEMS.wifi, "no wifi": 1 - ITEMS.wifi, "b = x": ITEMS.brand == "x"})
     first, second = (fitted(has=has, random_state=seed) for seed in (1, 2))
     assert first.net_effects() == second.net_effects()
-    assert list(first.net_effects().to_frame().attribute) == ["x", "wifi"]
+    assert list(first.net_effects().to_frame().attribute) == ["b = x", "wifi"]
     assert str(first.net_effects()) in first.summary() and "no wifi" not in first.summary()
 
 

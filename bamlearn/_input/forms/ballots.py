@@ -35,7 +35,9 @@ def _is_filler(entries: Entries, code: int) -> bool:
     last = np.full(entries.order.max() + 1, -1)
     np.maximum.at(last, entries.order[~own], entries.level[~own])
     trailing = (entries.level[own] > last[entries.order[own]]).mean() > 0.9
-    return bool(trailing and len(entries.labels) > np.bincount(entries.order).max())
+    # A file that leaves some ranks empty has no need of a filler.
+    lengths = np.bincount(entries.order)
+    return bool(trailing and len(entries.labels) > lengths.max() == lengths.min())
 
 
 def _usual_mark(entries: Entries, code: int) -> str | None:

@@ -27,7 +27,7 @@ def _is_foreign(column: Hashable, free: Columns, uses: Counter[str]) -> bool:
     cells = list(map(str, free[column].cells))
     own = set(cells)
     if free[column].holds == "numbers" and any(it.holds == "text" for it in free.values()):
-        return True
+        return len(cells) > 1
     if max(uses.values(), default=0) < 2:
         return False
     return len(own) == len(cells) > 2 or (len(own) > 1 and len(cells) >= _TELLING_CELLS)

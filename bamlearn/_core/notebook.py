@@ -1,0 +1,37 @@
+"""Mixins by which an object shows its part of the report in a notebook."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+
+def _html(subject: Any) -> str:
+    from bamlearn.reporting._notebook import html_of
+
+    return html_of(subject)
+
+
+class Shown:
+    """A result that a notebook shows as HTML."""
+
+    def _repr_html_(self) -> str:
+        return _html(self)
+
+
+class ShownEstimator:
+    """An estimator that shows what it found once it is fitted, and until then its diagram.
+
+    It goes before scikit-learn's ``BaseEstimator``, whose ``display="text"`` turns both off.
+    """
+
+    def _has_findings(self) -> bool:
+        return any(name.endswith("_") and not name.startswith("_") for name in vars(self))
+
+    @property
+    def _repr_html_(self) -> Callable[[], str]:
+        diagram = super()._repr_html_  # type: ignore[misc]
+        return partial(_html, self) if self._has_findings() else diagram
+
+    def _repr_mimebundle_(self, **options: Any) -> dict[str, str]:
+        html = {"text/html": self._repr_html_()} if hasattr(self, "_repr_html_") else {}
+        return {"text/plain": repr(self), **html}

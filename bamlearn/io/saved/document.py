@@ -2,9 +2,6 @@
 
 import hashlib
 import json
-import os
-import shutil
-import uuid
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +13,7 @@ from bamlearn.estimators._boolean import BooleanAttributeModel
 from bamlearn.estimators._completion import BAMWithCares, BAMWithHas
 from bamlearn.exceptions import InputError, ModelFileError
 from bamlearn.io._text import FilePath, read_text
+from bamlearn.io._write import write_atomically
 from bamlearn.io.saved import bayesian, exact
 from bamlearn.io.saved.fields import Fields
 from bamlearn.io.saved.parameters import read_parameters, write_parameters
@@ -49,27 +47,6 @@ def _laid_out(value: Any, indent: str = "") -> str:
     return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
 
 
-def _write_atomically(text: str, path: FilePath) -> None:
-    target = Path(os.path.realpath(path))
-    if target.exists() and not target.is_file() and not target.is_dir():
-        target.write_text(text, encoding="ascii")  # A device or a pipe must not be replaced.
-        return
-    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
-        with open(draft, "x", encoding="ascii", newline="\n") as file:
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
-        if target.is_file():
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
-    finally:
-        if draft.exists():
-            draft.unlink()
-
-
 def save_model(estimator: Any, path: FilePath) -> None:
     """Write a fitted estimator as JSON. If this fails, a file already there is left as it was.
 
@@ -98,7 +75,7 @@ def save_model(estimator: Any, path: FilePath) -> None:
     }
     text = _laid_out(document | {"sha256": checksum(document)}) + "\n"
     check_size(len(text), MAX_FILE_BYTES, "bytes of a saved model")
-    _write_atomically(text, path)
+    write_atomically(text, path)
 
 
 def _parsed(path: FilePath) -> dict[str, Any]:

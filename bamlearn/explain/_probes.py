@@ -25,7 +25,7 @@ _MOST_SECONDS = 5.0
 #: Each column is shuffled among this many rows.
 _LEAST_ROWS, _MOST_ROWS = 400, 2_000
 #: Items are made up until there are this many in all, past which more hardly change a card,
-_ENOUGH_ITEMS = 1_200
+_ENOUGH_ITEMS = 1_000
 #: but no more than this many for each real one.
 _MADE_UP_EACH = 4
 #: A made-up item mixes a real one with one of this many nearest, so that it stays plausible.
@@ -71,7 +71,8 @@ class Prober:
         rows = rng.permutation(np.append(np.arange(n), repeats))[:_MOST_ROWS]
         plain = self._ask(rows, {})
         self._check(plain, rows)
-        return [n for n in names if (self._ask(rows, {n: rng.permutation(rows)}) != plain).any()]
+        shuffled = {name: self._ask(rows, {name: rng.permutation(rows)}) for name in names}
+        return [name for name, scores in shuffled.items() if (scores != plain).any()]
 
     def _with_made_up(self, real: Training, rng: np.random.Generator) -> Training:
         """Add items that take each feature from one of two neighbours of the same fold."""

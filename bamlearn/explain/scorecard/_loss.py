@@ -81,7 +81,7 @@ class Slope:
 
     pull: Array
     degree: Array
-    _links: Array | sparse.csr_array
+    curvature: Array | sparse.csr_array
 
     @classmethod
     def at(cls, scores: Array, pairs: Pairs) -> "Slope":
@@ -93,12 +93,11 @@ class Slope:
             links = np.bincount(pairs.winner * n + pairs.loser, bend, n * n).reshape(n, n)
         else:
             links = sparse.csr_array((bend, (pairs.winner, pairs.loser)), shape=(n, n))
-        links = links + links.T
-        return cls(net_wins(n, pairs.winner, pairs.loser, share * wrong), links.sum(axis=1), links)
-
-    def curved(self, columns: Array) -> Array:
-        """Multiply the curvature by a matrix with a row for each item."""
-        return self.degree[:, None] * columns - self._links @ columns
+        degree = pairs.by_item(bend)
+        diagonal = np.diag(degree) if n <= _MAX_DENSE else sparse.diags_array(degree, format="csr")
+        # Single precision halves the time of the product that a search spends most of it on.
+        curvature = (diagonal - links - links.T).astype(np.float32)
+        return cls(net_wins(n, pairs.winner, pairs.loser, share * wrong), degree, curvature)
 
 
 def effective_items(pairs: Pairs) -> float:

@@ -100,7 +100,7 @@ class Pool:
     def grow(self, terms: Sequence[int], weights: Array, slope: Slope) -> None:
         """Add the conditions that promise most beside the terms, or in place of one of them."""
         met = self.met[list(terms)].T.astype(np.float64)
-        curved = slope.curved(met)
+        curved = slope.curvature @ met
         inverse = np.linalg.inv(met.T @ curved + RIDGE * np.eye(len(terms)))
         # The pull on the items if one term is dropped and the others make up for it.
         freed = (slope.pull[:, None] + curved @ inverse * (weights / np.diag(inverse))).T
@@ -155,17 +155,17 @@ class Quadratic:
 
     def __init__(self, pool: Pool, slope: Slope, scores: Array, penalties: Penalties) -> None:
         self.pool, self.penalties = pool, penalties
-        self._met = np.ascontiguousarray(pool.met.T, dtype=np.float64)
-        self._curved = slope.curved(self._met)
-        self._diagonal = np.einsum("ij,ij->j", self._met, self._curved) + RIDGE
-        self._target = slope.pull @ self._met + scores @ self._curved
+        self._met = np.ascontiguousarray(pool.met.T, dtype=np.float32)
+        self._curved = slope.curvature @ self._met
+        self._diagonal = np.einsum("ij,ij->j", self._met, self._curved).astype(np.float64) + RIDGE
+        self._target = pool.met @ (slope.pull + slope.curvature @ scores)
         self._gram: dict[int, Array] = {}
 
     def _solved(self, terms: list[int]) -> tuple[Array, Array, Array]:
         """Return the terms' rows of the Gram matrix, its inverse among them, and their weights."""
         new = [term for term in terms if term not in self._gram]
-        for term, row in zip(new, self._curved[:, new].T @ self._met):
-            row[term] += RIDGE
+        for term, row in zip(new, (self._curved[:, new].T @ self._met).astype(np.float64)):
+            row[term] = self._diagonal[term]
             self._gram[term] = row
         gram = np.array([self._gram[term] for term in terms]).reshape(-1, len(self._target))
         inverse = np.linalg.inv(gram[:, terms])

@@ -15,7 +15,8 @@ from bamlearn.explain.scorecard._shortest import Shortest, shortest
 
 #: Terms are chosen on this many items at most. More would not change ten of them.
 _SEARCH_ITEMS = 4_000
-_SEARCH_PAIRS = 45_000
+#: A search takes all pairs up to this many. Past that, a few for each item tell as much.
+_SEARCH_PAIRS, _PAIRS_AN_ITEM = 45_000, 20
 #: Thresholds and points are then settled, and fidelity measured, on this many pairs of all items.
 MOST_PAIRS = 200_000
 _MAX_FOLDS = 5
@@ -140,7 +141,9 @@ class _Fit:
         self.source = Source(self.sample.features)
 
     def search(self, rows: Array) -> Search | None:
-        pairs = self.sample.evidence.take(rows).pairs(_SEARCH_PAIRS, self.rng)
+        evidence = self.sample.evidence.take(rows)
+        most = np.clip(_PAIRS_AN_ITEM * len(rows), _SEARCH_PAIRS // 3, _SEARCH_PAIRS)
+        pairs = evidence.pairs(most if evidence.n_pairs > _SEARCH_PAIRS else _SEARCH_PAIRS, self.rng)
         limits = self.settings.max_points, self.settings.interactions
         return Search(self.source, rows, pairs, *limits) if len(pairs) else None
 
@@ -195,7 +198,8 @@ class _Fit:
         drafts = search.path(self.settings.max_terms, budget)
         draft = search.improved(drafts[self.size(drafts, curve)], _N_ROUNDS, _N_RESTARTS, budget)
         self.timed_out |= budget.expired
-        pairs = evidence.pairs(MOST_PAIRS, self.rng)
+        most = np.clip(5 * _PAIRS_AN_ITEM * len(features), _SEARCH_PAIRS, MOST_PAIRS)
+        pairs = evidence.pairs(most, self.rng)
         card = polished(search.card(draft), features, pairs, max_points)
         if evidence.fidelity(card.scores(features)) < 1:
             return finished(card, features), None

@@ -67,7 +67,7 @@ def held_out_fidelity(card: "Scorecard") -> str:
     return f"{percent(card.fidelity_, 1)} (95% interval {low} to {high})"
 
 
-def _fidelity_lines(card: "Scorecard") -> list[str]:
+def fidelity_lines(card: "Scorecard") -> list[str]:
     if math.isnan(card.fidelity_):
         fitted = percent(card.train_fidelity_, 1)
         lines = [f"Held-out fidelity is unknown; of the fitted pairs, {fitted} come out right."]
@@ -106,7 +106,7 @@ def summary_lines(card: "Scorecard", whose: str = "") -> list[str]:
     data = counted(card.n_items_, "item")
     data += f" in {card.n_groups_:,} groups" if card.n_groups_ > 1 else ""
     heading = f"Scorecard{whose} on {data}: more points rank higher."
-    return [heading, *term_lines(card.terms_), *_fidelity_lines(card), *_feature_lines(card)]
+    return [heading, *term_lines(card.terms_), *fidelity_lines(card), *_feature_lines(card)]
 
 
 @dataclass(frozen=True)

@@ -102,7 +102,7 @@ def explain_ranker(
     kind = params.one_of("kind", kind, ("auto", "score", "comparator"))
     ties = params.one_of("ties", ties, ("ignore", "equal"))
     share, max_pairs = params.share("test_size", test_size), params.whole("max_pairs", max_pairs, 1)
-    shared = {
+    shared: dict[str, Any] = {
         "time_limit": params.seconds(time_limit),
         "random_state": params.seed_of(random_state),
     }

@@ -85,7 +85,8 @@ def read_table_features(cells: dict[Hashable, Cells], coded: Any, names: Any) ->
     return features.renamed(names)
 
 
-def _is_name_column(cells: Cells) -> bool:
+def is_name_column(cells: Cells) -> bool:
+    """Tell whether the cells are strings that all differ."""
     return all(isinstance(cell, str) for cell in cells) and len(set(cells)) == len(cells) > 1
 
 
@@ -120,7 +121,7 @@ def read_items(given: Any, labels: Any, groups: Any) -> Items:
     numbers = list(range(n_items))
     if index is None or first_repeated(index) is not None:
         index = list(numbers)
-    if labels is None and index == numbers and len(cells) > 1 and _is_name_column(cells[first]):
+    if labels is None and index == numbers and len(cells) > 1 and is_name_column(cells[first]):
         labels = first
     names = index if labels is None else values_of(labels, "labels")
     of_item = None if groups is None else values_of(groups, "groups")

@@ -42,13 +42,13 @@ def black_boxes(ranker: Any, items: Items, queries: Any, kind: str) -> dict[Hash
         if not queries:
             raise InputError("queries is empty")
         return {voter: partial(ranker, query) for voter, query in queries.items()}
-    if _is_black_box(ranker) or isinstance(ranker, str) or is_vector(ranker, items, alone=True):
+    may_rank = kind != "score"
+    is_scores = is_vector(ranker, items, may_rank and isinstance(ranker, list | tuple))
+    if _is_black_box(ranker) or isinstance(ranker, str) or is_scores:
         return {0: ranker}
     if not isinstance(ranker, Mapping | list | tuple):
         return None
     boxes = dict(ranker if isinstance(ranker, Mapping) else enumerate(ranker))
-    if kind == "score" and is_vector(boxes, items, alone=True) and len(boxes) == len(items):
-        return {0: ranker}
     labels = set(items.labels)
 
     def is_column(box: Any) -> bool:
@@ -56,8 +56,12 @@ def black_boxes(ranker: Any, items: Items, queries: Any, kind: str) -> dict[Hash
 
     if not isinstance(ranker, Mapping) and all(map(is_column, ranker)):
         boxes = {name: name for name in ranker}
-    known = (_is_black_box(b) or is_column(b) or is_vector(b, items, False) for b in boxes.values())
-    return boxes if boxes and all(known) else None
+
+    def is_box(box: Any) -> bool:
+        is_scores = not isinstance(box, Mapping) and is_vector(box, items, may_rank)
+        return _is_black_box(box) or is_column(box) or is_scores
+
+    return boxes if boxes and all(map(is_box, boxes.values())) else None
 
 
 def score_columns(boxes: dict[Hashable, Any] | None, items: Items) -> list[Hashable]:

@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Self
 
+from bamlearn._core.notebook import Shown
 from bamlearn.estimators._completion import BAMWithHas
 from bamlearn.estimators._report import counted
 from bamlearn.explain import _printout
@@ -99,7 +100,7 @@ class VoterExplanation(_Lazy):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RankerExplanation(_Lazy, Mapping[Hashable, VoterExplanation]):
+class RankerExplanation(_Lazy, Shown, Mapping[Hashable, VoterExplanation]):
     """A ranker's scorecard, and a mapping from each voter to their `VoterExplanation`.
 
     Printed, it is a report of one screen. `fidelity`, `model` and `cares` belong to the

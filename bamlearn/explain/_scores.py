@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from numbers import Real
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -94,23 +94,22 @@ def _function_scores(function: Any, items: Items, vectorized: bool | None) -> tu
     return [function(row) for row in items.rows], False
 
 
-def is_vector(ranker: Any, items: Items, alone: bool) -> bool:
-    """Tell scores from a ranking, which is a list of different labels of the items.
-
-    An array on its own is always scores.
-    """
+def is_vector(ranker: Any, items: Items, may_rank: bool) -> bool:
+    """Tell whether `ranker` holds scores. If it `may_rank`, different labels are a ranking."""
     if isinstance(ranker, Mapping):
-        return alone and all(isinstance(value, Real) for value in ranker.values())
-    if not isinstance(ranker, list | tuple | range):
-        shape = getattr(ranker, "shape", (len(ranker),) if hasattr(ranker, "to_pylist") else ())
-        if len(shape) != 1 and not (alone and shape == (len(items), 1)):
-            return False
-        if alone:
-            return True
-    values = as_list(ranker)
-    if len(values) != len(items) or not all(isinstance(v, Real | np.bool_) for v in values):
+        return bool(ranker) and all(isinstance(value, Number) for value in ranker.values())
+    shape = getattr(ranker, "shape", ())
+    is_column = shape == (len(items), 1)
+    is_listed = isinstance(ranker, list | tuple | range) or hasattr(ranker, "type")  # Or pyarrow's.
+    if not (is_column or len(shape) == 1 or (is_listed and not shape)):
         return False
-    return len(set(values)) < len(values) or not set(values) <= set(items.labels)
+    values = [row[0] for row in as_list(np.asarray(ranker))] if is_column else as_list(ranker)
+    if not values or not all(isinstance(v, Number | np.bool_) or is_missing(v) for v in values):
+        return False
+    is_ranking = len(set(values)) == len(values) and set(values) <= set(items.labels)
+    return not (may_rank and is_ranking) and (
+        len(values) == len(items) or float in map(type, values)
+    )
 
 
 def _vector_scores(vector: Any, items: Items) -> Array:

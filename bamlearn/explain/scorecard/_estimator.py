@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
+from bamlearn._core.notebook import ShownEstimator
 from bamlearn._core.parallel import one_blas_thread
 from bamlearn._core.stacks import Stacks
 from bamlearn._input import params
@@ -67,7 +68,7 @@ def _as_table(item: Any) -> Any:
     return [item._asdict() if hasattr(item, "_asdict") else as_list(item)]
 
 
-class Scorecard(TransformerMixin, BaseEstimator):
+class Scorecard(ShownEstimator, TransformerMixin, BaseEstimator):
     """A few conditions with small integer points, whose sum orders items as their scores do.
 
     It chooses its own thresholds and sets of categories, and stops adding terms when fidelity on

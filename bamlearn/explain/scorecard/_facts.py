@@ -125,7 +125,7 @@ def _ranges(column: Column, clauses: list[Clause]) -> list[tuple[Condition, Any,
     elif cuts := sorted({c.value for c in clauses if c.has_threshold}):  # type: ignore[type-var]
         finite = np.where(np.isfinite(column.values), column.values, np.nan)
         least, greatest = (column.cell(int(pick(finite))) for pick in (np.nanargmin, np.nanargmax))
-        sides = [(Clause(name, "<=", cuts[0]),)]
+        sides: list[tuple[Clause, ...]] = [(Clause(name, "<=", cuts[0]),)]
         sides += [(Clause(name, ">", a), Clause(name, "<=", b)) for a, b in pairwise(cuts)]
         sides += [(Clause(name, ">", cuts[-1]),), (Clause(name, "missing"),)]
         ends = [*pairwise([least, *cuts, greatest]), (None, None)]

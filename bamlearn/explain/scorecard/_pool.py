@@ -195,7 +195,7 @@ class Quadratic:
         """Return each condition's net gain from joining the terms."""
         gram, inverse, weights = self._solved(terms)
         room = self._diagonal - (inverse @ gram * gram).sum(axis=0)
-        unused = 1.0 * ~self.pool.uses(terms, weights).any(axis=0)
+        unused = 1.0 * (self.pool.uses(terms, weights).sum(axis=0) == 0)
         return self._net_gains(self._target - weights @ gram, room, unused)
 
     def swapped(self, terms: list[int]) -> list[int]:

@@ -143,7 +143,9 @@ class _Fit:
     def search(self, rows: Array) -> Search | None:
         evidence = self.sample.evidence.take(rows)
         most = np.clip(_PAIRS_AN_ITEM * len(rows), _SEARCH_PAIRS // 3, _SEARCH_PAIRS)
-        pairs = evidence.pairs(most if evidence.n_pairs > _SEARCH_PAIRS else _SEARCH_PAIRS, self.rng)
+        pairs = evidence.pairs(
+            most if evidence.n_pairs > _SEARCH_PAIRS else _SEARCH_PAIRS, self.rng
+        )
         limits = self.settings.max_points, self.settings.interactions
         return Search(self.source, rows, pairs, *limits) if len(pairs) else None
 
@@ -187,7 +189,8 @@ class _Fit:
             winners.append(fold.rows[fold.test_pairs.winner])
             losers.append(fold.rows[fold.test_pairs.loser])
             weights.append(fold.test_pairs.weight)
-        return Pairs(real.evidence.groups, *map(np.concatenate, (winners, losers, weights))), scores
+        joined = np.concatenate(winners), np.concatenate(losers), np.concatenate(weights)
+        return Pairs(real.evidence.groups, *joined), scores
 
     def final(self, curve: Array | None) -> tuple[Card, Shortest | None]:
         """Fit on all items, and if that explains every comparison, ask for a shorter card."""

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from bamlearn._core.notebook import Shown
 from bamlearn.estimators._report import counted
 from bamlearn.explain.scorecard._facts import Term
 from bamlearn.explain.scorecard._select import GROUPS_TO_HOLD_OUT
@@ -17,6 +18,7 @@ WIDTH = 100
 #: Below this, a card gets more than one pair in five wrong.
 LOW_CARD_FIDELITY = 0.8
 _SHOWN_STAND_INS = 3
+_EXACT = "It orders every fitted pair rightly."
 
 
 def percent(share: float, digits: int = 0) -> str:
@@ -78,11 +80,9 @@ def fidelity_lines(card: "Scorecard") -> list[str]:
         lines.append("Fidelity is low (chance is 50%): the card does not mimic this ranker.")
     if card.optimal_:
         tried = counted(card.n_conditions_, "condition")
-        lines.append(
-            f"It orders every fitted pair rightly. Proven: no shorter card of the {tried} tried does."
-        )
+        lines.append(f"{_EXACT} Proven: no shorter card of the {tried} tried does.")
     elif card.train_fidelity_ == 1:
-        lines.append("It orders every fitted pair rightly. Whether fewer terms can is unknown.")
+        lines.append(f"{_EXACT} Whether fewer terms can is unknown.")
     return lines
 
 
@@ -110,7 +110,7 @@ def summary_lines(card: "Scorecard", whose: str = "") -> list[str]:
 
 
 @dataclass(frozen=True)
-class PairExplanation:
+class PairExplanation(Shown):
     """Why a `Scorecard` scores two items as it does. Printed, it is a sentence.
 
     Attributes

@@ -1,0 +1,142 @@
+"""``bamlearn explain``."""
+
+import csv
+import math
+import sys
+from argparse import Namespace
+from collections.abc import Hashable
+from dataclasses import asdict, replace
+from itertools import chain
+from typing import Any
+
+from bamlearn._input.labels import first_repeated
+from bamlearn._input.table import Table, simplified
+from bamlearn.cli._files import read_feature_table
+from bamlearn.cli._output import csv_cell, printable, say, show
+from bamlearn.cli._targets import check_image
+from bamlearn.exceptions import InputError
+from bamlearn.explain import AttributeEncoder, RankerExplanation, Scorecard, explain_ranker
+from bamlearn.explain._items import is_name_column
+from bamlearn.explain.scorecard._input import read_scores
+from bamlearn.io._write import check_writable
+from bamlearn.io.saved.document import save_model
+from bamlearn.plotting._scorecard import overview
+
+_SECONDS = 30.0
+#: These are no features: a row number would explain any file that is sorted by its score.
+_ID_COLUMNS = ("", "id", "docid", "itemid", "index", "rownames", "unnamed0")
+
+
+def _name_column(table: Table, taken: list[Hashable]) -> Hashable | None:
+    free = [column for column in table.columns if column not in taken]
+    named = (column for column in free[:1] if is_name_column(table.columns[column]))
+    return next(chain(named, _id_columns(free)), None)
+
+
+def _id_columns(columns: list[Hashable]) -> list[Hashable]:
+    return [column for column in columns if simplified(column) in _ID_COLUMNS]
+
+
+def _labels(table: Table, column: Hashable | None) -> list[Any]:
+    """Call each item by its name, and by its line where that is missing or repeated."""
+    names = [None] * len(table) if column is None else table.columns[column]
+    if None not in names and first_repeated(names) is None:
+        return names
+    places = (table.place(row).rpartition(", ")[2] for row in range(len(table)))
+    return [place if name is None else f"{name}, {place}" for name, place in zip(names, places)]
+
+
+def _features(table: Table, taken: list[Hashable]) -> Table:
+    """Keep the other columns, named by text even where the file has no header."""
+    return replace(
+        table, columns={str(c): table.columns[c] for c in table.columns if c not in taken}
+    )
+
+
+def explanation_of(options: Namespace) -> RankerExplanation:
+    """Read the command's table, and explain its columns of scores."""
+    table = read_feature_table(options.file, options)
+    scores = [table.require(name, (), "score") for name in options.score]
+    group = table.optional(options.group, ["qid"], "group")
+    if group is not None and options.group is None:
+        say(f"comparing items within each {group}")
+    taken = [*scores, group, *(table.require(name, (), "ignore") for name in options.ignore)]
+    name = table.require(options.name, (), "name") if options.name else _name_column(table, taken)
+    taken += [name, *_id_columns(list(table.columns))]
+
+    features = _features(table, taken)
+    if not features.columns:
+        raise InputError("the table has no features besides its scores, groups and names")
+    coded = [str(table.require(column, (), "categorical")) for column in options.categorical]
+    sign = -1 if options.lower_is_better else 1
+    rankers = {c: sign * read_scores(table.columns[c], table.place) for c in scores}
+    return explain_ranker(
+        rankers,
+        features,
+        groups=None if group is None else table.columns[group],
+        labels=_labels(table, name),
+        kind="score",
+        encoder=AttributeEncoder(categorical=coded),
+        max_terms=options.terms,
+        max_points=options.max_points,
+        interactions=not options.no_interactions,
+        time_limit=_SECONDS if options.time_limit is None else options.time_limit,
+        random_state=options.seed,
+    )
+
+
+def _card_facts(card: Scorecard) -> dict[str, Any]:
+    is_known = not math.isnan(card.fidelity_)
+    return {
+        "terms": [asdict(term) for term in card.terms_],
+        "fidelity": card.fidelity_ if is_known else None,
+        "fidelity_interval": card.fidelity_interval_ if is_known else None,
+        "fidelity_curve": card.fidelity_curve_.tolist(),
+        "train_fidelity": card.train_fidelity_,
+        "optimal": card.optimal_,
+        "importances": dict(zip(card.feature_names_in_, card.feature_importances_.tolist())),
+        "stand_ins": [asdict(copy) for copy in card.stand_ins_],
+        "n_items": card.n_items_,
+        "n_groups": card.n_groups_,
+    }
+
+
+def _facts(found: RankerExplanation, card: Scorecard) -> dict[str, Any]:
+    """Return what ``--json`` says."""
+    facts = _card_facts(card)
+    facts["worst_groups"] = [asdict(fit) for fit in found.worst_groups]
+    facts["wrong_pairs"] = [asdict(pair) for pair in found.wrong_pairs]
+    if differences := found.differences():
+        own = {voter: found[voter].scorecard for voter in found}
+        facts["rankers"] = {voter: _card_facts(c) for voter, c in own.items() if c is not None}
+        facts["differences"] = [asdict(row) for row in differences]
+    return facts
+
+
+def run(options: Namespace) -> int:
+    """Explain, print, save and plot."""
+    check_writable([options.output, options.plot], [options.file])
+    if options.plot:
+        check_image(options.plot)
+    found = explanation_of(options)
+    card = found.scorecard
+    assert card is not None
+    show(_facts(found, card) if options.json else {}, str(found), options.json)
+    if options.output:
+        save_model(card, options.output)
+    if options.plot:
+        overview(card).savefig(options.plot, dpi=120)
+    return 0
+
+
+def print_points(card: Scorecard, options: Namespace) -> int:
+    """``bamlearn predict`` for a saved scorecard: write each item's points."""
+    table = read_feature_table(options.file, options)
+    labels = _labels(table, _name_column(table, list(card._kinds)))
+    points = card.predict(_features(table, []))
+    if options.json:
+        show({"items": labels, "points": points.tolist()}, "", as_json=True)
+    else:
+        rows = zip((printable(csv_cell(label)) for label in labels), points.tolist())
+        csv.writer(sys.stdout, lineterminator="\n").writerows([("item", "points"), *rows])
+    return 0

@@ -5,6 +5,7 @@ from typing import Any, NoReturn
 
 import bamlearn
 from bamlearn._core.solver_names import SOLVERS
+from bamlearn.cli._explain_flags import add_explain_flags
 from bamlearn.cli._reading_flags import add_reading_flags
 from bamlearn.exceptions import InputError
 
@@ -71,6 +72,11 @@ def _add_inspect(inspect: argparse.ArgumentParser) -> None:
     add_reading_flags(inspect)
 
 
+def _add_explain(explain: argparse.ArgumentParser) -> None:
+    _add_file(explain, "a table with a row for each item: CSV, Parquet, JSON Lines, LETOR, ...")
+    add_explain_flags(explain)
+
+
 def _add_predict(predict: argparse.ArgumentParser) -> None:
     _add_model(predict)
     _add_file(predict, "a table of voter,a,b; of any other preferences, every pair is predicted")
@@ -115,6 +121,9 @@ def build_parser() -> argparse.ArgumentParser:
         "find the fewest attributes that explain a file, or with --consensus the few that matter"
     )
     _add_fit(command("fit FILE", about, "votes.soc --output model.json"))
+    about = "explain a column of scores by a short scorecard"
+    example = "results.csv --score relevance --group query"
+    _add_explain(command("explain FILE --score COLUMN", about, example))
     _add_predict(command("predict MODEL FILE", "predict comparisons", "model.json pairs.csv"))
     about = "recheck a saved model and its lower bound"
     _add_verify(command("verify MODEL FILE", about, "model.json votes.soc"))

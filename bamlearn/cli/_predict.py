@@ -12,10 +12,10 @@ from bamlearn._input.labels import label_array
 from bamlearn.cli._files import container_of, in_labels_of, matched, table_options
 from bamlearn.cli._fit import model_facts
 from bamlearn.cli._output import csv_cell, say, show
+from bamlearn.cli._saved import load_model_of_voters
 from bamlearn.estimators._report import counted
 from bamlearn.exceptions import InputError
 from bamlearn.io._read import OpenFile, options_of
-from bamlearn.io.saved.document import load_model
 
 #: The voter of rows that name none, who is predicted as the population.
 _NOBODY = object()
@@ -39,7 +39,7 @@ def _questions(model: Any, options: Namespace) -> Any:
 
 def run(options: Namespace) -> int:
     """Write the preferred alternative of each comparison."""
-    model = load_model(options.model)
+    model = load_model_of_voters(options.model)
     X = _questions(model, options)
     decision = model.decision_function(X)
     for labels, known, noun, stand_in in (

@@ -7,13 +7,17 @@ and its figure in ``figure_``. Labels are drawn as typed, never as mathematics.
 from bamlearn.plotting._curves import BoundsDisplay, TradeoffDisplay
 from bamlearn.plotting._leaderboard import LeaderboardDisplay
 from bamlearn.plotting._maps import CaresDisplay, HasDisplay, ModelDisplay, VoterDisplay
+from bamlearn.plotting._scorecard import FeaturePointsDisplay, FidelityDisplay, ScorecardDisplay
 
 __all__ = [
     "BoundsDisplay",
     "CaresDisplay",
+    "FeaturePointsDisplay",
+    "FidelityDisplay",
     "HasDisplay",
     "LeaderboardDisplay",
     "ModelDisplay",
+    "ScorecardDisplay",
     "TradeoffDisplay",
     "VoterDisplay",
 ]

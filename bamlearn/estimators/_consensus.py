@@ -30,6 +30,7 @@ from bamlearn.estimators._consensus_report import (
     Term,
     summary_lines,
 )
+from bamlearn.estimators._consensus_shuffles import aids_of
 from bamlearn.estimators._features import with_listed_labels
 from bamlearn.estimators._kinds import Kind, kinds_of_voter
 from bamlearn.estimators._leaderboard import n_people, uncompared_note, unconnected_note
@@ -157,7 +158,8 @@ class ConsensusAttributeModel(ConsensusEstimator):
         if table is not None:
             side = side_of(table, self._item_design, compared)
         evidence = self._evidence(orders, side)
-        fit = fit_consensus(evidence, k, budget)
+        aids = aids_of(orders, self.ties == "equal", evidence, budget.rng(18))
+        fit = fit_consensus(evidence, aids, k, budget)
         self._names = (None,) * len(fit.stability)
         if table is not None:
             table = table.take(np.flatnonzero(compared))
@@ -223,6 +225,15 @@ class ConsensusAttributeModel(ConsensusEstimator):
                 found[j] = replace(kind, inside=inside, outside=outside)
         return found
 
+    def _rivals(self, best: Array, n_voters: int) -> Array:
+        """Return those of `best` whose average trails the first's by under two standard errors."""
+        model, first = self._fit.model, best[0]
+        leads = model.scores()[first] - model.scores()[best[1:]]
+        mean = leads @ self._kinds[-1]
+        between_voters = (leads - mean[:, None]) ** 2 @ self._kinds[-1] / n_voters
+        doubt = (model.doubt[first] + model.doubt[best[1:]]) / model.slope**2
+        return best[1:][mean < 2 * np.sqrt(between_voters + doubt)]
+
     def _warnings(self, compared: Array) -> list[str]:
         parts = [self.alternatives_[part] for part in self._votes().parts()]
         uncompared = np.delete(self.alternatives_, np.flatnonzero(compared))
@@ -237,7 +248,7 @@ class ConsensusAttributeModel(ConsensusEstimator):
         assert self._orders is not None
         compared, active = taking_part(self._orders, self.ties == "equal")
         average, labels = self._population_scores()[:-1], self.alternatives_
-        best = np.argsort(-average, kind="stable")
+        best, n_voters = np.argsort(-average, kind="stable"), n_people(self._orders)
         places = (Place(labels[a], float(average[a]), int(self.consensus_[a])) for a in best)
         divides = (
             Divide(
@@ -252,8 +263,9 @@ class ConsensusAttributeModel(ConsensusEstimator):
             for j, kind in enumerate(self._who_cares(active))
         )
         return Findings(
-            n_voters=n_people(self._orders),
+            n_voters=n_voters,
             places=tuple(places),
+            rivals=tuple(labels[self._rivals(best, n_voters)]),
             divides=tuple(divides),
             explained=1 - self._missed_share,
             slope=self.slope_,

@@ -160,7 +160,9 @@ class ConsensusEstimator(TransformerMixin, AnswersMixin):
             return None
         cells, known = as_list(X), set(self.voters_)
         is_label = (
-            cell in known if isinstance(cell, tuple) else isinstance(cell, str) or not isinstance(cell, Iterable)
+            cell in known
+            if isinstance(cell, tuple)
+            else isinstance(cell, str) or not isinstance(cell, Iterable)
             for cell in cells
         )
         return cells if all(is_label) else None

@@ -75,29 +75,36 @@ def _spread_pairs(
     return c.take(by_voter), width[rows][by_voter]
 
 
+def choice_starts(orders: Orders) -> Array | None:
+    """Mark the pairs that open a choice, if the orders are pairs that come from choices."""
+    if (np.diff(orders.offsets) != 2).any():
+        return None
+    opens = run_starts(orders.owner, orders.items[::2])
+    n_followers = np.count_nonzero(~run_starts(orders.owner))
+    return opens if np.count_nonzero(~opens) > _CHOICE_RUNS * n_followers else None
+
+
 def _in_one_go(orders: Orders, c: Constraints) -> bool:
     """Tell whether comparisons come from rankings or choices, even if they are given as pairs."""
-    if np.diff(orders.offsets).max() > 2:
-        return True
-    same_voter = orders.owner[1:] == orders.owner[:-1]
-    winner = orders.items[orders.offsets[:-1]]
-    if (same_voter & (winner[1:] == winner[:-1])).sum() >= _CHOICE_RUNS * same_voter.sum():
+    if np.diff(orders.offsets).max() > 2 or choice_starts(orders) is not None:
         return True
     c = c.take(c.voter <= c.voter[min(len(c), _CYCLE_ROWS) - 1])
     return bool(np.isin(c.voter, c.voter[Graph.of(c).looped]).mean() < _CYCLIC_SHARE)
 
 
 def evidence_of(
-    orders: Orders, ties: bool, traits: Array, side: Side, rng: np.random.Generator
+    orders: Orders, tie_weight: float, traits: Array, side: Side, rng: np.random.Generator
 ) -> Evidence:
     """Gather all the pairs of the orders or, if they are too many, pairs that stand for them."""
-    lengths = np.diff(orders.offsets)
+    lengths, ties = np.diff(orders.offsets), tie_weight > 0
     most = _MOST_REPEATED_PAIRS if len(orders.alternatives) <= _FEW_ALTERNATIVES else _MOST_PAIRS
     if (lengths * (lengths - 1) // 2).sum() > max(most, len(lengths)):
         c, stands_for = _spread_pairs(orders, ties, most, rng)
     else:
-        c, stands_for = replace(orders, counts=np.ones_like(orders.counts)).constraints(ties), None
-    evidence = Evidence.of(c, stands_for, orders.counts, traits, side)
+        c = replace(orders, counts=np.ones_like(orders.counts)).constraints(ties).merge_repeats()
+        stands_for = np.ones(len(c))
+    factor = stands_for * np.where(c.gap > 0, 1, tie_weight / 2)
+    evidence = Evidence.of(c, factor, orders.counts, traits, side)
     return replace(evidence, in_one_go=len(c) > 0 and _in_one_go(orders, c))
 
 
@@ -105,6 +112,13 @@ def _earlier_equals(*keys: Array) -> Array:
     """Count, for each entry, the entries before it in a run of equal keys."""
     opens = run_starts(*keys)
     return np.arange(len(opens)) - np.flatnonzero(opens)[np.cumsum(opens) - 1]
+
+
+def tie_share(orders: Orders) -> float:
+    """Return the share of the pairs' weight that is tied."""
+    order = np.repeat(np.arange(len(orders.owner)), np.diff(orders.offsets))
+    weight = (orders.weight * orders.counts[orders.owner])[order]
+    return float(weight @ _earlier_equals(order, orders.levels) / (weight @ _earlier_equals(order)))
 
 
 def _lower_before(order: Array, scores: Array) -> Array:

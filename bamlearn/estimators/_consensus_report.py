@@ -11,6 +11,7 @@ from bamlearn.estimators._tables import aligned, wrapped
 
 #: A longer consensus is shown by its best and its worst.
 _MOST_PLACES, _BEST_SHOWN, _WORST_SHOWN = 20, 12, 3
+_MOST_RIVALS = 3
 #: With fewer voters, finding no attribute says little.
 _FEW_VOTERS = 30
 
@@ -39,17 +40,24 @@ class Divide:
     stability: float
     kind: Kind | None
 
+    @property
+    def is_weak(self) -> bool:
+        """Whether most refits did not find it again."""
+        return self.stability < LEAST_STABILITY
+
 
 @dataclass(frozen=True)
 class Findings:
     """The facts behind a summary. `places` is best first, and `divides` strongest first.
 
+    `rivals` trail the first alternative by less than two standard errors.
     `explained` is the share of the strict comparisons that the points put in the right order.
     `n_unstable` further attributes helped on held-out voters, but did not recur.
     """
 
     n_voters: int
     places: tuple[Place, ...]
+    rivals: tuple[Hashable, ...]
     divides: tuple[Divide, ...]
     explained: float
     slope: float
@@ -60,20 +68,21 @@ class Findings:
     warnings: tuple[str, ...]
 
     @property
-    def leaders(self) -> tuple[Hashable, ...]:
-        """The alternatives with the most points on average."""
-        return tuple(p.alternative for p in self.places if p.average == self.places[0].average)
-
-    @property
     def headline(self) -> str:
         """Who leads, and how many attributes divide the voters."""
-        leaders, k = self.leaders, len(self.divides)
-        lead = f"{_joined(leaders)} {'leads' if len(leaders) == 1 else 'lead'}"
-        if len(leaders) == len(self.places):
-            lead = "No alternative leads"
+        first, k = self.places[0], len(self.divides)
+        lead = f"{first.alternative} leads"
+        close = f", with {_joined(self.rivals)} close behind" if self.rivals else ""
+        level = [place.alternative for place in self.places if place.average == first.average]
+        if len(level) == len(self.places):
+            lead, close = "No alternative leads", ""
+        elif len(level) > 1:
+            lead, close = f"{_joined(level)} share the lead", ""
+        elif len(self.rivals) > _MOST_RIVALS:
+            close = f", with {len(self.rivals):,} others close behind"
         among = f"{counted(len(self.places), 'alternative')}, for {counted(self.n_voters, 'voter')}"
         divide = f" {counted(k, 'attribute')} divide{'s' * (k == 1)} the voters." if k else ""
-        return f"{lead} among {among}.{divide}"
+        return f"{lead} among {among}{close}.{divide}"
 
     @property
     def verdict(self) -> str:
@@ -108,29 +117,34 @@ class Findings:
 
 
 def _consensus_lines(findings: Findings, everything: bool) -> list[str]:
-    divided = bool(findings.divides)
-    cells = [["", "best first", "average points", "consensus points"]]
+    header = ["", "best first", "points"]
+    cells = [[*header, "= consensus", "+ attributes"] if findings.divides else header]
     for number, p in enumerate(findings.places, 1):
-        cells.append([str(number), str(p.alternative), f"{p.average:,.1f}", f"{p.consensus:,}"])
+        parts = [f"{p.average:,.1f}", f"{p.consensus:,}", f"{p.average - p.consensus:,.1f}"]
+        cells.append(
+            [str(number), str(p.alternative), *(parts if findings.divides else parts[1:2])]
+        )
     if not everything and len(findings.places) > _MOST_PLACES:
         n_hidden = len(findings.places) - _BEST_SHOWN - _WORST_SHOWN
-        cells[1 + _BEST_SHOWN : -_WORST_SHOWN] = [["", f"... {n_hidden:,} more", "", ""]]
-    if not divided:
-        return aligned([[*row[:2], row[3]] for row in cells], "><>")
+        cells[1 + _BEST_SHOWN : -_WORST_SHOWN] = [["", f"... {n_hidden:,} more", "", "", ""]]
+    if not findings.divides:
+        return aligned(cells, "><>")
     meaning = (
-        "Every voter gives the consensus points. Those who care about an attribute add its points "
-        "to the alternatives that have it; the average counts both."
+        "These are the average voter's points. Everybody gives the consensus; those who care about "
+        "an attribute add its points to the alternatives that have it."
     )
-    return [*aligned(cells, "><>>"), "", *wrapped([meaning])]
+    return [*aligned(cells, "><>>>"), "", *wrapped([meaning])]
 
 
-def _stability_text(divide: Divide, n_refits: int) -> str:
+def stability_text(divide: Divide, n_refits: int) -> str:
+    """Write an attribute's stability for a table."""
     if not n_refits:
         return "unknown"
-    return f"{divide.stability:.0%}{' (weak)' if divide.stability < LEAST_STABILITY else ''}"
+    return f"{divide.stability:.0%}{' (weak)' if divide.is_weak else ''}"
 
 
-def _kind_sentence(name: str, kind: Kind) -> str:
+def kind_sentence(name: str, kind: Kind) -> str:
+    """Say which kind of voter cares more about an attribute."""
     return (
         f"Voters with {kind.condition} ({kind.n_voters:,} of them) care more about {name}: "
         f"{kind.inside:.0%}, against {kind.outside:.0%} of the others"
@@ -143,7 +157,7 @@ def _divide_lines(findings: Findings, max_attributes: int | None) -> list[str]:
     cells = [["attribute", "points", "care", "stability", "who has it"]]
     for d in shown:
         who = _joined(d.holders) if max_attributes else ", ".join(map(str, d.holders))
-        cells.append([d.name, f"+{d.points:,}", f"{d.share:.0%}", _stability_text(d, n_refits), who])
+        cells.append([d.name, f"+{d.points:,}", f"{d.share:.0%}", stability_text(d, n_refits), who])
     lines = aligned(cells, "<>><<")
     if len(shown) < len(findings.divides):
         lines.append(f"... and {len(findings.divides) - len(shown):,} more")
@@ -153,7 +167,7 @@ def _divide_lines(findings: Findings, max_attributes: int | None) -> list[str]:
         if n_refits
         else "Stability is unknown, for lack of time or of voters to resample."
     )
-    kinds = [_kind_sentence(d.name, d.kind) for d in shown if d.kind is not None]
+    kinds = [kind_sentence(d.name, d.kind) for d in shown if d.kind is not None]
     return [*lines, "", *wrapped([*kinds, meaning])]
 
 
@@ -198,17 +212,27 @@ class PointsExplanation(Explanation):
         """a's points less b's."""
         return sum(term.a - term.b for term in self.terms)
 
-    def __str__(self) -> str:
-        totals = [sum(term.a for term in self.terms), sum(term.b for term in self.terms)]
+    @property
+    def _totals(self) -> tuple[int, int]:
+        return sum(term.a for term in self.terms), sum(term.b for term in self.terms)
+
+    @property
+    def _heading(self) -> str:
         high, low = (self.a, self.b) if self.margin >= 0 else (self.b, self.a)
         verdict = f"prefers {high} to {low}" if self.margin else f"scores {high} and {low} equally"
+        return f"Voter {self.voter} {verdict}, {max(self._totals)} points to {min(self._totals)}:"
+
+    @property
+    def _remarks(self) -> str:
+        high = self.a if self.margin >= 0 else self.b
+        chance = self.probability if self.margin >= 0 else 1 - self.probability
+        ignoring = f"They do not care about {_joined(self.ignored)}. " if self.ignored else ""
+        doubt = ", as it is unsure what they care about" if self.margin and chance < 0.5 else ""
+        return f"{ignoring}The chance that they choose {high} is {chance:.0%}{doubt}."
+
+    def __str__(self) -> str:
         consensus, *attributes = self.terms
         cells = [["", str(self.a), str(self.b)], [str(cell) for cell in consensus]]
         cells += [[t.name, *(f"+{p}" if p else "" for p in (t.a, t.b))] for t in attributes]
-        cells.append(["total", *map(str, totals)])
-        chance = self.probability if self.margin >= 0 else 1 - self.probability
-        notes = [f"They do not care about {_joined(self.ignored)}."] if self.ignored else []
-        doubt = ", as it is unsure what they care about" if self.margin and chance < 0.5 else ""
-        notes.append(f"The chance that they choose {high} is {chance:.0%}{doubt}.")
-        heading = f"Voter {self.voter} {verdict}, {max(totals)} points to {min(totals)}:"
-        return "\n".join([heading, *aligned(cells, "<>>"), *wrapped([" ".join(notes)])])
+        cells.append(["total", *map(str, self._totals)])
+        return "\n".join([self._heading, *aligned(cells, "<>>"), *wrapped([self._remarks])])

@@ -172,6 +172,6 @@ def retuned(evidence: Evidence, mixture: Mixture) -> Mixture:
     information = evidence.at_both_ends(posterior.information)
     mixture = mixture.centred(posterior.shares @ mixture.kinds)
     settled = (information / (information + mixture.spread**-2)).sum()
-    # One imagined alternative with a score of 1 keeps a handful of them from claiming a spread of 0.
+    # One imagined alternative with a score of 1 keeps a few from claiming a spread of 0.
     spread = np.sqrt((mixture.own @ mixture.own + 1) / (settled + 1))
     return replace(mixture, spread=float(np.clip(spread, *_SPREAD_RANGE)), value=-np.inf)

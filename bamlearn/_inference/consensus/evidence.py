@@ -51,7 +51,7 @@ class Evidence:
     A row of `weights` is what one person said; `counts` is how many said it, and `importance` how
     much each of them matters. A tie is half a win and half a loss. `traits` holds the voters'
     features, centred and scaled. `in_one_go` says that voters gave several comparisons at once, as
-    in a ranking or a choice, so that they share their noise; `tie_share` of those are ties.
+    in a ranking or a choice, so that they share their noise.
     """
 
     weights: csr_array
@@ -62,29 +62,25 @@ class Evidence:
     traits: Array
     side: Side
     in_one_go: bool = False
-    tie_share: float = 0.0
 
     @classmethod
     def of(
-        cls, c: Constraints, stands_for: Array | None, counts: Array, traits: Array, side: Side
+        cls, c: Constraints, factor: Array, counts: Array, traits: Array, side: Side
     ) -> "Evidence":
-        """Gather rows whose weights are one person's. In a sample, each `stands_for` several.
+        """Gather rows whose weights are one person's, times a `factor` that is not the user's.
 
         A weight that all of a voter's comparisons share says how much the voter matters, and not
         how sure they are, so it moves to `importance`. Weights that are small throughout, such as
         shares, are scaled up, or the priors would outweigh the data.
         """
-        if stands_for is None:
-            c, stands_for = c.merge_repeats(), np.ones(1)
         active = c.sizes > 0
         least = np.minimum.reduceat(c.weight, c.starts[:-1][active])
         most = np.maximum.reduceat(c.weight, c.starts[:-1][active])
         unit = min(1.0, c.weight.mean()) if len(c) else 1.0
         shared = np.full(c.n_voters, unit)
         shared[active] = np.where(np.isclose(least, most, rtol=1e-9, atol=0), most, unit)
-        c = replace(c, weight=c.weight / shared[c.voter] * stands_for / (2 - c.gap))
-        tie_share = float(np.average(c.gap == 0, weights=c.weight)) if len(c) else 0.0
-        return cls(*_by_pair(c), counts * active, shared / unit, traits, side, tie_share=tie_share)
+        c = replace(c, weight=c.weight / shared[c.voter] * factor)
+        return cls(*_by_pair(c), counts * active, shared / unit, traits, side)
 
     @cached_property
     def people(self) -> Array:
@@ -147,8 +143,7 @@ class Evidence:
         """Let each voter stand for another number of people, and drop those who stand for none."""
         kept = np.flatnonzero(counts)
         voters = (counts[kept], self.importance[kept], self.traits[kept])
-        form = (self.in_one_go, self.tie_share)
-        return Evidence(*_by_pair(self.rows.of_voters(kept)), *voters, self.side, *form)
+        return Evidence(*_by_pair(self.rows.of_voters(kept)), *voters, self.side, self.in_one_go)
 
     def scaled(self, factor: Array) -> "Evidence":
         """Multiply each voter's weights by a factor."""
@@ -166,3 +161,16 @@ class Evidence:
         weight = np.maximum(chance, 1) * min(1.0, c.weight.sum(dtype=float) / n_rows)
         weights, winner, loser = _by_pair(replace(c, weight=weight).take(kept))
         return replace(self, weights=weights, winner=winner, loser=loser)
+
+
+@dataclass(frozen=True)
+class Aids:
+    """Other views of the evidence, which some forms of input need.
+
+    `ballots` is searched in place of orders with many ties, which hide how voters differ; it has
+    the ties toned down. `shuffled` is the same answers dealt out afresh, so that voters differ by
+    noise alone. Where the answers decide which pairs there are, even that rewards attributes.
+    """
+
+    ballots: Evidence | None = None
+    shuffled: Evidence | None = None

@@ -9,7 +9,7 @@ from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
 from bamlearn._core.parallel import one_blas_thread, run_tasks
 from bamlearn._inference.consensus.climb import climb, retuned
-from bamlearn._inference.consensus.evidence import Evidence
+from bamlearn._inference.consensus.evidence import Aids, Evidence
 from bamlearn._inference.consensus.mixture import Mixture, Posterior
 from bamlearn._inference.consensus.points import Points, rounded
 from bamlearn._inference.consensus.refits import Refit, grow_while_it_helps, new_refits
@@ -115,11 +115,15 @@ def _of_size(k: int, sample: Evidence, compared: Array, start: Mixture, budget: 
     return _Found(_revised(search, mixture, refits), refits, 0, cut_short or budget.expired)
 
 
-def _automatic(sample: Evidence, compared: Array, start: Mixture, budget: Budget) -> _Found:
+def _automatic(
+    sample: Evidence, noise: Evidence | None, compared: Array, start: Mixture, budget: Budget
+) -> _Found:
     """Grow while that helps on held-out voters, and then shrink until every attribute recurs."""
-    growing = budget.share(0.7)
-    unfitted = [] if budget.expired else new_refits(sample, compared, budget.rng(24))
-    path = grow_while_it_helps(unfitted, MOST_AUTOMATIC, sample.counts.sum(), growing)
+    growing, rng = budget.share(0.7), budget.rng(24)
+    unfitted = [] if budget.expired else new_refits(sample, compared, rng)
+    on_noise = [] if noise is None or not unfitted else new_refits(noise, compared, rng, 1)
+    most = min(MOST_AUTOMATIC, int(compared.sum()) - 1)
+    path = grow_while_it_helps(unfitted, on_noise, most, growing)
     cut_short, n_helpful = growing.expired, len(path) - 1
     search = Search(sample, compared, budget.rng(23), budget)
     mixture, seen = _grown(search, start, n_helpful), []
@@ -148,16 +152,17 @@ def _finished(search: Search, mixture: Mixture) -> Mixture:
 
 
 @one_blas_thread()
-def fit_consensus(evidence: Evidence, k: int | None, budget: Budget) -> Fit:
+def fit_consensus(evidence: Evidence, aids: Aids, k: int | None, budget: Budget) -> Fit:
     """Fit k attributes or, for None, as many as help on held-out voters and recur."""
-    compared, sample = evidence.exposure > 0, _sample(evidence, budget.rng(20))
+    compared, rng = evidence.exposure > 0, budget.rng(20)
+    sample = _sample(aids.ballots or evidence, rng)
     start, dependence = _first_look(sample, compared, budget)
     budget.say(f"fitted the consensus; comparisons that overlap correlate by {dependence:.2f}")
     if k is None:
-        caution = _CAUTION if evidence.in_one_go else _TRUST
-        found = _automatic(
-            tempered(sample, caution * dependence), compared, start, budget.share(0.8)
-        )
+        caution = 1 if aids.ballots else _CAUTION if evidence.in_one_go else _TRUST
+        allowed = caution * dependence
+        noise = aids.shuffled and tempered(_sample(aids.shuffled, rng), allowed)
+        found = _automatic(tempered(sample, allowed), noise, compared, start, budget.share(0.8))
     else:
         found = _of_size(k, tempered(sample, dependence), compared, start, budget.share(0.8))
     if sample is not evidence:
@@ -165,7 +170,7 @@ def fit_consensus(evidence: Evidence, k: int | None, budget: Budget) -> Fit:
         dependence = _first_look(evidence, compared, budget)[1]
     search = Search(tempered(evidence, dependence), compared, budget.rng(25), budget, False)
     mixture = search.settle(found.mixture)
-    if sample is not evidence:
+    if sample is not evidence and not aids.ballots:
         mixture = search.polish(mixture, list(range(mixture.n_attributes)))
     mixture = _finished(search, mixture)
     return Fit(

@@ -12,6 +12,9 @@ from bamlearn._inference.consensus.residuals import tempered
 
 #: The log-odds that one point may be worth. The coarsest that loses next to nothing is taken.
 _SLOPES = 0.5 * 0.75 ** np.arange(28)
+#: To keep the order, the mean scores span a point an alternative, within these limits, as long as
+#: that takes no finer slope than the one at this index, about a twentieth.
+_STEPS, _FINEST_FOR_ORDER = (10, 50), 8
 #: Rounding may add this share to the log-loss, and to the weight of comparisons ordered wrongly.
 _LOSS_ALLOWED, _ERRORS_ALLOWED = 0.003, 0.005
 #: The most cells of a temporary table of pairs by kinds.
@@ -146,7 +149,9 @@ def rounded(evidence: Evidence, mixture: Mixture, correlation: float) -> Points:
     posterior = Posterior(evidence, mixture)
     doubt = 1 / (evidence.at_both_ends(posterior.information) + mixture.spread**-2)
     allowed = _losses(posterior, mixture.scores()) * [1 + _LOSS_ALLOWED, 1 + _ERRORS_ALLOWED]
-    for slope in _SLOPES:
+    mean = (mixture.own + mixture.by_features)[evidence.exposure > 0]
+    coarsest = max(np.ptp(mean) / np.clip(len(mean), *_STEPS), _SLOPES[_FINEST_FOR_ORDER])
+    for slope in _SLOPES[coarsest >= _SLOPES]:
         model = _at_slope(mixture, slope, doubt, correlation)
         if (_losses(posterior, slope * model.scores()) <= allowed).all():
             break

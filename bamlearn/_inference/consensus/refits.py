@@ -16,6 +16,8 @@ from bamlearn._inference.consensus.search import Search
 N_FOLDS, _N_REPEATS = 3, 3
 #: An attribute helps if held-out voters gain this many standard errors, and this share of the loss.
 _STANDARD_ERRORS, _LEAST_GAIN = 1.0, 0.002
+#: Shuffled ballots are only roughly like the real ones, so their gain is given some room.
+_NOISE_FACTOR = 1.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,9 +68,11 @@ def _deal(counts: Array, rng: np.random.Generator) -> Array:
     return folds.T
 
 
-def new_refits(evidence: Evidence, compared: Array, rng: np.random.Generator) -> list[Refit]:
+def new_refits(
+    evidence: Evidence, compared: Array, rng: np.random.Generator, n_repeats: int = _N_REPEATS
+) -> list[Refit]:
     """Split the people. Each refit starts from nothing, so that what recurs was found anew."""
-    folds = [fold for _ in range(_N_REPEATS) for fold in _deal(evidence.counts, rng)]
+    folds = [fold for _ in range(n_repeats) for fold in _deal(evidence.counts, rng)]
     sides = [(evidence.counts - fold, fold) for fold in folds]
     blank = Mixture.blank(evidence)
     return [
@@ -78,33 +82,45 @@ def new_refits(evidence: Evidence, compared: Array, rng: np.random.Generator) ->
     ]
 
 
-def _helps(before: list[Refit], after: list[Refit], n_people: float) -> tuple[bool, float]:
-    """Judge the held-out gain, with the voter as the unit; also return it as a share."""
+def _grown(refits: list[Refit], k: int, budget: Budget) -> tuple[list[Refit], float, float]:
+    """Grow refits to k attributes, and keep those that get there in time.
+
+    Also return the share of the held-out log-loss that this saves, and its standard error with
+    the voter as the unit.
+    """
+    results = run_tasks([partial(refit.grown, k) for refit in refits], budget)
+    before = [refit for refit, result in zip(refits, results) if result]
+    after = [result for result in results if result]
+    if not k or not after:
+        return after, 0.0, 0.0
     people = np.concatenate([refit.held_out.people for refit in before])
-    old, new = (np.concatenate([r.log_likelihood for r in refits]) for refits in (before, after))
-    gain = np.average(new - old, weights=people)
-    error = np.sqrt(np.average((new - old - gain) ** 2, weights=people) / n_people)
-    share = float(gain / max(-np.average(old, weights=people), 1e-12))
-    return bool(gain > _STANDARD_ERRORS * error and share > _LEAST_GAIN), share
+    old, new = (np.concatenate([r.log_likelihood for r in side]) for side in (before, after))
+    gains = (new - old) / max(-np.average(old, weights=people), 1e-12)
+    gain = np.average(gains, weights=people)
+    n_people = before[0].held_out.counts.sum() + before[0].kept.counts.sum()
+    return after, float(gain), np.sqrt(np.average((gains - gain) ** 2, weights=people) / n_people)
 
 
 def grow_while_it_helps(
-    refits: list[Refit], most: int, n_people: float, budget: Budget
+    refits: list[Refit], on_noise: list[Refit], most: int, budget: Budget
 ) -> list[list[Refit]]:
-    """Return the refits of each size from 0, up to the last that helped on held-out voters."""
+    """Return the refits of each size from 0, up to the last that helped on held-out voters.
+
+    If there are refits `on_noise`, an attribute must help more than one helps those.
+    """
     path: list[list[Refit]] = []
+    fewest = min(N_FOLDS, len(refits))
     for k in range(most + 1 if refits else 0):
-        results = run_tasks([partial(refit.grown, k) for refit in refits], budget)
-        grown = [refit for refit in results if refit]
-        if len(grown) < min(N_FOLDS, len(refits)):
+        on_noise, by_chance, its_error = _grown(on_noise, k, budget)
+        refits, gain, error = _grown(refits, k, budget)
+        if len(refits) < fewest:
             break
         if k:
-            before = [refit for refit, result in zip(refits, results) if result]
-            helps, share = _helps(before, grown, n_people)
+            margin = max(_STANDARD_ERRORS * (error + its_error), _LEAST_GAIN)
+            helps = gain > _NOISE_FACTOR * max(by_chance, 0) + margin
             verdict = "helps" if helps else "does not help"
-            budget.say(f"attribute {k} {verdict}: held-out log-loss {-share:+.1%}")
+            budget.say(f"attribute {k} {verdict}: held-out log-loss {-gain:+.1%}")
             if not helps:
                 break
-        refits = grown
         path.append(refits)
     return path or [[]]

@@ -22,9 +22,6 @@ _N_ITERATIONS = 8
 _SIGNAL_DIRECTIONS = 6
 #: Two comparisons that share an alternative correlate by a half at most, under random utilities.
 _MAX_CORRELATION = 0.5
-#: Ties vary less than wins, which hides how closely they move together: one approval settles all
-#: of an alternative's pairs. So a ballot of ties counts as at least this correlated.
-_TIE_CORRELATION = 0.2
 
 
 class Residuals:
@@ -103,10 +100,9 @@ def correlation(posterior: Posterior, rng: np.random.Generator) -> float:
     weight = e.people * e.weights.sum(axis=1)
     overlap = weight @ overlaps(e) / weight.sum()
     excess = Residuals(posterior).dispersion(rng) - 1
-    least = _TIE_CORRELATION * e.tie_share * e.in_one_go
-    return float(np.clip(excess / max(overlap, 1e-9), least, _MAX_CORRELATION))
+    return float(np.clip(excess / max(overlap, 1e-9), 0, _MAX_CORRELATION))
 
 
 def tempered(evidence: Evidence, correlation: float) -> Evidence:
     """Weigh each voter's comparisons as the number of independent ones that they are worth."""
-    return evidence.scaled(1 / (1 + min(correlation, _MAX_CORRELATION) * overlaps(evidence)))
+    return evidence.scaled(1 / (1 + correlation * overlaps(evidence)))

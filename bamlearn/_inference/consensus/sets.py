@@ -37,6 +37,8 @@ class SetPrior:
         )
         self._base_price = np.log1p(n_rivals)
         self._member_price = _MEMBER_PRICE * evidence.exposure.sum() / m
+        # More than any attribute gains: a set is used twice only when no other is left.
+        self._repeat_price = evidence.exposure.sum()
         sizes = np.arange(m + 1)
         members = np.minimum(sizes, m - sizes)
         self._exceptions_price = log_choices(m, sizes) + self._member_price * members
@@ -74,7 +76,10 @@ class SetPrior:
         nameless = np.array([price.argmin() == 0 for price in prices], dtype=bool)
         held = (has ^ self.is_large(has))[self.compared][:, nameless].sum(axis=1)
         overlap = np.maximum(held - 1, 0).sum() * (_OVERLAP_PRICE + self._member_price)
-        return float(sum(price.min() for price in prices) + overlap)
+        n_repeats = has.shape[1] - len({self.key(column[:, None]) for column in has.T})
+        return float(
+            sum(price.min() for price in prices) + overlap + n_repeats * self._repeat_price
+        )
 
     def flip_prices(self, column: Array) -> Array:
         """Return about how much the price rises if one alternative joins or leaves the set."""

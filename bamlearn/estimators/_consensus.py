@@ -143,7 +143,7 @@ class ConsensusAttributeModel(ConsensusEstimator):
         if not compared.any():
             raise InputError("the input is empty: it has no comparison to learn from")
         with budget.catching_ctrl_c():
-            vars(self).pop("violations_", None)
+            self.__dict__.pop("violations_", None)
             self._remember(orders, items, voters)
             self._item_design = _design_of(items, compared)
             self._voter_design = _design_of(voters, active)
@@ -192,7 +192,7 @@ class ConsensusAttributeModel(ConsensusEstimator):
         masks = (has_a & ~has_b, has_b & ~has_a, has_a & has_b)
         for_a, for_b, both = (tuple(self.attribute_names_[cares & mask]) for mask in masks)
         ignored = tuple(names[~cares & (has_a != has_b)])
-        odds = self._decide(Rows(*np.array([[v], [i], [j]]), np.array([i < j])))
+        odds = self._decide(Rows(*(np.array([cell]) for cell in (v, i, j, i < j))))
         chance = float(expit(odds[0]))
         return PointsExplanation(voter, a, b, for_a, for_b, both, tuple(terms), ignored, chance)
 

@@ -99,7 +99,7 @@ class ConsensusEstimator(TransformerMixin, AnswersMixin):
         return self._model()
 
     @cached_property
-    def violations_(self) -> list[Comparison]:
+    def violations_(self) -> list[Comparison]:  # type: ignore[override]
         """The comparisons that the points leave unexplained. They are listed when first read."""
         check_is_fitted(self)
         assert self._orders is not None

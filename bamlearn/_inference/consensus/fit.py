@@ -126,7 +126,8 @@ def _automatic(
     path = grow_while_it_helps(unfitted, on_noise, most, growing)
     cut_short, n_helpful = growing.expired, len(path) - 1
     search = Search(sample, compared, budget.rng(23), budget)
-    mixture, seen = _grown(search, start, n_helpful), []
+    mixture = _grown(search, start, n_helpful)
+    seen: list[Refit] = []
     while mixture.n_attributes:
         refits = run_tasks([r.revised for r in path[mixture.n_attributes]], budget.share(0.3))
         mixture, seen = _revised(search, mixture, refits), seen + refits

@@ -77,7 +77,7 @@ class Residuals:
     def dispersion(self, rng: np.random.Generator) -> float:
         """Return the mean ratio of observed to expected variance, outside the top directions."""
         e = self.evidence
-        n_free = np.count_nonzero(e.exposure) - 1
+        n_free = int(np.count_nonzero(e.exposure)) - 1
         n_signal = min(_SIGNAL_DIRECTIONS, n_free // 2, e.n_voters // 4)
         observed = np.asarray((self.surprise**2).sum(axis=0)) @ (1 / self.diagonal)
         expected = e.at_both_ends(self.information) @ (1 / self.diagonal)

@@ -75,7 +75,7 @@ class Search:
 
     def _best(self, best: Mixture | None, starts: Iterable[Mixture]) -> Mixture | None:
         """Give each start that is new a trial, and return the winner if it beats `best`."""
-        trials = []
+        trials: list[Mixture] = []
         for start in starts:
             if self.budget.expired and (trials or best):
                 break

@@ -86,7 +86,8 @@ def _read_consensus(values: Any, estimator: Any) -> None:
     fields, e = Fields(values), estimator
     if e._orders is None:
         raise ValueError("the comparisons of the fit are missing")
-    item_kinds, voter_kinds = ({} if f is None else f.table.kinds for f in (e._items, e._voters))
+    item_kinds = {} if e._items is None else e._items.table.kinds
+    voter_kinds = {} if e._voters is None else e._voters.table.kinds
     e._item_design = fields.read("item_design", read_design, item_kinds)
     e._voter_design = fields.read("voter_design", read_design, voter_kinds)
     e._names = fields.read("names", _read_names, item_kinds, e.n_attributes_)

@@ -147,6 +147,6 @@ def run(options: Namespace) -> int:
         else:
             show({}, f"{model.summary()}\n\n{reading}".rstrip(), as_json=False)
     if options.plot:
-        display = plotting.ModelDisplay
+        display = plotting.ConsensusDisplay if options.consensus else plotting.ModelDisplay
         display.from_estimator(model).figure_.savefig(options.plot, dpi=120)
     return INTERRUPTED if interrupted else 0

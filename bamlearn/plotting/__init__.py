@@ -4,6 +4,7 @@ Each Display is built by ``from_estimator``, redrawn by ``plot``, and keeps its 
 and its figure in ``figure_``. Labels are drawn as typed, never as mathematics.
 """
 
+from bamlearn.plotting._consensus import ConsensusDisplay
 from bamlearn.plotting._curves import BoundsDisplay, TradeoffDisplay
 from bamlearn.plotting._leaderboard import LeaderboardDisplay
 from bamlearn.plotting._maps import CaresDisplay, HasDisplay, ModelDisplay, VoterDisplay
@@ -12,6 +13,7 @@ from bamlearn.plotting._scorecard import FeaturePointsDisplay, FidelityDisplay, 
 __all__ = [
     "BoundsDisplay",
     "CaresDisplay",
+    "ConsensusDisplay",
     "FeaturePointsDisplay",
     "FidelityDisplay",
     "HasDisplay",

@@ -11,11 +11,12 @@ from bamlearn._core.limits import MAX_FILE_BYTES, check_size
 from bamlearn.estimators._bayesian import BayesianAttributeModel
 from bamlearn.estimators._boolean import BooleanAttributeModel
 from bamlearn.estimators._completion import BAMWithCares, BAMWithHas
+from bamlearn.estimators._consensus import ConsensusAttributeModel
 from bamlearn.exceptions import InputError, ModelFileError
 from bamlearn.explain import Scorecard
 from bamlearn.io._text import FilePath, read_text
 from bamlearn.io._write import write_atomically
-from bamlearn.io.saved import bayesian, exact, scorecard
+from bamlearn.io.saved import bayesian, consensus, exact, scorecard
 from bamlearn.io.saved.fields import Fields
 from bamlearn.io.saved.parameters import read_parameters, write_parameters
 
@@ -28,6 +29,7 @@ _MODULES: dict[type, Any] = {
     BAMWithHas: exact,
     BAMWithCares: exact,
     BayesianAttributeModel: bayesian,
+    ConsensusAttributeModel: consensus,
     Scorecard: scorecard,
 }
 _KINDS = {kind.__name__: kind for kind in _MODULES}

@@ -51,8 +51,12 @@ class Verification:
 def _model_message(claim: Claim) -> str:
     if claim.model is None:
         return "There is no model to check."
-    kept = "" if claim.known is None else f" and the given {claim.known.what}"
-    message = f"The model, with {claim.n_attributes} attributes{kept}, explains every comparison"
+    parts = f"{claim.n_attributes:,} attribute{'' if claim.n_attributes == 1 else 's'}"
+    if claim.has_consensus:
+        parts += " and a consensus"
+    if claim.known is not None:
+        parts += f" and the given {claim.known.what}"
+    message = f"The model, with {parts}, explains every comparison"
     if claim.n_violations:
         weight = f"{claim.violation_weight:,.10g}"
         message += f" but the {claim.n_violations:,} listed as violations, of weight {weight}"

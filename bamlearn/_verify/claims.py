@@ -25,6 +25,7 @@ class Claim:
     max_attributes: int | None
     #: The number of attributes that the model holds, by that same way of counting.
     n_held: int | None
+    has_consensus: bool = False
     #: Whether half of the model was given, and that half if it is on record.
     completes: bool
     known: Known | None
@@ -54,7 +55,7 @@ def _of_solution(solution: Any) -> Claim:
         max_attributes=solution.max_attributes,
         n_held=solution.n_attributes,
         completes=completes,
-        known=getattr(solution, "_known", None),
+        known=solution._known,
         means_fewest=not completes,
         means_smallest_cares=completes,
     )
@@ -68,7 +69,7 @@ def _given_half(parameters: dict[str, Any]) -> Known | None:
 def _of_estimator(fitted: Any) -> Claim:
     parameters, model = fitted.get_params(deep=False), fitted._model()
     known, asked = _given_half(parameters), parameters.get("n_attributes")
-    is_exact = hasattr(fitted, "violation_bound_")
+    is_exact, has_consensus = hasattr(fitted, "violation_bound_"), hasattr(fitted, "consensus_")
     return Claim(
         status="optimal" if fitted.optimal_ else "feasible",
         model=model,
@@ -79,7 +80,8 @@ def _of_estimator(fitted: Any) -> Claim:
         certificate=fitted.certificate_,
         n_attributes=fitted.n_attributes_,
         max_attributes=int(asked) if isinstance(asked, Integral) else None,
-        n_held=len(fitted.points_) if hasattr(fitted, "consensus_") else model.n_attributes,
+        n_held=len(fitted.points_) if has_consensus else model.n_attributes,
+        has_consensus=has_consensus,
         completes=known is not None,
         known=known,
         means_fewest=known is None and not isinstance(asked, Integral),

@@ -95,8 +95,9 @@ def _violation_bound(claim: Claim) -> Iterator[Remark]:
             f"Optimality is claimed, but the bound on the violated weight is only {bound:,.16g}."
         )
     if bound > 0:
-        least = "no less weight" if is_optimal or bound == weight else f"no less than {bound:,.16g}"
-        yield Remark(f"That {least} can be violated rests on the solver's word.", True)
+        is_least = is_optimal or bound == weight
+        said = "no less weight can be" if is_least else f"a weight of {bound:,.10g} must be"
+        yield Remark(f"That {said} violated rests on the solver's word.", on_solver_word=True)
 
 
 def remarks(claim: Claim, evidence: Evidence, checked: int) -> Iterator[Remark]:
@@ -109,7 +110,10 @@ def remarks(claim: Claim, evidence: Evidence, checked: int) -> Iterator[Remark]:
         yield _lower_bound(claim, checked)
     yield from _violation_bound(claim)
     if claim.status == "optimal" and claim.means_smallest_cares:
-        yield Remark("That each voter's cares is a smallest one rests on the solver's word.", True)
+        yield Remark(
+            "That each voter's cares is a smallest one rests on the solver's word.",
+            on_solver_word=True,
+        )
     if claim.model is not None and claim.completes and claim.known is None:
         yield Remark(
             "That the given half is kept rests on the solver's word: none is on record.", True

@@ -11,6 +11,7 @@ from bamlearn import (
     BAMWithHas,
     BayesianAttributeModel,
     BooleanAttributeModel,
+    ConsensusAttributeModel,
     Model,
     Profile,
     solve,
@@ -130,6 +131,15 @@ def test_a_model_that_is_no_boolean_matrix_is_rejected():
     has, cares = result.model.has, result.model.cares
     for model in (Model(has * 2, cares), Model(has * 0.5, cares), Model(has, cares[:, 1:])):
         assert "not a 0/1 matrix" in reason(OPPOSED, replace(result, model=model))
+
+
+def test_a_consensus_model_is_checked_by_its_count_or_by_its_list():
+    rankings = [[0, 1, 2, 3]] * 5 + [[3, 1, 2, 0]] * 5 + [[2, 0, 3, 1]]
+    fitted = ConsensusAttributeModel(1, random_state=0).fit(rankings)
+    assert "and a consensus" in str(verify(rankings, fitted)) and verify(rankings, fitted)
+    assert "violations, not" in reason([*rankings[:-1], [0, 1, 2, 3]][::-1], fitted)
+    assert "violations_" not in vars(fitted)
+    assert fitted.violations_ and verify(rankings, fitted)
 
 
 def test_estimates_are_named_as_such():

@@ -52,6 +52,7 @@ def _from_near_miss(
 ) -> Model:
     """Where little must be given up, the search for an exact model comes closest."""
     model = near_miss(c.unweighted(), start.n_attributes, effort, stream, budget) or start
+    # With one side to move and not two, half the effort buys as many sweeps.
     model = anneal(c, model, ("cares",), (effort + 1) // 2, stream, budget)
     return with_better_cares(c, model, budget)
 
@@ -76,6 +77,7 @@ def _proof_method(
         return "enumeration"
     size = n_clauses(c, k)
     if size <= _TINY_CLAUSES:
+        # Each is quick where the other is slow, so they take turns.
         return "ilp" if cares is not None and level % 2 else "sat"
     if level == 0:
         return None

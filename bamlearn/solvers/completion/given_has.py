@@ -25,6 +25,8 @@ _ROWS_TOGETHER = 200_000
 _TASKS_AT_ONCE = 64
 #: With more rows, a voter's integer program proves nothing within a usual limit.
 _MAX_PROGRAM_ROWS = 2000
+#: Earlier rounds of enumeration cost a voter less than one integer program does.
+_FIRST_PROGRAM_ROUND = 2
 #: With more, a first round of enumeration rarely ends, and annealing gives it a start.
 _FEW_ATTRIBUTES = 24
 #: The share of the time in which to look for cares without violations, before allowing some.
@@ -38,7 +40,8 @@ def _methods(solver: str, k: int, soft: bool, level: int) -> list[str]:
         return ["local_search", "ilp"] if soft else ["ilp"]
     if level == 0 and not (soft and k > _FEW_ATTRIBUTES):
         return ["enumeration"]
-    return [*(["local_search"] if soft else []), "enumeration", *(["ilp"] if level > 1 else [])]
+    programs = ["ilp"] if level >= _FIRST_PROGRAM_ROUND else []
+    return [*(["local_search"] if soft else []), "enumeration", *programs]
 
 
 def _groups(c: Constraints, voters: Array, method: str, level: int) -> list[Array]:
@@ -74,7 +77,9 @@ def _solve_voters(
 ) -> tuple[Answers, str]:
     """Solve each distinct voter once, with more work each round for those not yet settled."""
     first, group = c.distinct_voters(weighted=soft)
-    c, k = c.of_voters(first) if soft else c.of_voters(first).unweighted(), has.shape[1]
+    c, k = c.of_voters(first), has.shape[1]
+    if not soft:
+        c = c.unweighted()
     answers = Answers.of(c, Model(has, np.zeros((c.n_voters, k), dtype=bool)), soft)
     answers.settled, used = answers.cost == 0, "construction"
     idle = 0
@@ -85,10 +90,8 @@ def _solve_voters(
             if method == "ilp" and soft and solver == "auto" and not budget.unlimited:
                 voters = voters[c.sizes[voters] <= _MAX_PROGRAM_ROWS]
             if len(voters):
-                batch, groups = (
-                    Batch(c, has, answers, soft, level),
-                    _groups(c, voters, method, level),
-                )
+                batch = Batch(c, has, answers, soft, level)
+                groups = _groups(c, voters, method, level)
                 gained |= _run(partial(Batch.solve, method=method), batch, groups, budget)
                 used = method
         budget.say(f"{int(answers.settled.sum()):,} of {c.n_voters:,} distinct voters settled")

@@ -17,6 +17,8 @@ _TINY_CELLS = 1500
 _SLICE_CELLS = 3 * 10**7
 #: Drawing a bit takes as long as looking at so many rows.
 ROWS_A_DRAW = 8
+#: A draw of exactly 0 would have no logarithm.
+_LEAST_UNIFORM = np.float32(1e-8)
 
 
 class Chain:
@@ -93,7 +95,7 @@ class Chain:
         odds = np.broadcast_to(np.asarray(prior, dtype=np.float32), (n_units, self.k))
         for first in range(0, n_units, step):
             uniform = self.rng.random((min(step, n_units - first), self.k), dtype=np.float32)
-            uniform = np.maximum(uniform, np.float32(1e-8))
+            uniform = np.maximum(uniform, _LEAST_UNIFORM)
             threshold = (
                 np.log(uniform / (1 - uniform)) * np.float32(heat) + odds[first : first + step]
             )

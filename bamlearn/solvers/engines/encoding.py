@@ -18,7 +18,11 @@ TRUE = 1
 
 
 def n_clauses(c: Constraints, k: int) -> int:
-    """Estimate the size of the formula."""
+    """Estimate the size of the formula.
+
+    A score's conjunctions and totaliser take about k * k + 8 * k clauses. A row, or sorting
+    the columns by one alternative, takes at most 3 * k.
+    """
     sizes = c.sizes
     n_scores = int(np.minimum(sizes[sizes > 1] + 1, c.n_alternatives).sum())
     return n_scores * (k * k + 8 * k) + 3 * k * (len(c) + c.n_alternatives)

@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from bamlearn import BAMWithHas, BayesianAttributeModel, BooleanAttributeModel, verify
 from bamlearn._core.budget import Budget
 from bamlearn._core.parallel import one_blas_thread
-from bamlearn.datasets import make_rankings
+from bamlearn.datasets import make_comparisons, make_rankings
 from tests import cases
 
 HARD = cases.shuffled_rankings(25, 9)
@@ -148,6 +148,18 @@ def test_waiting_gives_up_on_a_call_that_outlasts_the_budget():
     assert Budget.start(0.05).wait(release.wait) is None
     release.set()
     assert Budget().wait(lambda: time.sleep(0.05) or "done") == "done"
+
+
+def test_python_waits_at_exit_for_a_call_that_was_given_up_on():
+    assert Budget().wait(lambda: threading.current_thread().daemon) is False
+
+
+@pytest.mark.parametrize("solver", ["ilp", "sat"])
+def test_no_solver_outlives_a_fit_that_the_clock_cuts(solver):
+    data = make_comparisons(1, 60, 70, n_comparisons=300, noise=0.2, random_state=0)
+    before = threading.enumerate()
+    BAMWithHas(data.has, solver=solver, time_limit=0.3).fit(data.X, data.y)
+    assert set(threading.enumerate()) <= set(before)
 
 
 def test_a_tiny_profile_imports_no_compiler():

@@ -102,3 +102,18 @@ def test_a_planted_cares_is_completed():
     fitted = BAMWithCares(data.cares, random_state=0).fit(data.rankings)
     assert fitted.optimal_ and fitted.score(data.rankings) == 1
     assert np.array_equal(fitted.cares_, data.cares)
+
+
+@pytest.mark.parametrize("solver", ["auto", "ilp", "sat"])
+def test_a_ranking_that_needs_more_attributes_than_fit_in_a_word(solver):
+    # Alternative a has the first a attributes, and each but the last two tells a pair apart.
+    has, ranking = np.tri(65, 66, -1), list(range(64, -1, -1))
+    fitted = BAMWithHas(has, solver=solver, time_limit=None).fit([ranking])
+    assert fitted.optimal_ and fitted.cares_[0].tolist() == [True] * 64 + [False] * 2
+
+
+def test_a_cares_of_more_attributes_than_fit_in_a_word_is_used_up():
+    chain = [(0, a + 1, a) for a in range(65)]
+    fitted = BAMWithCares(np.ones((1, 64)), solver="ilp", time_limit=None)
+    fitted.fit(chain, [1] * 65, [2] * 30 + [1] + [2] * 34)
+    assert fitted.optimal_ and fitted.violations_ == [(0, 31, 30)]

@@ -1,8 +1,9 @@
 """Turning users' labels into integer codes without changing them."""
 
 import unicodedata
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from itertools import compress, repeat
+from itertools import compress, count, repeat
 from typing import Any
 
 import numpy as np
@@ -95,6 +96,23 @@ def codes_of(values: Sequence[Any] | Array, labels: Iterable[Hashable]) -> Array
         absent = compress(values, (codes < 0).tolist())
         codes[codes < 0] = [index.get(composed(value), -1) for value in absent]
     return codes
+
+
+class CodedCells(list[Any]):
+    """A column that is never changed, and remembers its different values and their positions."""
+
+    def __init__(self, values: list[Any], codes: Array) -> None:
+        super().__init__(label_array(values)[codes].tolist())
+        self.values, self.codes = values, codes
+
+
+def factorized(values: Iterable[Any]) -> tuple[list[Any], Array]:
+    """Return the different values as they first come, and the position of each value among them."""
+    if isinstance(values, CodedCells):
+        return values.values, values.codes
+    index: dict[Any, int] = defaultdict(count().__next__)
+    codes = np.fromiter(map(index.__getitem__, values), np.int64)
+    return list(index), codes
 
 
 def encode(values: Sequence[Any], place: Place, what: str) -> tuple[tuple[Hashable, ...], Array]:

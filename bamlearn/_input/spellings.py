@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from bamlearn._core.arrays import Array
+from bamlearn._core.arrays import Array, offsets_of
 from bamlearn._input.cells import as_text, is_nested, nested_text
 from bamlearn._input.labels import (
     codes_of,
     composed,
     distinct,
+    factorized,
     in_fixed_order,
     is_missing,
     listing,
@@ -67,36 +68,42 @@ def _hashable(table: Table, cells: Sequence[Any], what: str) -> list[Any]:
     return named
 
 
+def _spellings(table: Table, cells: Sequence[Any], what: str) -> tuple[list[Any], Array]:
+    try:
+        return factorized(cells)
+    except TypeError:
+        return factorized(_hashable(table, cells, what))
+
+
 def label_codes(table: Table, cells: Sequence[Any], what: str) -> tuple[Labels, Array]:
     """Return the sorted labels of one or more whole columns, and each cell's code; -1 if empty."""
-    try:
-        spelled = dict.fromkeys(cells)
-    except TypeError:
-        cells = _hashable(table, cells, what)
-        spelled = dict.fromkeys(cells)
-    present = [cell for cell in spelled if type(cell) in (str, int) or not is_missing(cell)]
-    written = present
+    spelled, codes = _spellings(table, cells, what)
+    labels, recode = _labels(table, spelled, what)
+    return labels, recode[codes]
+
+
+def _labels(table: Table, spelled: list[Any], what: str) -> tuple[Labels, Array]:
+    present = [i for i, x in enumerate(spelled) if type(x) in (str, int) or not is_missing(x)]
+    written = [spelled[i] for i in present]
     if table.from_file:
-        present = [cell for cell in present if not isinstance(cell, str) or cell.strip()]
-        written = list(map(as_text, present))
+        written = list(map(as_text, written))
     note_merged_forms(table.account, written, what)
     if table.from_file:
         written = list(map(composed, written))
-        labels = tuple(sorted(dict.fromkeys(written)))
+        labels = tuple(sorted(filter(None, dict.fromkeys(written))))
     else:
         labels = tuple(in_fixed_order(distinct(written, table.place, what)))
-    code = dict.fromkeys(spelled, -1)
-    code.update(zip(present, codes_of(written, labels).tolist()))
-    return labels, np.fromiter(map(code.__getitem__, cells), np.int64, len(cells))
+    recode = np.full(len(spelled), -1)
+    recode[present] = codes_of(written, labels)
+    return labels, recode
 
 
 def stacked_codes(table: Table, columns: Iterable[Hashable], what: str) -> tuple[Labels, Array]:
     """Return the labels that several columns share, and a matrix of codes like the table's."""
-    cells: list[Any] = []
-    for column in columns:
-        cells += table.columns[column]
-    labels, codes = label_codes(table, cells, what)
-    return labels, codes.reshape(-1, len(table)).T
+    found = [_spellings(table, table.columns[column], what) for column in columns]
+    labels, recode = _labels(table, [value for values, _ in found for value in values], what)
+    starts = offsets_of([len(values) for values, _ in found])
+    return labels, np.column_stack([recode[s + codes] for s, (_, codes) in zip(starts, found)])
 
 
 def only_used(labels: Labels, used: Array) -> tuple[Labels, Array]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from bamlearn._core.arrays import Array
 from bamlearn._input.cells import THOUSANDS, is_blank, simplified, to_number
-from bamlearn._input.labels import Place, listing, quoted, row_place
+from bamlearn._input.labels import Place, factorized, listing, quoted, row_place
 from bamlearn._input.reading import Account
 from bamlearn.exceptions import InputError, _Option, _Part
 
@@ -128,18 +128,17 @@ class Table:
 
     def numbers(self, column: Hashable, read: Callable[[Any, str], Any] = to_number) -> Array:
         """Read a column as floats, with NaN for blanks."""
-        cells = self.columns[column]
         try:
-            values = dict.fromkeys(cells)
+            values, codes = factorized(self.columns[column])
         except TypeError:
             raise InputError(f"column {column!r} holds lists or sets, not numbers") from None
         decimal = self.decimal or self._decimal_mark(column, values)
-        for value in values:
-            values[value] = number = read(value, decimal)
-            if number is None:
-                where = self.place(next(i for i, cell in enumerate(cells) if cell is value))
-                raise InputError(f"{where}: {quoted(value)} in column {column!r} is not a number")
-        return np.fromiter(map(values.__getitem__, cells), np.float64, len(cells))
+        numbers = [read(value, decimal) for value in values]
+        if None in numbers:
+            odd = numbers.index(None)
+            where, value = self.place(int((codes == odd).argmax())), quoted(values[odd])
+            raise InputError(f"{where}: {value} in column {column!r} is not a number")
+        return np.array(numbers, dtype=np.float64)[codes]
 
     def _decimal_mark(self, column: Hashable, values: Iterable[Any]) -> str:
         marked = [v for v in values if isinstance(v, str) and re.search(r"[.,]\d", v)]

@@ -7,10 +7,11 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import deepcopy
+from itertools import accumulate, islice
 
 from bamlearn._input.table import Table
 from bamlearn.exceptions import InputError, _Option, _Parameter
-from bamlearn.io._grid import SAMPLE_ROWS, Row, table_of_rows
+from bamlearn.io._grid import BATCH_ROWS, SAMPLE_ROWS, Batch, table_of_rows
 from bamlearn.io._source import Source
 from bamlearn.io._text import MAX_LINE_BYTES, head_of, lines_of
 
@@ -34,21 +35,35 @@ def _long_cells() -> Iterator[None]:
             csv.field_size_limit(before)
 
 
-def _rows(source: Source, delimiter: str, strict: bool) -> Iterator[Row]:
-    """Yield each row that is not empty, with the number of its first line."""
+def _first_lines(line: int, rows: list[list[str]]) -> list[int]:
+    """Return where each row starts, and the next one, as cells may have several lines."""
+    return list(accumulate((1 + "".join(cells).count("\n") for cells in rows), initial=line))
+
+
+def _batches(source: Source, delimiter: str, strict: bool) -> Iterator[Batch]:
     reader = csv.reader(lines_of(source), delimiter=delimiter, skipinitialspace=True, strict=strict)
-    line = 1
-    try:
-        for cells in reader:
-            if not strict and any("\n" in cell and cell.count(delimiter) > 1 for cell in cells):
-                raise csv.Error("a quoted cell runs over the rows after it")
-            if "".join(cells).strip():
-                yield line, cells
-            line = reader.line_num + 1
-    except csv.Error as error:
-        if strict and "expected after" in str(error):
-            raise _NotStrict from None
-        raise InputError(f"{source.name}, line {line}: {error}; is a quote not closed?") from None
+    while True:
+        line, rows = reader.line_num + 1, list[list[str]]()
+        try:
+            rows += islice(reader, BATCH_ROWS)
+        except csv.Error as error:
+            if strict and "expected after" in str(error):
+                raise _NotStrict from None
+            raise _unclosed(source, _first_lines(line, rows)[-1], str(error)) from None
+        if not rows:
+            return
+        if reader.line_num + 1 == line + len(rows):
+            yield range(line, line + len(rows)), rows
+            continue
+        lines = _first_lines(line, rows)[:-1]
+        for start, cells in () if strict else zip(lines, rows):
+            if any("\n" in cell and cell.count(delimiter) > 1 for cell in cells):
+                raise _unclosed(source, start, "a quoted cell runs over the rows after it")
+        yield lines, rows
+
+
+def _unclosed(source: Source, line: int, cause: str) -> InputError:
+    return InputError(f"{source.name}, line {line}: {cause}; is a quote not closed?")
 
 
 def _find_delimiter(head: str) -> str:
@@ -85,9 +100,9 @@ def read_delimited(
     untouched = deepcopy(source.account)
     with _long_cells():
         try:
-            return table_of_rows(source, _rows(source, delimiter, True), header, *hint, **marks)
+            return table_of_rows(source, _batches(source, delimiter, True), header, *hint, **marks)
         except _NotStrict:
             source.account = untouched
         # Typed files have a space after a quote, or a quote in a cell. Only there is a long
         # cell suspect: in a valid file it may hold anything.
-        return table_of_rows(source, _rows(source, delimiter, False), header, *hint, **marks)
+        return table_of_rows(source, _batches(source, delimiter, False), header, *hint, **marks)

@@ -11,7 +11,7 @@ from bamlearn._input.cells import as_text
 from bamlearn._input.labels import listing
 from bamlearn._input.table import Table
 from bamlearn.exceptions import InputError, _Option
-from bamlearn.io._grid import Row, table_of_rows
+from bamlearn.io._grid import Row, in_batches, table_of_rows
 from bamlearn.io._source import MAX_UNPACKED_BYTES, Source
 
 #: openpyxl keeps the styles and other small parts in memory, at a kilobyte or so a tag.
@@ -84,7 +84,7 @@ def read_excel(
             book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
             chosen = _sheet(source, book, sheet)
             source.account.formats.append(f"Excel sheet {chosen.title!r}")
-            return table_of_rows(source, _rows(source, chosen), header, decimal=decimal)
+            return table_of_rows(source, in_batches(_rows(source, chosen)), header, decimal=decimal)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # openpyxl documents no exceptions, and raises many kinds.

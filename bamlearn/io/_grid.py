@@ -2,9 +2,9 @@
 
 from array import array
 from collections import Counter
-from collections.abc import Hashable, Iterable, Iterator
-from functools import lru_cache
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from itertools import chain, islice
+from operator import itemgetter
 from typing import Any
 
 from bamlearn._core.limits import check_size
@@ -12,28 +12,21 @@ from bamlearn._input import names as usual
 from bamlearn._input.cells import simplified, to_number
 from bamlearn._input.forms.one_cell import separator_of, tiers_of
 from bamlearn._input.headers import MOST_ROWS, Header, is_data, numbered_apart, tall_header
-from bamlearn._input.table import Table, file_table
+from bamlearn._input.table import LazyColumns, Table, file_table
 from bamlearn.exceptions import InputError, _Option
+from bamlearn.io._packed import PackedColumn, cleaned, lazily
 from bamlearn.io._source import Source
 
 #: A row's number in the source, and its cells.
 Row = tuple[int, list[str]]
+#: The numbers of some rows, and the rows.
+Batch = tuple[Sequence[int], list[Any]]
 
 SAMPLE_ROWS = 60
 MAX_COLUMNS = 200_000
-#: Cells are moved to their columns in batches that fit the processor's cache.
-_BATCH_CELLS = 8192
-#: Cells with the same text share one string, of so many recent ones.
-SHARED_CELLS = 2**16
+#: Rows come in batches so small that the garbage collector hardly sees them alive.
+BATCH_ROWS = 256
 _VOTERS = set(map(simplified, usual.VOTER))
-
-
-def _cleaned(cell: str) -> str | None:
-    """Strip a cell, and unwrap the formula ="007" by which exports protect their zeros."""
-    cell = cell.strip()
-    if cell.startswith('="') and cell.endswith('"') and cell.count('"') == 2:
-        cell = cell[2:-1]
-    return cell or None
 
 
 def _extent(cells: list[str]) -> int:
@@ -99,7 +92,7 @@ def _plain_header(rows: list[list[str]], where: str, header: bool | None) -> Hea
 def _header(source: Source, sample: list[Row], header: bool | None) -> tuple[int, Header | None]:
     """Return where the header starts among the first rows, and what it says."""
     account = source.account
-    rows = [[_cleaned(cell) or "" for cell in cells[: _extent(cells)]] for _, cells in sample]
+    rows = [[cleaned(cell) or "" for cell in cells[: _extent(cells)]] for _, cells in sample]
     if header is False:
         return 0, None
     if tall := tall_header(rows[:MOST_ROWS]):
@@ -124,92 +117,109 @@ def _header(source: Source, sample: list[Row], header: bool | None) -> tuple[int
     )
 
 
+def in_batches(rows: Iterable[tuple[int, Any]]) -> Iterator[Batch]:
+    """Gather numbered rows."""
+    rows = iter(rows)
+    while batch := list(islice(rows, BATCH_ROWS)):
+        yield [number for number, _ in batch], [row for _, row in batch]
+
+
+def _filled_rows(batches: Iterable[Batch]) -> Iterator[Row]:
+    return (row for batch in batches for row in zip(*batch) if "".join(row[1]).strip())
+
+
 class _Columns:
     """The cells so far. Without a header, a longer row adds columns."""
 
-    def __init__(self, source: Source, header: Header | None, hint: tuple[Any, ...]) -> None:
-        self._source, self._fixed, self._hint = source, header is not None, hint
-        self._clean = lru_cache(SHARED_CELLS)(_cleaned)
-        self._batch: list[str] = []
-        self.cells: list[list[str | None]] = [[] for _ in (header.names if header else ())]
+    def __init__(
+        self,
+        source: Source,
+        header: Header | None,
+        header_rows: list[list[str]],
+        hint: tuple[Any, ...],
+    ) -> None:
+        self._source, self._header_rows, self._hint = source, header_rows, hint
+        self.cells = [PackedColumn() for _ in (header.names if header else ())]
         self.lines = array("q")
+        self.repeated_headers: list[int] = []
 
-    def _flush(self) -> None:
-        width = len(self.cells)
-        self._source.check_cells(len(self.lines) * width)
-        cleaned = list(map(self._clean, self._batch))
-        for j, column in enumerate(self.cells):
-            column += cleaned[j::width]
-        self._batch.clear()
-
-    def _fitted(self, line: int, cells: list[str]) -> list[str]:
-        """Pad or cut a row to the table's width."""
-        width = len(self.cells)
-        if "".join(cells[width:]).strip():
-            if self._fixed:
-                raise InputError(
-                    f"{self._source.name}, {self._source.account.row_name} {line} has "
-                    f"{_extent(cells)} cells, but the header has {width}",
-                    *self._hint,
-                )
-            self._flush()
-            check_size(_extent(cells), MAX_COLUMNS, f"columns in {self._source.name}")
-            self._source.check_cells(len(self.lines) * _extent(cells))
-            self.cells += [[None] * len(self.lines) for _ in range(width, _extent(cells))]
-            width = len(self.cells)
-        return cells[:width] + [""] * (width - len(cells))
-
-    def fill(self, rows: Iterable[Row], header_rows: list[list[str]]) -> list[int]:
-        """Add the rows, and return the numbers of those that repeat the header."""
-        repeats, batch, width = [], self._batch, len(self.cells)
+    def _fitted(self, rows: list[Row]) -> list[list[str]]:
+        """Pad or cut rows to the table's width."""
+        source, width = self._source, len(self.cells)
         for line, cells in rows:
-            if cells in header_rows:
-                repeats.append(line)
-                continue
-            if len(cells) != width:
-                cells = self._fitted(line, cells)
-                width = len(cells)
-            self.lines.append(line)
-            batch += cells
-            if len(batch) > _BATCH_CELLS:
-                self._flush()
-        self._flush()
-        return repeats
+            if "".join(cells[width:]).strip():
+                if self._header_rows:
+                    raise InputError(
+                        f"{source.name}, {source.account.row_name} {line} has "
+                        f"{_extent(cells)} cells, but the header has {width}",
+                        *self._hint,
+                    )
+                width = _extent(cells)
+        check_size(width, MAX_COLUMNS, f"columns in {source.name}")
+        source.check_cells((len(self.lines) + len(rows)) * width)
+        self.cells += [PackedColumn(len(self.lines)) for _ in range(len(self.cells), width)]
+        return [cells[:width] + [""] * (width - len(cells)) for _, cells in rows]
+
+    def _is_regular(self, rows: list[list[str]]) -> bool:
+        """Tell, without a loop in Python, that no row is empty, a header or of another width."""
+        if set(map(len, rows)) != {len(self.cells)} or not self.cells:
+            return False
+        firsts = set(map(str.strip, map(itemgetter(0), rows)))
+        return "" not in firsts and not any(row[0].strip() in firsts for row in self._header_rows)
+
+    def add(self, lines: Sequence[int], rows: list[list[str]]) -> None:
+        """Add the rows that hold data."""
+        if not self._is_regular(rows):
+            filled = list(_filled_rows([(lines, rows)]))
+            self.repeated_headers += [line for line, row in filled if row in self._header_rows]
+            filled = [(line, row) for line, row in filled if row not in self._header_rows]
+            lines, rows = [line for line, _ in filled], self._fitted(filled)
+        self.lines.extend(lines)
+        for column, cells in zip(self.cells, zip(*rows)):
+            column.extend(cells)
 
 
-def _named(source: Source, header: Header | None, cells: list[list[Any]]) -> dict[Hashable, Any]:
+def _named(source: Source, header: Header | None, cells: list[PackedColumn]) -> LazyColumns:
     if header is None:
-        return dict(enumerate(cells))
-    columns: dict[Hashable, Any] = {}
-    for j, (name, values) in enumerate(zip(header.names, cells)):
-        if name == "" and any(values) and name in columns:
+        return lazily(dict(enumerate(cells)))
+    columns: dict[Hashable, PackedColumn] = {}
+    for j, (name, column) in enumerate(zip(header.names, cells)):
+        if name == "" and not any(column.unpacked()):
+            continue
+        if name in columns:
             raise InputError(f"{source.name}: column {j + 1} has values but no name in the header")
-        if name != "" or any(values):
-            columns[name] = values
-    return columns
+        columns[name] = column
+    return lazily(columns)
 
 
 def table_of_rows(
-    source: Source, rows: Iterator[Row], header: bool | None, *hint: Any, **details: Any
+    source: Source, batches: Iterator[Batch], header: bool | None, *hint: Any, **details: Any
 ) -> Table:
-    """Make columns of the rows, none of which is empty. `hint` explains a row that is too long."""
-    account, sample = source.account, []
-    for line, cells in islice(rows, SAMPLE_ROWS):
-        check_size(len(cells), MAX_COLUMNS, f"columns in {source.name}")
-        sample.append((line, cells))
+    """Make columns of the rows. `hint` explains a row that is too long."""
+    account = source.account
+    first: list[Row] = []
+    while len(first) < SAMPLE_ROWS and (batch := next(batches, None)):
+        first += _filled_rows([batch])
+    sample = first[:SAMPLE_ROWS]
+    check_size(
+        max((len(cells) for _, cells in sample), default=0),
+        MAX_COLUMNS,
+        f"columns in {source.name}",
+    )
     if not sample:
         raise InputError(f"{source.name} is empty")
     start, found = _header(source, sample, header)
     end = start + (found.n_rows if found else 0)
     if start:
-        lines = [line for line, _ in sample[:start]]
-        account.note("dropped", "it stands above the table", rows=lines, unit=account.row_name)
+        above = [line for line, _ in sample[:start]]
+        account.note("dropped", "it stands above the table", rows=above, unit=account.row_name)
     if found and found.tool:
         account.formats.append(found.tool)
-    columns = _Columns(source, found, hint)
-    repeats = columns.fill(chain(sample[end:], rows), [cells for _, cells in sample[start:end]])
-    if repeats:
-        account.note("dropped", "it repeats the header", rows=repeats)
+    columns = _Columns(source, found, [cells for _, cells in sample[start:end]], hint)
+    for lines, rows in chain(in_batches(first[end:]), batches):
+        columns.add(lines, rows)
+    if columns.repeated_headers:
+        account.note("dropped", "it repeats the header", rows=columns.repeated_headers)
     if not columns.lines:
         raise InputError(f"{source.name} is empty: it has a header and no rows")
     titles = found.titles if found else {}

@@ -4,8 +4,8 @@ import json
 import re
 from array import array
 from collections.abc import Hashable, Iterable, Iterator
-from functools import lru_cache
-from itertools import chain, islice
+from itertools import chain, islice, repeat
+from operator import itemgetter
 from typing import Any
 
 from bamlearn._input import names as usual
@@ -13,17 +13,15 @@ from bamlearn._input.cells import as_text, is_nested
 from bamlearn._input.labels import listing, quoted
 from bamlearn._input.table import Table, file_table
 from bamlearn.exceptions import InputError, SizeLimitError, _Option
-from bamlearn.io._grid import SHARED_CELLS, table_of_rows
+from bamlearn.io._grid import BATCH_ROWS, Batch, in_batches, table_of_rows
+from bamlearn.io._packed import PackedColumn, lazily
 from bamlearn.io._source import NESTED_COST, Source
 from bamlearn.io._text import lines_of
 
 SUFFIXES = ("json", "jsonl", "ndjson")
 
 _START = re.compile(r'\s*(\{\s*("[^\n]*"\s*:|\})|\[\s*[\[{"])')
-#: Few enough records that the garbage collector does not look at them while they are alive.
-_BATCH = 256
 _BALLOT_LISTS = ("ballots", "votes", "rankings", "orders", "preferences", "data")
-_Batch = tuple[list[int], list[Any]]
 
 
 def looks_like_json(head: str) -> bool:
@@ -54,12 +52,15 @@ def _parsed_lines(source: Source, numbers: list[int], lines: list[str]) -> list[
     return records
 
 
-def _line_batches(source: Source) -> Iterator[_Batch]:
+def _line_batches(source: Source) -> Iterator[Batch]:
     lines, first = lines_of(source), 1
-    while batch := list(islice(lines, _BATCH)):
-        numbers = [number for number, line in enumerate(batch, first) if not line.isspace()]
-        yield numbers, _parsed_lines(source, numbers, [batch[n - first] for n in numbers])
+    while batch := list(islice(lines, BATCH_ROWS)):
+        numbers = list(range(first, first + len(batch)))
         first += len(batch)
+        if any(map(str.isspace, batch)):
+            numbers = [number for number, line in zip(numbers, batch) if not line.isspace()]
+            batch = [line for line in batch if not line.isspace()]
+        yield numbers, _parsed_lines(source, numbers, batch)
 
 
 def _is_json_lines(data: bytes) -> bool:
@@ -85,14 +86,20 @@ def _document(source: Source) -> Any:
     return values[0] if len(values) == 1 else values
 
 
-def _text_cell(text: str) -> str | None:
-    return text.strip() or None
+def _transposed(records: list[dict], keys: list[Hashable]) -> Iterable[tuple] | None:
+    """Return the values of each key, the quick way, if every record has just these keys."""
+    if len(keys) < 2 or set(map(len, records)) != {len(keys)}:
+        return None
+    try:
+        return zip(*map(itemgetter(*keys), records))
+    except KeyError:
+        return None
 
 
-def _table_of_records(source: Source, batches: Iterable[_Batch], decimal: str | None) -> Table:
+def _table_of_records(source: Source, batches: Iterable[Batch], decimal: str | None) -> Table:
     """Make a column of each key. A record that is a list is a ranking."""
-    columns: dict[Hashable, list[Any]] = {}
-    lines, clean = array("q"), lru_cache(SHARED_CELLS)(_text_cell)
+    columns: dict[Hashable, PackedColumn] = {}
+    lines = array("q")
     for numbers, records in batches:
         if set(map(type, records)) - {dict}:
             records = [{"ranking": r} if isinstance(r, list) else r for r in records]
@@ -100,15 +107,18 @@ def _table_of_records(source: Source, batches: Iterable[_Batch], decimal: str | 
                 if not isinstance(record, dict):
                     where = f"{source.name}, {source.account.row_name} {number}"
                     raise InputError(f"{where}: expected an object or a list, not {quoted(record)}")
-        keys = [key for key in dict.fromkeys(chain.from_iterable(records)) if key not in columns]
-        source.check_cells((len(columns) + len(keys)) * (len(lines) + len(records)))
-        columns |= {key: [None] * len(lines) for key in keys}
-        for key, column in columns.items():
-            column += [clean(v) if type(v := record.get(key)) is str else v for record in records]
+        values = _transposed(records, list(columns))
+        if values is None:
+            keys = [k for k in dict.fromkeys(chain.from_iterable(records)) if k not in columns]
+            source.check_cells((len(columns) + len(keys)) * (len(lines) + len(records)))
+            columns |= {key: PackedColumn(len(lines)) for key in keys}
+            values = (tuple(map(dict.get, records, repeat(key))) for key in columns)
+        for column, cells in zip(columns.values(), values):
+            column.extend(cells)
         lines.extend(numbers)
     if not columns:
         raise InputError(f"{source.name} is empty: it has no records")
-    return file_table(columns, lines, source.account, decimal=decimal)
+    return file_table(lazily(columns), lines, source.account, decimal=decimal)
 
 
 def _is_records(value: Any) -> bool:
@@ -120,7 +130,7 @@ def _is_columns(document: dict[str, Any]) -> bool:
     values = list(document.values())
     if any(len(value) != len(values[0]) for value in values):
         return False
-    cells = [list(map(as_text, value[:_BATCH])) for value in values]
+    cells = [list(map(as_text, value[:BATCH_ROWS])) for value in values]
     numbers = not any(isinstance(cell, str) for value in values for cell in value[:1])
     repeats = any(len(set(column)) < len(column) for column in cells)
     return repeats or numbers or any(usual.is_known(key) or key in ("a", "id") for key in document)
@@ -192,17 +202,13 @@ def _read(source: Source, member: str | None, decimal: str | None) -> Table:
     records = _records_of(source, _document(source), member)
     if _has_header_row(records):
         rows = (["" if cell is None else as_text(cell) for cell in row] for row in records)
-        filled = ((number, cells) for number, cells in enumerate(rows, start=1) if any(cells))
-        return table_of_rows(source, filled, True, decimal=decimal)
-    numbers = range(1, len(records) + 1)
-    starts = range(0, len(records), _BATCH)
-    batches = ((list(numbers[i : i + _BATCH]), records[i : i + _BATCH]) for i in starts)
-    return _table_of_records(source, batches, decimal)
+        return table_of_rows(source, in_batches(enumerate(rows, start=1)), True, decimal=decimal)
+    return _table_of_records(source, in_batches(enumerate(records, start=1)), decimal)
 
 
 def read_json(source: Source, member: str | None, decimal: str | None) -> Table:
     """Read a decoded source of JSON or JSON Lines."""
-    nested = source.data.count(b"[") + source.data.count(b"{")
+    nested = sum(source.data.count(mark) for mark in (b"[", b"{") if mark in source.data)
     source.check_cells(source.data.count(b",") + NESTED_COST * nested, "values")
     try:
         return _read(source, member, decimal)

@@ -90,7 +90,9 @@ def decode(source: Source, encoding: str | None = None) -> None:
         if source.data.startswith(mark):
             raise InputError(f"{source.name} is {what}, not text; save it as CSV")
     source.data = _decoded(source, encoding)
-    source.data = source.data.replace(codecs.BOM_UTF8, b"").rstrip(b"\x1a\x00")
+    if b"\xef" in source.data:  # One byte is found much faster than the three of the mark.
+        source.data = source.data.replace(codecs.BOM_UTF8, b"")
+    source.data = source.data.rstrip(b"\x1a\x00")
     if b"\x00" in source.data:
         raise InputError(f"{source.name} holds binary data, not text; save it as CSV")
     if not source.data or source.data.isspace():

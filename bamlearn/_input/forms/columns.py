@@ -9,7 +9,7 @@ import numpy as np
 from bamlearn._core.arrays import Array
 from bamlearn._input import names as usual
 from bamlearn._input.bystanders import contents_of
-from bamlearn._input.labels import Place, quoted
+from bamlearn._input.labels import Place, factorized, quoted
 from bamlearn._input.options import Options
 from bamlearn._input.spellings import Labels, label_codes, only_used
 from bamlearn._input.table import Table, as_list
@@ -96,9 +96,7 @@ def guess_task(table: Table, voter: Array, is_clean: Callable[[Array], bool]) ->
     for column in table.columns:
         if column in table.account.roles or contents_of(table, column).holds == "lists":
             continue
-        cells = table.columns[column]
-        code = {cell: i for i, cell in enumerate(dict.fromkeys(map(str, cells)))}
-        task = within(voter, np.array([code[str(cell)] for cell in cells]))
+        task = within(voter, factorized(map(str, table.columns[column]))[1])
         if np.bincount(task).min() > 1 and is_clean(task):
             table.account.assign(column, "task")
             reason = f"{quoted(column)} names the task, since it splits each voter's rows cleanly"

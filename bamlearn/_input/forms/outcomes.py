@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from bamlearn._core.arrays import Array
-from bamlearn._input.cells import any_number, as_text, is_blank, is_nested, simplified
-from bamlearn._input.labels import codes_of, composed, is_missing, listing, quoted
+from bamlearn._input.cells import any_number, as_text, is_blank, simplified
+from bamlearn._input.labels import codes_of, composed, factorized, is_missing, listing, quoted
 from bamlearn._input.spellings import Labels
 from bamlearn._input.table import Table
 from bamlearn.exceptions import InputError, _Option
@@ -183,12 +183,10 @@ def outcome_signs(
     table: Table, cells: list[Any], sides: Sides, rows: Array, outcomes: Mapping[Any, Any] | None
 ) -> Array:
     """Return 1 (a wins), -1, 0 (a tie) or NaN (no answer) for each of `rows`."""
-    if any(issubclass(kind, list | dict | set | np.ndarray) for kind in set(map(type, cells))):
-        cells = [
-            as_text(cell) if is_nested(cell) or isinstance(cell, set) else cell for cell in cells
-        ]
-    values = list(dict.fromkeys(cells))
-    code = codes_of(cells, values)
+    try:
+        values, code = factorized(cells)
+    except TypeError:
+        values, code = factorized(cell if is_missing(cell) else as_text(cell) for cell in cells)
     if outcomes is None:
         signs = _detected_signs(table, values, code, sides, rows)
         alike = np.array([simplified(value) in _BOTH_ALIKE for value in values])[code[rows]]

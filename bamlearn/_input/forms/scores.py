@@ -23,7 +23,7 @@ from bamlearn._input.forms.columns import (
 )
 from bamlearn._input.forms.entries import Entries
 from bamlearn._input.forms.rankings import first_repeat
-from bamlearn._input.labels import listing, quoted
+from bamlearn._input.labels import factorized, listing, quoted
 from bamlearn._input.options import Options
 from bamlearn._input.orders import Orders
 from bamlearn._input.spellings import Labels, label_codes
@@ -122,8 +122,7 @@ def _refuse_repeat(table: Table, entries: Entries, who: Hashable, row: int, kind
     """Raise for a second number, naming a column that would tell the two apart."""
     advice: tuple = "if a column tells the tasks apart, name it with ", _Option("task")
     for column in (column for column in table.columns if column not in table.account.roles):
-        codes = np.unique(list(map(str, table.columns[column])), return_inverse=True)[1]
-        task = within(entries.order, codes)
+        task = within(entries.order, factorized(map(str, table.columns[column]))[1])
         if first_repeat(task, entries.item) is None and 2 * (task.max() + 1) <= len(task):
             advice = f"if {quoted(column)} tells the tasks apart, give ", _Option("task", column)
             break

@@ -1,4 +1,4 @@
-"""The pattern program in integers, and its relaxation, as provers."""
+"""The pattern program in integers, as a prover."""
 
 import math
 
@@ -8,15 +8,9 @@ from scipy import sparse
 from bamlearn._core.arrays import Array, bit_rows, take_from_types
 from bamlearn._core.budget import Budget
 from bamlearn._core.constraints import Constraints
-from bamlearn._core.graph import Graph
-from bamlearn.bounds._pattern import MAX_ALTERNATIVES, PatternRelaxation
-from bamlearn.bounds._subset import contested_first, restrict
 from bamlearn.model import Model
 from bamlearn.solvers._outcome import Finding, solver_word
 from bamlearn.solvers.engines.highs import minimise
-
-_MAX_RELAXED_ROWS = 60_000
-_MAX_RESTRICTED_CELLS = 200_000
 
 
 def n_variables(c: Constraints) -> int:
@@ -59,45 +53,3 @@ class PatternProgram:
         cares = take_from_types(answer.values[size:].reshape(c.n_voters, size), group)
         word = solver_word(math.ceil(answer.bound - 1e-6), "ilp")
         return Finding("ilp", Model(patterns[group].T, cares), word)
-
-
-class PatternBound:
-    """Raise the bound of the relaxation, on the most contested alternatives if they are many."""
-
-    def __init__(self, constraints: Constraints) -> None:
-        self.constraints = constraints
-        self.finished = False
-        self._relaxation: PatternRelaxation | None = None
-        self._voters = np.arange(constraints.n_voters)
-
-    def _prepare(self) -> PatternRelaxation | None:
-        c, subset = self.constraints, None
-        relevance = c.sizes
-        if c.n_alternatives > MAX_ALTERNATIVES:
-            subset = contested_first(Graph.of(c))[:MAX_ALTERNATIVES]
-            ends = np.isin(c.winner, subset).astype(float) + np.isin(c.loser, subset)
-            relevance = np.bincount(c.voter, ends, c.n_voters)
-        order = np.argsort(-relevance, kind="stable")
-        most = _MAX_RELAXED_ROWS if subset is None else _MAX_RESTRICTED_CELLS // MAX_ALTERNATIVES
-        most >>= max(0, min(c.n_alternatives, MAX_ALTERNATIVES) - 12) // 2
-        self._voters = np.sort(order[np.cumsum(c.sizes[order]) <= most])
-        c = c.of_voters(self._voters)
-        c = c if subset is None else restrict(c, subset)
-        return PatternRelaxation(c, subset) if c.gap.any() else None
-
-    def step(self, k: int, effort: int, budget: Budget) -> Finding:
-        """Do as many outer iterations as the effort pays for."""
-        relaxation = self._relaxation = self._relaxation or self._prepare()
-        if relaxation is None:
-            self.finished = True
-            return Finding("pattern_bound")
-        work = 0
-        while work < effort * 40_000 and not (self.finished or budget.expired):
-            relaxation.step(budget)
-            self.finished = relaxation.finished
-            n_voters = relaxation.constraints.n_voters
-            work += 2500 + n_voters * (len(relaxation.codes) + len(relaxation.values) // 100) // 6
-        names = range(self.constraints.n_alternatives)
-        return Finding(
-            "pattern_bound", None, relaxation.certificate._renamed(self._voters.tolist(), names)
-        )

@@ -17,7 +17,12 @@ from prediction_peers import BradleyTerry, LowRank, PerVoter
 from reporting import markdown
 from sklearn.metrics import log_loss
 
-from bamlearn import BayesianAttributeModel, BooleanAttributeModel, read_preferences
+from bamlearn import (
+    BayesianAttributeModel,
+    BooleanAttributeModel,
+    ConsensusAttributeModel,
+    read_preferences,
+)
 from bamlearn.model_selection import ComparisonKFold, EntryKFold
 
 FILES = (
@@ -57,6 +62,7 @@ def models(X: np.ndarray, split: str, seconds: float) -> Iterator[tuple[str, Any
         yield name, peer(X[:, 0].max() + 1, X[:, 1:].max() + 1, SPLITTERS[split](random_state=1))
     yield "Boolean", BooleanAttributeModel(time_limit=seconds, random_state=0)
     yield "Bayesian", BayesianAttributeModel(random_state=0)
+    yield "consensus", ConsensusAttributeModel(random_state=0)
 
 
 def run_fold(path: Path, split: str, fold: int, seed: int, seconds: float) -> list[dict[str, Any]]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bamlearn._core.arrays import Array
+from bamlearn._core.notebook import Shown
 from bamlearn._input.detect import finished, read_table, table_in_memory
 from bamlearn._input.forms.columns import given_weights
 from bamlearn._input.forms.rankings import orders_of_rankings
@@ -24,7 +25,7 @@ __all__ = ["ColumnRole", "Profile", "Reading", "ReadingNote"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Profile:
+class Profile(Shown):
     """Immutable preferences of voters over alternatives.
 
     Build one with a ``from_`` constructor or with `read_preferences`. Tables are pandas

@@ -6,6 +6,7 @@ from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import groupby
 
+from bamlearn._core.notebook import Shown
 from bamlearn._input.labels import listing
 from bamlearn.exceptions import InputError, InputWarning, _Part
 
@@ -70,7 +71,7 @@ class ReadingNote:
 
 
 @dataclass(frozen=True, repr=False)
-class Reading:
+class Reading(Shown):
     """How a profile was read. `summary` gives one line, and ``str()`` the whole account.
 
     Attributes

@@ -7,8 +7,12 @@ from bamlearn._kernels.compiler import kernel
 
 F = np.float32
 
-#: A stack's copies change by at most a tenth a step, and it keeps enough of them to recover.
-_MOST_CHANGE = F(0.1)
+#: The copies are found to this relative precision, in at most this many Newton steps. Where no
+#: level presses against an end there is no slope, and they shrink by this share instead.
+_PRECISION = F(0.002)
+_NEWTON_STEPS = 6
+_SHRINKING = F(0.05)
+#: A stack keeps enough copies to recover.
 _FEWEST_COPIES = F(0.01)
 
 
@@ -71,22 +75,24 @@ def move_levels(
     """Move each stack's levels by its `mobility` times the `force`, and keep them in range.
 
     Levels are stored less `anchor` times the copies. An open stack's copies follow the levels
-    that press against its ends, at `price` a copy, by one Newton step. The levels of the other
+    that press against its ends, at `price` a copy, by Newton's method. The levels of the other
     stacks are pushed toward whole numbers.
     """
     below, above = F(anchor), F(1 - anchor)
     for j in range(len(levels)):
         level, pull, step = levels[j], force[j], mobility[j]
-        if is_open[j]:
+        for _ in range(_NEWTON_STEPS if is_open[j] else 0):
             low, high = -below * copies[j], above * copies[j]
-            pressure, stiffness = -F(price) * step, above * above
+            pressure, stiffness = -F(price) * step, F(0)
             for i in range(len(level)):
                 moved = level[i] + step * pull[i]
                 pressure += above * max(moved - high, F(0)) + below * max(low - moved, F(0))
                 stiffness += above * above * F(moved > high) + below * below * F(moved < low)
-            limit = _MOST_CHANGE * copies[j]
-            change = min(max(pressure / stiffness, -limit), limit)
-            copies[j] = max(copies[j] + change, _FEWEST_COPIES)
+            before = copies[j]
+            change = pressure / stiffness if stiffness else -_SHRINKING * before
+            copies[j] = max(before + change, F(0.5) * before, _FEWEST_COPIES)
+            if stiffness and abs(copies[j] - before) < _PRECISION * before:
+                break
         low, high = -below * copies[j], above * copies[j]
         gain = F(1) if is_open[j] else F(1 + push)
         for i in range(len(level)):

@@ -31,14 +31,15 @@ _LEAST_MOBILITY = 0.1
 _TARGET_MOBILITY = 0.1
 #: The members drift from those that the dual step was measured for, so it is shortened.
 _DRIFT_ALLOWANCE = 1.5
-#: A member's own stack would mend a score at the price of a copy, so no dual ends above that
-#: price. Holding them to this multiple of it keeps a descent finite whatever happens.
-_MAX_DUAL = 10.0
-_MAX_GAIN = 4.0
+#: Mobility follows the copies by at most this factor a measurement. Were it quicker, duals that
+#: have overshot would feed on the growth that they cause.
+_MOBILITY_GROWTH = 1.05
 #: No member moves by more than this many typical steps, as gradients have heavy tails.
 _STEP_CLIP = 2.0
-#: The typical gradient is averaged over about 20 steps.
-_SCALE_MEMORY = 0.95
+#: Members that move too fast swing against the duals, and the copies run away. So their gain is
+#: cut whenever the gradient turns back, and otherwise grows slowly.
+_GAIN_CUT = 0.7
+_GAIN_GROWTH = 1.05
 #: The halves of a split stack start this far apart, so that they can part ways.
 _SPLIT_NOISE = 0.1
 
@@ -98,7 +99,7 @@ class Layout:
 
     def mended(self, members: Array, levels: Array) -> Stacks:
         """Make whole stacks a model, by adding a stack of its own for each member who needs it."""
-        lifts = self.lifts(members.T @ levels)
+        lifts = self.lifts(members.T.astype(np.float64) @ levels)
         members = np.vstack([members > 0, np.eye(len(lifts), dtype=bool)])
         levels = np.vstack([levels.astype(np.int32), lifts])
         if not self.transposed:
@@ -122,7 +123,8 @@ class Relaxation:
         self.is_open = np.ones(n_stacks, dtype=bool)
         self.targets = self.members.T @ self.levels
         self.duals, self._residual = np.zeros_like(self.targets), np.zeros_like(self.targets)
-        self._gradient_scale, self._price = 0.0, 1.0
+        self._gradient, self._gain, self._price = np.zeros(0), 1 / n_holders, 1.0
+        self._scale = self.copies.sum()
         self.measure()
 
     def compile(self, budget: Budget) -> bool:
@@ -147,10 +149,12 @@ class Relaxation:
         allowance: float = _DRIFT_ALLOWANCE,
     ) -> None:
         """Work out the dual step that would just close the gap between scores and targets."""
+        total = self.copies.sum()
+        self._scale = min(total, F(_MOBILITY_GROWTH) * self._scale)
         if mobility is None:
-            mobility = self.copies + F(_LEAST_MOBILITY) * self.copies.mean()
+            mobility = (self.copies + F(_LEAST_MOBILITY) * self.copies.mean()) * self._scale / total
         self._mobility, members = mobility, self.members
-        self._target_mobility = F(target_share * self.copies.sum())
+        self._target_mobility = F(target_share * self._scale)
         spread = self._target_mobility + mobility @ (members * (1 - members))
         response = (members.T * mobility) @ members + np.diag(spread)
         self._dual_step = np.linalg.inv(response) / F(allowance)
@@ -165,20 +169,18 @@ class Relaxation:
         self._kernels.order_scores(self.targets.ravel(), *self._ordering)
         residual = self.targets - self.members.T @ self.levels
         self.duals += self._dual_step @ (2 * residual - self._residual)
-        self.duals.clip(-_MAX_DUAL * price, _MAX_DUAL * price, out=self.duals)
         self._residual = residual
 
     def move_members(self, rate: float, push: float) -> None:
         """Let members join the stacks that help them, and push them toward 0 or 1."""
         gradient = self.levels @ self.duals.T
         gradient /= self.copies[:, None]
-        scale = float(np.vdot(gradient, gradient)) / gradient.size
-        memory = _SCALE_MEMORY if self._gradient_scale else 0.0
-        self._gradient_scale = memory * self._gradient_scale + (1 - memory) * scale
-        gradient *= F(
-            min(rate / (self._gradient_scale**0.5 + 1e-12), _MAX_GAIN / self.layout.shape[1])
-        )
-        self.members += gradient.clip(-_STEP_CLIP * rate, _STEP_CLIP * rate, out=gradient)
+        last, self._gradient = self._gradient, gradient
+        swings = last.shape == gradient.shape and np.vdot(last, gradient) < 0
+        gain = self._gain * (_GAIN_CUT if swings else _GAIN_GROWTH)
+        typical = float(np.vdot(gradient, gradient) / gradient.size) ** 0.5
+        self._gain = min(gain, rate / (typical + 1e-12))
+        self.members += np.clip(F(self._gain) * gradient, -_STEP_CLIP * rate, _STEP_CLIP * rate)
         if push:
             self.members += F(push) * (self.members - F(0.5))
         self.members.clip(0, 1, out=self.members)
@@ -187,11 +189,11 @@ class Relaxation:
         self.members, self.levels = self.members[stacks], self.levels[stacks]
         self.copies, self.is_open = self.copies[stacks], self.is_open[stacks]
 
-    def close(self, tolerance: float) -> None:
-        """Fix the copies that lie within `tolerance` of a whole number, and drop empty stacks."""
+    def close(self, tolerance: float, most: float = np.inf) -> None:
+        """Fix the copies within `tolerance` of a whole number up to `most`; drop empty stacks."""
         whole = np.rint(self.copies)
-        closing = self.is_open & (abs(whole - self.copies) <= tolerance)
-        closing[self.copies.argmax()] &= whole.any()
+        whole[self.copies.argmax()] = max(1, whole.max())
+        closing = self.is_open & (abs(whole - self.copies) <= tolerance) & (whole <= most)
         self.copies[closing], self.is_open[closing] = whole[closing], False
         self._take(self.copies > 0)
 

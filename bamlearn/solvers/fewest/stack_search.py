@@ -21,30 +21,45 @@ from bamlearn.solvers.fewest.stack_relaxation import F, Layout, Relaxation
 
 _STREAM = 10
 
+#: The steps of the first stretch's relaxing and of its settling; rounding gains most from more.
 _FIRST_STEPS = 100
+_ROUNDING_LENGTH = 2
+#: Longer stretches gain nothing more; further ones are fresh tries at rounding.
 _MAX_DOUBLINGS = 7
+#: Each stretch adds this many stacks a member to a few spare ones, up to this many an attribute.
 _SPARE_STACKS = 16
 _STACKS_A_MEMBER = 1.5
+_STACKS_AN_ATTRIBUTE = 1.5
+#: A step cannot be interrupted, so it may take this many nanoseconds at most.
 _MAX_STEP_WORK = 2e8
+#: Measuring inverts a matrix, so it is done at every step only while the members move fast.
 _MEASURE_EVERY = 10
 _WARM_UP = 30
+#: A descent whose copies exceed the best model by this factor is lost, and starts afresh.
+_LOST = 1000
 
+#: The price of a copy. A high one moves the stacks quickly, and a low one orders them exactly.
 _PRICE = 30.0
 _SETTLED_PRICE = 3.0
+#: The typical step of a member, and the push toward 0 or 1 that it meets in the end.
 _MEMBER_RATE = 0.06
 _MEMBER_PUSH = 0.05
-_SETTLING = 0.85
-_RELAX = 1.0
-_SETTLE = 1.0
-_ROUND = 2.0
+#: Members are whole after this share of the settling, and so are stacks of this many copies at
+#: most. The larger ones stay open to the end, to make up for them.
+_SETTLING = 0.75
+_FEW_COPIES = 3
 
-_OWN_PRICES = (2.0, 0.05)
-_LEVEL_PUSHES = (0.02, 0.7)
+#: Through the rounding, own stacks get cheaper and the push on the other levels gets stronger.
+_OWN_PRICES = (1.0, 0.04)
+_LEVEL_PUSHES = (0.02, 0.6)
+#: An own stack starts with this many copies, and moves this much more readily than the others.
 _OWN_COPIES = 0.5
-_OWN_MOBILITY = 30.0
+_OWN_MOBILITY = 12.0
+#: Targets move more readily too, so that errors can travel along a ranking to where it has room.
 _ROUNDING_TARGET_SHARE = 0.3
-_DUAL_DECAY = 0.995
-_JITTER = 0.02
+#: Noise on the levels, since one that lies exactly between two whole numbers feels no push.
+_JITTER = 0.1
+#: The model is read off this many times, from this share of the rounding on.
 _N_READINGS = 12
 _READ_FROM = 0.7
 
@@ -102,12 +117,13 @@ class StackSearch(Piecewise):
             if done == n_moving:
                 state.members = np.rint(state.members)
             if done % _MEASURE_EVERY == 0 or done == n_moving:
-                state.close(progress / 2)
+                state.close(progress / 2, _FEW_COPIES)
                 state.measure()
             state.step(price)
             if done < n_moving:
                 state.move_members(_MEMBER_RATE, _MEMBER_PUSH * progress**2)
             yield state
+        state.close(tolerance=1)
 
     def _round(
         self, state: Relaxation, n_steps: int, rng: np.random.Generator
@@ -119,14 +135,13 @@ class StackSearch(Piecewise):
         state.levels += F(_JITTER) * rng.standard_normal(state.levels.shape, dtype=F)
         # A stack of few members disturbs few scores, so it is the first to give way.
         reach = np.maximum(state.members.sum(axis=1), 1)
-        own = np.full(self.n_members, _OWN_MOBILITY, dtype=F)
+        own = np.full(self.n_members, _OWN_MOBILITY * state.copies.mean(), dtype=F)
         mobility = np.append(state.copies * reach.mean() / reach, own)
         state.add_own_stacks(_OWN_COPIES)
         state.measure(mobility, _ROUNDING_TARGET_SHARE, allowance=1.0)
         readings = np.linspace(_READ_FROM * n_steps, n_steps - 1, _N_READINGS).astype(int).tolist()
         prices, pushes = np.geomspace(*_OWN_PRICES, n_steps), np.geomspace(*_LEVEL_PUSHES, n_steps)
         for done in range(n_steps):
-            state.duals *= F(_DUAL_DECAY)
             state.step(prices[done], pushes[done])
             if done in readings:
                 self._offer(state.rounded())
@@ -140,18 +155,23 @@ class StackSearch(Piecewise):
     def _run(self, state: Relaxation, rng: np.random.Generator) -> Iterator[Relaxation]:
         """Yield the state that has moved after each step, for ever."""
         for stretch in (min(i, _MAX_DOUBLINGS) for i in count()):
-            n_steps, n_stacks = _FIRST_STEPS * 2**stretch, self._n_stacks(stretch)
+            useful = _SPARE_STACKS + int(_STACKS_AN_ATTRIBUTE * state.copies.sum())
+            n_steps, n_stacks = _FIRST_STEPS * 2**stretch, min(self._n_stacks(stretch), useful)
             if self._work(n_stacks) <= _MAX_STEP_WORK:
                 state.split(n_stacks, rng)
-            yield from self._relax(state, int(_RELAX * n_steps))
+            yield from self._relax(state, n_steps)
             trial = state.fork()
-            yield from self._settle(trial, int(_SETTLE * n_steps))
-            yield from self._round(trial, int(_ROUND * n_steps), rng)
+            yield from self._settle(trial, n_steps)
+            yield from self._round(trial, _ROUNDING_LENGTH * n_steps, rng)
 
     def _search(self) -> Iterator[float]:
         rng = self._budget.rng(_STREAM, self.part.number, self._transposed)
-        state = Relaxation(_layout(self.part, self._transposed), self._n_stacks(0), rng)
-        while not state.compile(self._budget):
-            yield 0
-        for moved in self._run(state, rng):
-            yield self._work(len(moved.copies))
+        layout = _layout(self.part, self._transposed)
+        while True:
+            state = Relaxation(layout, self._n_stacks(0), rng)
+            while not state.compile(self._budget):
+                yield 0
+            for moved in self._run(state, rng):
+                yield self._work(len(moved.copies))
+                if not moved.copies.sum() < _LOST * self._standing.upper:
+                    break

@@ -1,0 +1,1 @@
+"""One page that says what was found, and its parts for notebooks. Only `report` is public."""

@@ -1,0 +1,205 @@
+"""The findings at the top of a page, each no stronger than its interval allows."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from bamlearn.estimators._consensus_report import Findings
+from bamlearn.estimators._effects import NetEffects
+from bamlearn.estimators._leaderboard import Leaderboard
+from bamlearn.estimators._report import _joined, counted
+from bamlearn.explain._findings import GroupFit, VoterDifference
+from bamlearn.explain.scorecard._estimator import Scorecard
+from bamlearn.explain.scorecard._text import LOW_CARD_FIDELITY, percent, short
+from bamlearn.reporting._held_out import HeldOut
+
+#: A sentence names so many things, in so many characters each, and counts the others.
+_MOST_NAMED, _NAME_CHARACTERS = 3, 60
+
+
+class Sentence(NamedTuple):
+    """A finding: the `claim`, which is set in bold, and the `rest` of its sentence."""
+
+    claim: str
+    rest: str = ""
+
+
+def _name(label: Any) -> str:
+    return short(label, _NAME_CHARACTERS)
+
+
+def _few(labels: Sequence[Any]) -> str:
+    if len(labels) <= _MOST_NAMED + 1:
+        return _joined([_name(label) for label in labels])
+    return _joined([*map(_name, labels[:_MOST_NAMED]), f"{len(labels) - _MOST_NAMED:,} others"])
+
+
+def _told_apart(first: float, second: float) -> tuple[str, str]:
+    """Write two shares, with a decimal if they are close."""
+    digits = int(abs(first - second) < 0.02)
+    return percent(first, digits), percent(second, digits)
+
+
+def lead(board: Leaderboard) -> Sentence:
+    """Say who leads. Only an interval above all the others makes a clear lead."""
+    connected = set(board.parts[0]) if board.parts else {row.alternative for row in board}
+    first, *others = (row for row in board if row.alternative in connected)
+    name, rivals = _name(first.alternative), [row for row in others if row.high >= first.low]
+    if len(board.parts) > 1:
+        return Sentence(
+            "No overall leader can be named",
+            f": the alternatives fall into {len(board.parts):,} parts that no comparison "
+            f"connects, and {name} scores highest in the largest.",
+        )
+    if not others or math.isclose(first.score, others[-1].score, abs_tol=1e-9):
+        return Sentence("No alternative leads", ": all have the same score.")
+    score, second = _told_apart(first.score, others[0].score)
+    wins = f"it is preferred to a random other alternative {score} of the time"
+    if not rivals:
+        runner_up = f"{_name(others[0].alternative)} ({second})"
+        return Sentence(f"{name} leads", f": {wins}, clearly ahead of {runner_up}.")
+    close = _few([row.alternative for row in rivals])
+    close = "all the others" if len(rivals) == len(others) > _MOST_NAMED else close
+    return Sentence(
+        f"{name} scores highest, but its lead is not certain",
+        f": {wins}, and {close} {'is' if len(rivals) == 1 else 'are'} within the margin of error.",
+    )
+
+
+def division(findings: Findings, named: Sequence[bool]) -> Sentence:
+    """Say what divides the voters. `named` marks the attributes that features describe."""
+    if not findings.divides:
+        why = findings.verdict or "The time ran out before the search for one had ended."
+        return Sentence("No attribute was found that divides the voters.", f" {why}")
+    first, *others = findings.divides
+    subject, them = _few(first.holders), "it" if len(first.holders) == 1 else "these"
+    if named[first.column]:
+        subject, them = f"\u201c{first.name}\u201d", "the alternatives that have it"
+    share = f"about {percent(first.share)} of them favour {them} more than the rest do"
+    more = f"; the model finds {counted(len(others), 'further division')}" if others else ""
+    if others and all(named[divide.column] for divide in others):
+        more += f" ({_few([divide.name for divide in others])})"
+    if math.isnan(first.stability) or first.is_weak:
+        doubt = "did not recur" if first.is_weak else "was not checked"
+        return Sentence(
+            f"The voters may divide over {subject}",
+            f": {share}, but this {doubt} on resampled voters.",
+        )
+    return Sentence(f"The voters divide over {subject}", f": {share}{more}.")
+
+
+def effect(effects: NetEffects) -> Sentence:
+    """Say which known attribute is worth most, for or against, of those whose sign is clear."""
+    clear = [row for row in effects if row.separable and (row.low > 0 or row.high < 0)]
+    if not clear:
+        return Sentence("No known attribute has a clear effect of its own.")
+    row = max(clear, key=lambda row: abs(row.effect))
+    return Sentence(
+        f"The voters {'like' if row.effect > 0 else 'dislike'} \u201c{row.attribute}\u201d",
+        f": its net effect of {row.effect:+.0%} is the largest of those that are clear.",
+    )
+
+
+def fit(findings: Findings) -> Sentence:
+    """Say how well a consensus model fits, where nothing was held out."""
+    return Sentence(
+        f"The model puts {percent(findings.explained)} of the comparisons in the right order",
+        ", but it was fitted on them, and may do worse on others.",
+    )
+
+
+def prediction(held_out: HeldOut) -> Sentence:
+    """Say whether the first model predicts better than one ranking for all."""
+    model = held_out.models[0]
+    own, baseline = _told_apart(model.accuracy, held_out.baseline.accuracy)
+    figures = (
+        f": the {model.name} gets {own} of held-out comparisons right, against {baseline} for "
+        "one ranking shared by all (Bradley-Terry)."
+    )
+    if not model.differs:
+        return Sentence(
+            "One ranking for all predicts about as well, as far as can be told", figures
+        )
+    if model.gain < 0:
+        return Sentence("One ranking for all predicts better", figures)
+    little = " a little" if model.gain < 0.02 else ""
+    return Sentence(f"Allowing for each voter's taste predicts{little} better", figures)
+
+
+def _direction(feature: str, direction: str, best_step: str) -> str:
+    is_flag = best_step in (feature, f"not {feature}")
+    return best_step if is_flag or direction == "mixed" else f"{direction} {feature}"
+
+
+def rewards(card: Scorecard, several: bool) -> Sentence:
+    """Say which features earn the most."""
+    if not card.effects_:
+        return Sentence("No condition on the features orders the items better than chance.")
+    first, *others = (
+        _direction(e.feature, e.direction, max(e.steps, key=lambda step: step.points).condition)
+        for e in card.effects_
+    )
+    who = "The ranker" if card.fidelity_ >= LOW_CARD_FIDELITY else "The scorecard"
+    who = "One scorecard for all of them" if several else who
+    if not others:
+        return Sentence(f"{who} rewards {first}", ": the scorecard reads no other feature.")
+    return Sentence(
+        f"{who} rewards {first} most",
+        f": that makes {percent(card.effects_[0].importance)} of the differences in points, "
+        f"followed by {_joined(others[:2])}.",
+    )
+
+
+def fidelity(card: Scorecard, several: bool) -> Sentence:
+    """Say how well the card stands for the ranker."""
+    terms = f"A scorecard of {counted(len(card.terms_), 'condition')}"
+    alike = "as the rankers do" if several else "as the ranker does"
+    if math.isnan(card.fidelity_):
+        return Sentence(
+            f"{terms} orders {percent(card.train_fidelity_)} of the fitted pairs {alike}",
+            "; none was held out, so how it does on other items is unknown.",
+        )
+    low, high = map(percent, card.fidelity_interval_)
+    poor = ", which is low" if card.fidelity_ < LOW_CARD_FIDELITY else ""
+    return Sentence(
+        f"{terms} orders {percent(card.fidelity_)} of held-out pairs {alike}",
+        f"{poor} (95% interval {low} to {high}; chance is 50%).",
+    )
+
+
+def limits(card: Scorecard, worst: Sequence[GroupFit], noun: str) -> Sentence:
+    """Say where the card fails most or, without groups, what it leaves out."""
+    if worst:
+        return Sentence(
+            f"It fits {noun} {_name(worst[0].group)} worst",
+            f", where it orders {percent(worst[0].fidelity)} of "
+            f"{counted(worst[0].n_pairs, 'pair')} rightly.",
+        )
+    if card.stand_ins_:
+        copy = card.stand_ins_[0]
+        return Sentence(
+            f"The data hardly tell {copy.feature} from {copy.other}",
+            ", so the ranker may read either.",
+        )
+    read = {effect.feature for effect in card.effects_}
+    unread = [name for name in card._kinds if name not in read]
+    claim = f"It reads {len(read):,} of the {counted(card.n_features_in_, 'feature')}"
+    return Sentence(claim, f", and gives no points for {_few(unread)}." if unread else ".")
+
+
+def dispute(difference: VoterDifference) -> Sentence:
+    """Say on which feature the compared voters' own cards differ most."""
+    ways = {"higher": "for more of it", "lower": "for less of it", "mixed": "for some values"}
+    signed = {
+        voter: -share if difference.direction[voter] == "lower" else share
+        for voter, share in difference.importance.items()
+    }
+    if max(signed.values()) == min(signed.values()):
+        return Sentence("The rankers that were compared weigh the features alike.")
+
+    def stance(voter: Any) -> str:
+        way, share = difference.direction[voter], percent(difference.importance[voter])
+        return f"{_name(voter)} gives {f'{share} of its points {ways[way]}' if way else 'it none'}"
+
+    most, least = (stance(pick(signed, key=signed.__getitem__)) for pick in (max, min))
+    return Sentence(f"The rankers differ most on {difference.feature}", f": {most}, and {least}.")

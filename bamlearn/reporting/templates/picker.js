@@ -1,0 +1,167 @@
+// Works out the estimator's `explain` for the voter and alternatives that the reader picks.
+// Labels reach the page only as text nodes.
+"use strict";
+(() => {
+  const MOST_LISTED = 500;
+  const ARRAYS = { uint8: Uint8Array, uint16: Uint16Array, uint32: Uint32Array, uint64: BigUint64Array, float32: Float32Array };
+  const byId = (id) => document.getElementById(id);
+  const model = JSON.parse(byId("model").textContent);
+
+  // Returns a function from a row's number to the row.
+  function unpacked({ kind, width, bytes }) {
+    const octets = Uint8Array.from(atob(bytes), (letter) => letter.charCodeAt(0));
+    const cells = kind === "bit" ? null : new ARRAYS[kind](octets.buffer);
+    const cell = cells ? (i) => Number(cells[i]) : (i) => (octets[i >> 3] >> (i & 7)) & 1;
+    return (row) => Array.from({ length: width }, (_, column) => cell(row * width + column));
+  }
+  const [levels, cares, people, kinds, chances] = ["levels", "cares", "people", "kinds", "chances"]
+    .map((name) => model[name] && unpacked(model[name]));
+
+  const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
+  const grouped = (number) => number.toLocaleString("en-US");
+
+  function element(tag, properties, ...children) {
+    const node = Object.assign(document.createElement(tag), properties);
+    node.append(...children);
+    return node;
+  }
+
+  function joined(names, total = names.length) {
+    const parts = names.slice(0, model.mostNamed);
+    if (total > parts.length) parts.push(`${grouped(total - parts.length)} more`);
+    return parts.length > 1 ? `${parts.slice(0, -1).join(", ")} and ${parts.at(-1)}` : parts.join("");
+  }
+
+  function verdict(voter, high, low, margin) {
+    const [first, second] = [model.alternatives[high], model.alternatives[low]];
+    const says = margin ? `prefers ${first} to ${second}` : `scores ${first} and ${second} equally`;
+    return `Voter ${model.voters[voter]} ${says}`;
+  }
+
+  // The attributes that a voter cares about, which one alternative has and the other lacks.
+  function onlyIn(caring, own, other) {
+    const names = [];
+    let start = 0;
+    let total = 0;
+    model.copies.forEach((copies, stack) => {
+      const more = caring[stack] ? Math.max(0, own[stack] - other[stack]) : 0;
+      for (let i = 0; i < more && names.length < model.mostNamed; i++) {
+        const attribute = start + other[stack] + i;
+        names.push(model.names ? model.names[attribute] : `attribute_${attribute}`);
+      }
+      total += more;
+      start += copies;
+    });
+    return joined(names, total) || "nothing";
+  }
+
+  function inAttributes(voter, a, b) {
+    const caring = cares(voter);
+    const score = (alternative) => sum(levels(alternative).filter((_, stack) => caring[stack]));
+    const [high, low] = score(a) >= score(b) ? [a, b] : [b, a];
+    const alone = (own, other) => `${model.alternatives[own]} alone has ${onlyIn(caring, levels(own), levels(other))}`;
+    const text = `${verdict(voter, high, low, score(high) - score(low))}, ${score(high)} to ${score(low)}: ` +
+      `of what they care about, ${alone(high, low)}, and ${alone(low, high)}.`;
+    return [element("p", {}, text)];
+  }
+
+  function pointsOf(alternative, caring) {
+    const has = levels(alternative);
+    return model.consensus[alternative] + sum(model.points.map((points, j) => points * has[j] * caring[j]));
+  }
+
+  // The chance that a is preferred, over all the kinds of voter that this one may be.
+  function chanceOf(voter, a, b) {
+    const flatter = Math.sqrt(1 + (Math.PI / 8) * (model.doubt[a] + model.doubt[b]));
+    const weights = chances(voter);
+    const leans = weights.map((weight, kind) => {
+      const margin = pointsOf(a, kinds(kind)) - pointsOf(b, kinds(kind));
+      return weight * Math.tanh((model.slope * margin) / flatter / 2);
+    });
+    return (1 + ((1 - 2 * model.lapse) * sum(leans)) / sum(weights)) / 2;
+  }
+
+  function row(scope, name, ...numbers) {
+    const tag = scope === "col" ? "th" : "td";
+    const cells = numbers.map((text) => element(tag, { className: "number", scope }, text));
+    return element("tr", {}, element("th", { scope }, name), ...cells);
+  }
+
+  function inPoints(voter, a, b) {
+    const [caring, hasA, hasB] = [cares(voter), levels(a), levels(b)];
+    const totals = [pointsOf(a, caring), pointsOf(b, caring)];
+    const [high, low] = totals[0] >= totals[1] ? [a, b] : [b, a];
+    const margin = Math.abs(totals[0] - totals[1]);
+    const heading = `${verdict(voter, high, low, margin)}, ${Math.max(...totals)} points to ${Math.min(...totals)}:`;
+
+    const terms = [row("row", "consensus", model.consensus[a], model.consensus[b])];
+    model.names.forEach((name, j) => {
+      const added = [hasA, hasB].map((has) => (has[j] ? `+${model.points[j]}` : ""));
+      if (caring[j] && (hasA[j] || hasB[j])) terms.push(row("row", name, ...added));
+    });
+    const table = element("table", { className: "rows snug" },
+      element("thead", {}, row("col", "points from", model.alternatives[a], model.alternatives[b])),
+      element("tbody", {}, ...terms),
+      element("tfoot", {}, row("row", "total", ...totals)));
+
+    const ignored = model.names.filter((_, j) => !caring[j] && hasA[j] !== hasB[j]);
+    const remarks = ignored.length ? [`They do not care about ${joined(ignored)}.`] : [];
+    if (chances) {
+      const chance = chanceOf(voter, high, low);
+      const doubt = margin && chance < 0.5 ? ", as it is unsure what they care about" : "";
+      remarks.push(`The chance that they choose ${model.alternatives[high]} is ${Math.round(100 * chance)}%${doubt}.`);
+    }
+    return [element("p", {}, element("strong", {}, heading)), table, element("p", {}, remarks.join(" "))];
+  }
+
+  function ranking(voter) {
+    const [length, ...first] = model.rankings[voter] ?? [];
+    const [count] = people(voter);
+    const shared = count > 1 ? `${grouped(count)} people gave this same answer. ` : "";
+    if (!length) return shared;
+    const places = first.map((code, i) => (i ? (code < 0 ? " = " : " > ") : "") + model.alternatives[code < 0 ? ~code : code]);
+    const rest = length > first.length ? `, and ${grouped(length - first.length)} more` : "";
+    return `${shared}What they said: ${places.join("")}${rest}.`;
+  }
+
+  const menus = ["voter", "a", "b"].map(byId);
+
+  function answer() {
+    const [voter, a, b] = menus.map((menu) => Number(menu.value));
+    const hint = !menus[0].value ? "No voter has such a label." : a === b ? "Pick two different alternatives." : "";
+    const explain = model.points ? inPoints : inAttributes;
+    byId("explanation").replaceChildren(...(hint ? [element("p", {}, hint)] : explain(voter, a, b)));
+    byId("ranking").textContent = hint ? "" : ranking(voter);
+  }
+
+  // A menu of thousands is slow and useless, so it lists the voters who match, an exact match first.
+  function listVoters() {
+    const wanted = byId("search").value.trim().toLowerCase();
+    const labels = model.voters.map((label) => label.toLowerCase());
+    const matching = [...labels.keys()].filter((voter) => labels[voter].includes(wanted));
+    matching.sort((v, w) => (labels[w] === wanted) - (labels[v] === wanted));
+    const options = matching.slice(0, MOST_LISTED).map((voter) => new Option(model.voters[voter], voter));
+    if (matching.length > options.length) {
+      const more = `${grouped(matching.length - options.length)} more: find them by label`;
+      options.push(element("option", { disabled: true }, more));
+    }
+    menus[0].replaceChildren(...options);
+  }
+
+  listVoters();
+  for (const menu of menus.slice(1)) {
+    model.alternatives.forEach((label, alternative) => menu.add(new Option(label, alternative)));
+  }
+  menus.forEach((menu, i) => {
+    menu.value = model.start[i];
+    menu.addEventListener("change", answer);
+  });
+  byId("search").addEventListener("input", () => {
+    listVoters();
+    answer();
+  });
+  byId("search").parentElement.hidden = model.voters.length <= MOST_LISTED;
+  byId("picker").addEventListener("submit", (event) => event.preventDefault());
+  byId("picker").hidden = false;
+  answer();
+})();

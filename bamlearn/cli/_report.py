@@ -1,0 +1,93 @@
+"""``bamlearn report``."""
+
+import math
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from bamlearn._core.budget import Budget
+from bamlearn._input import params
+from bamlearn.cli._explain import explanation_of
+from bamlearn.cli._files import in_labels_of, read_labelled_features, read_profile
+from bamlearn.cli._fit import _refuse
+from bamlearn.cli._output import printable, quiet_solvers, shows_progress
+from bamlearn.estimators._base import AttributeEstimator
+from bamlearn.estimators._consensus import ConsensusAttributeModel
+from bamlearn.estimators._report import _joined
+from bamlearn.exceptions import InputError
+from bamlearn.io._write import check_writable
+from bamlearn.io.saved.document import FORMAT, load_model
+from bamlearn.profile import Profile
+from bamlearn.reporting._report import write_report
+
+_OF_A_NEW_FIT = ("attributes", "item_features", "voter_features")
+#: The share of the time limit that the scorecards may take together.
+_CARDS_SHARE = 0.7
+#: A saved model names its format within its first so many bytes.
+_HEAD_BYTES = 64
+
+
+def _is_saved_model(path: str) -> bool:
+    if not Path(path).is_file():
+        return False
+    with open(path, "rb") as file:
+        return f'"format": "{FORMAT}"'.encode() in file.read(_HEAD_BYTES)
+
+
+def _explanation(options: Namespace, budget: Budget) -> Any:
+    _refuse(options, "--score", "model", *_OF_A_NEW_FIT)
+    budget.say("fitting the scorecard")
+    n_cards = 1 if len(options.score) == 1 else 1 + len(options.score)
+    each = _CARDS_SHARE * budget.remaining / n_cards
+    return explanation_of(Namespace(**vars(options) | {"time_limit": each}))
+
+
+def _consensus(options: Namespace, profile: Profile) -> ConsensusAttributeModel:
+    size = "auto" if options.attributes is None else options.attributes
+    model = ConsensusAttributeModel(size, n_jobs=options.jobs, random_state=options.seed)
+    if options.item_features:
+        table = (options.item_features, "alternative", profile.alternatives)
+        model.item_features = read_labelled_features(*table, options)
+    if options.voter_features:
+        table = (options.voter_features, "voter", profile.voters)
+        model.voter_features = read_labelled_features(*table, options)
+    return model
+
+
+def _subject(options: Namespace, budget: Budget) -> tuple[Any, Profile | None]:
+    """Return what to report on, and its preferences."""
+    if options.score:
+        return _explanation(options, budget), None
+    if options.group is not None:
+        raise InputError("--group needs --score, the column of the scores to explain")
+    if _is_saved_model(options.file):
+        _refuse(options, "a saved model as FILE", "model", *_OF_A_NEW_FIT)
+        return load_model(options.file), None
+    budget.say("reading the file")
+    if options.model is None:
+        profile = read_profile(options)
+        return _consensus(options, profile), profile
+    _refuse(options, "--model", *_OF_A_NEW_FIT)
+    model = load_model(options.model)
+    if not isinstance(model, AttributeEstimator):
+        raise InputError(f"{options.model} is a scorecard; give it as FILE, or use --score")
+    return model, in_labels_of(model, read_profile(options))
+
+
+def _title(options: Namespace) -> str | None:
+    if options.title or not options.score or options.file == "-":
+        return options.title
+    return f"What drives {_joined(options.score)} in {Path(options.file).name}"
+
+
+def run(options: Namespace) -> int:
+    """Write the page, and print its findings."""
+    o = options
+    limit = None if o.time_limit == math.inf else o.time_limit
+    budget = params.start_budget(limit, None, o.jobs, o.seed, shows_progress(o))
+    check_writable([o.output], [o.file, o.model, o.item_features, o.voter_features])
+    with quiet_solvers():
+        subject, profile = _subject(options, budget)
+        findings = write_report(subject, o.output, profile, _title(o), not o.no_picker, budget)
+    print(printable("\n".join([*findings, f"Wrote {o.output}."])))
+    return 0

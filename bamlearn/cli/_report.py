@@ -10,7 +10,7 @@ from bamlearn._input import params
 from bamlearn.cli._explain import explanation_of
 from bamlearn.cli._files import in_labels_of, read_labelled_features, read_profile
 from bamlearn.cli._fit import _refuse
-from bamlearn.cli._output import printable, quiet_solvers, shows_progress
+from bamlearn.cli._output import printable, shows_progress
 from bamlearn.estimators._base import AttributeEstimator
 from bamlearn.estimators._consensus import ConsensusAttributeModel
 from bamlearn.estimators._report import _joined
@@ -86,8 +86,7 @@ def run(options: Namespace) -> int:
     limit = None if o.time_limit == math.inf else o.time_limit
     budget = params.start_budget(limit, None, o.jobs, o.seed, shows_progress(o))
     check_writable([o.output], [o.file, o.model, o.item_features, o.voter_features])
-    with quiet_solvers():
-        subject, profile = _subject(options, budget)
-        findings = write_report(subject, o.output, profile, _title(o), not o.no_picker, budget)
+    subject, profile = _subject(options, budget)
+    findings = write_report(subject, o.output, profile, _title(o), not o.no_picker, budget)
     print(printable("\n".join([*findings, f"Wrote {o.output}."])))
     return 0

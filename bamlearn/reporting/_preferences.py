@@ -114,7 +114,8 @@ class PreferencePage:
         if self.board is not None:
             listed = codes_of([row.alternative for row in self.board], labels)
             order = np.array(list(dict.fromkeys([*listed[listed >= 0], *order])))
-        self.picker = picker_of(self.model, order, self.profile and self.profile._orders)
+        orders = None if self.profile is None else self.profile._orders
+        self.picker = picker_of(self.model, order, orders)
 
     def favourites(self, column: int) -> list[tuple[Hashable, ...]]:
         """Return the favourites of those who care about an attribute, and those of the others."""
@@ -150,7 +151,7 @@ class PreferencePage:
 def _consensus_like(model: Any, budget: Budget) -> ConsensusAttributeModel:
     if isinstance(model, ConsensusAttributeModel):
         return model
-    settings = {"n_jobs": budget.n_jobs, "random_state": budget.seed}
+    settings: dict[str, Any] = {"n_jobs": budget.n_jobs, "random_state": budget.seed}
     if isinstance(model, AnswersMixin):
         settings |= {n: getattr(model, n) for n in ("item_features", "voter_features", "ties")}
     return ConsensusAttributeModel(**settings)
@@ -215,7 +216,9 @@ def fitted(estimator: Any, profile: Profile, budget: Budget) -> Any:
         return within(estimator, _FIRST_SHARE * budget.remaining).fit(profile)
 
 
-def preference_page(model: Any, profile: Profile | None, budget: Budget, picker: bool) -> Any:
+def preference_page(
+    model: Any, profile: Profile | None, budget: Budget, picker: bool
+) -> PreferencePage:
     """Gather all that a fitted model and, if they are given, its preferences can say."""
     budget.say("working out the leaderboard")
     started = time.monotonic()

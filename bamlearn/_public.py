@@ -33,6 +33,7 @@ from bamlearn.io._read import read_preferences
 from bamlearn.io.saved.document import load_model, save_model
 from bamlearn.model import Model
 from bamlearn.profile import ColumnRole, Profile, Reading, ReadingNote
+from bamlearn.reporting._report import report
 
 __all__ = [
     "AttributeEncoder",
@@ -72,6 +73,7 @@ __all__ = [
     "model_selection",
     "plotting",
     "read_preferences",
+    "report",
     "save_model",
     "solve",
     "verify",

@@ -97,9 +97,6 @@ class Model:
         c = constraints
         return self.margins(c.voter, c.winner, c.loser) < c.gap
 
-    def _cost(self, constraints: Constraints) -> float:
-        return float(constraints.weight[self._violated(constraints)].sum())
-
     def _checked(self, constraints: Constraints) -> "Model":
         if self._violated(constraints).any():
             raise RuntimeError("a solver returned a model that fails the check; please report it")

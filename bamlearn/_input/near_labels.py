@@ -37,7 +37,7 @@ def likely_matches(
 def codes_with_warning(labels: Sequence[Hashable], known: Array, noun: str) -> Array:
     """Return `codes_of`, and warn if a label that is not found was probably meant to be."""
     codes = codes_of(labels, known)
-    unseen = [labels[i] for i in np.flatnonzero(codes < 0)]
+    unseen = [labels[i] for i in np.flatnonzero(codes < 0).tolist()]
     matches = likely_matches(unseen, known) if unseen else {}
     if matches:
         label, match = next(iter(matches.items()))

@@ -7,6 +7,7 @@ import bamlearn
 from bamlearn._core.solver_names import SOLVERS
 from bamlearn.cli._explain_flags import add_explain_flags
 from bamlearn.cli._reading_flags import add_reading_flags
+from bamlearn.cli._report_flags import add_report_flags
 from bamlearn.exceptions import InputError
 
 _STATUSES = (
@@ -115,6 +116,8 @@ def build_parser() -> argparse.ArgumentParser:
             epilog=f"Example: bamlearn {name} {example}",
         )
 
+    about = "write one HTML page of findings, to hand on"
+    add_report_flags(command("report FILE -o PAGE", about, "votes.csv -o votes.html"))
     about = "show how a file is read, and its first preferences"
     _add_inspect(command("inspect FILE", about, "survey.xlsx"))
     about = (

@@ -15,6 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
+from bamlearn._core.notebook import ShownEstimator
 from bamlearn._core.stacks import Stacks
 from bamlearn._core.weights import nearest_float
 from bamlearn._input import params
@@ -73,7 +74,7 @@ def with_mean_row(matrix: Array) -> Array:
     return np.vstack([matrix, matrix.mean(axis=0)])
 
 
-class AttributeEstimator(ClassifierMixin, BaseEstimator):
+class AttributeEstimator(ShownEstimator, ClassifierMixin, BaseEstimator):
     """Prediction and explanation from `has_` and `cares_`."""
 
     ties: str
@@ -133,7 +134,7 @@ class AttributeEstimator(ClassifierMixin, BaseEstimator):
     def _hold(self, stacks: Stacks) -> None:
         """Keep a copy of a model: short if it is large, and otherwise as `has_` and `cares_`."""
         for name in ("_short", "has_", "cares_"):
-            vars(self).pop(name, None)
+            self.__dict__.pop(name, None)
         self.n_attributes_ = stacks.n_attributes
         if stacks.is_plain:
             self.has_, self.cares_ = stacks.levels.astype(bool), stacks.cares.copy()

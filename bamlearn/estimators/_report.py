@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bamlearn._core.arrays import Array, run_starts
+from bamlearn._core.notebook import Shown
 from bamlearn._core.stacks import Stacks
 from bamlearn._input import params
 from bamlearn._input.orders import Orders
@@ -31,7 +32,7 @@ def counted(n: float, noun: str) -> str:
 
 
 @dataclass(frozen=True)
-class Explanation:
+class Explanation(Shown):
     """Why a voter scores two alternatives as they do.
 
     Attributes

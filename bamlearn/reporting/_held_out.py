@@ -189,7 +189,7 @@ def held_out(estimators: dict[str, Any], orders: Orders, budget: Budget) -> Held
             odds[name][test] = model._decide(model._rows(orders.voters, orders.alternatives, *X.T))
             cut_short |= own.expired or (hasattr(model, "points_") and model._fit.cut_short)
         tested, seconds = tested | test, time.monotonic() - started
-    if not tested.any():
+    if not tested.any() or not estimators:
         return None
 
     voter, weight = orders.owner[pairs.order[tested]], pairs.weight[tested]

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from sklearn.base import clone
 
 from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
@@ -124,6 +125,15 @@ class PreferencePage:
         return [_favourites(self.consensus, people * side) for side in (caring, 1 - caring)]
 
     @property
+    def has_partial_rankings(self) -> bool:
+        """Whether voters gave rankings, of which some leave alternatives out."""
+        orders = self.profile._orders if self.profile else getattr(self.model, "_orders", None)
+        if orders is None:
+            return False
+        lengths = np.diff(orders.offsets)
+        return bool(lengths.max(initial=0) > 2 and lengths.min() < lengths.max())
+
+    @property
     def named(self) -> list[bool]:
         """Whether the features name each attribute of the consensus model."""
         return [name is not None for name in self.consensus._names] if self.consensus else []
@@ -140,7 +150,7 @@ class PreferencePage:
         elif self.effects:
             found.append(_sentences.effect(self.effects))
         if self.held_out:
-            found.append(_sentences.prediction(self.held_out))
+            found.append(_sentences.prediction(self.held_out, self.model.n_attributes_ > 0))
         if self.exact:
             found += [Sentence(size, f" {status}"), Sentence(explained)]
         if self.findings:
@@ -170,9 +180,12 @@ class _Gathering:
 
     def accuracy(self, budget: Budget) -> None:
         budget.say("predicting held-out comparisons, beside Bradley-Terry")
-        # Given cares belong to voters whom a split may renumber, and leave nothing to predict.
-        models = [m for m in (self.page.model, self.consensus) if not isinstance(m, BAMWithCares)]
-        named = {name_of(model): model for model in models}
+        # Given cares belong to voters whom a split may renumber.
+        named = {name_of(m): m for m in [self.page.model] if not isinstance(m, BAMWithCares)}
+        consensus = self.page.consensus
+        if consensus is not None:
+            size = consensus.n_attributes_
+            named[name_of(consensus)] = clone(consensus).set_params(n_attributes=size)
         self.page.held_out = held_out(named, self.profile._orders, budget)
         if self.page.held_out is None:
             self.page.left_out[ACCURACY] = "there are too few comparisons to hold any out"

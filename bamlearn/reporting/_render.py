@@ -17,6 +17,7 @@ from bamlearn.estimators._kinds import taste_lines
 from bamlearn.estimators._report import _joined, _stack_lines, counted, headline, holders
 from bamlearn.explain.scorecard._text import fidelity_lines, percent, short, term_lines
 from bamlearn.reporting._preferences import name_of
+from bamlearn.reporting._sentences import few
 
 #: A label that is longer is a whole text, such as a model's answer, and is cut.
 _LABEL_CHARACTERS = 120
@@ -57,6 +58,7 @@ _FILTERS: dict[str, Any] = {
     "along": _along,
     "counted": counted,
     "digest": _digest,
+    "few": few,
     "grouped": "{:,}".format,
     "joined": _joined,
     "label": _label,

@@ -15,6 +15,8 @@ from bamlearn.reporting._held_out import HeldOut
 
 #: A sentence names so many things, in so many characters each, and counts the others.
 _MOST_NAMED, _NAME_CHARACTERS = 3, 60
+#: Shares that differ by less are close.
+_CLOSE = 0.02
 
 
 class Sentence(NamedTuple):
@@ -28,7 +30,8 @@ def _name(label: Any) -> str:
     return short(label, _NAME_CHARACTERS)
 
 
-def _few(labels: Sequence[Any]) -> str:
+def few(labels: Sequence[Any]) -> str:
+    """Name the first few labels, and count the others."""
     if len(labels) <= _MOST_NAMED + 1:
         return _joined([_name(label) for label in labels])
     return _joined([*map(_name, labels[:_MOST_NAMED]), f"{len(labels) - _MOST_NAMED:,} others"])
@@ -36,7 +39,7 @@ def _few(labels: Sequence[Any]) -> str:
 
 def _told_apart(first: float, second: float) -> tuple[str, str]:
     """Write two shares, with a decimal if they are close."""
-    digits = int(abs(first - second) < 0.02)
+    digits = int(abs(first - second) < _CLOSE)
     return percent(first, digits), percent(second, digits)
 
 
@@ -54,37 +57,50 @@ def lead(board: Leaderboard) -> Sentence:
     if not others or math.isclose(first.score, others[-1].score, abs_tol=1e-9):
         return Sentence("No alternative leads", ": all have the same score.")
     score, second = _told_apart(first.score, others[0].score)
-    wins = f"it is preferred to a random other alternative {score} of the time"
+    wins = f"winning {score} of the time against a random other"
     if not rivals:
         runner_up = f"{_name(others[0].alternative)} ({second})"
-        return Sentence(f"{name} leads", f": {wins}, clearly ahead of {runner_up}.")
-    close = _few([row.alternative for row in rivals])
+        return Sentence(f"{name} leads", f", {wins}, clearly ahead of {runner_up}.")
+    close = few([row.alternative for row in rivals])
     close = "all the others" if len(rivals) == len(others) > _MOST_NAMED else close
     return Sentence(
-        f"{name} scores highest, but its lead is not certain",
-        f": {wins}, and {close} {'is' if len(rivals) == 1 else 'are'} within the margin of error.",
+        f"{name} has an uncertain lead",
+        f", {wins}, with {close} within the margin of error.",
     )
+
+
+def _no_division(findings: Findings) -> Sentence:
+    if findings.cut_short and findings.automatic:
+        return Sentence("No division among the voters was found in the time allowed.")
+    if findings.n_unstable:
+        return Sentence(
+            "The voters differ, but along no clear line",
+            ": no division was found again when they were resampled.",
+        )
+    if findings.automatic and findings.n_voters > 1:
+        return Sentence(
+            "No division among the voters was found",
+            f": among these {findings.n_voters:,}, none helps to predict those held out.",
+        )
+    return Sentence(findings.verdict)
 
 
 def division(findings: Findings, named: Sequence[bool]) -> Sentence:
     """Say what divides the voters. `named` marks the attributes that features describe."""
     if not findings.divides:
-        why = findings.verdict or "The time ran out before the search for one had ended."
-        return Sentence("No attribute was found that divides the voters.", f" {why}")
+        return _no_division(findings)
     first, *others = findings.divides
-    subject, them = _few(first.holders), "it" if len(first.holders) == 1 else "these"
-    if named[first.column]:
-        subject, them = f"\u201c{first.name}\u201d", "the alternatives that have it"
-    share = f"about {percent(first.share)} of them favour {them} more than the rest do"
-    more = f"; the model finds {counted(len(others), 'further division')}" if others else ""
-    if others and all(named[divide.column] for divide in others):
-        more += f" ({_few([divide.name for divide in others])})"
+    subject = f"\u201c{first.name}\u201d" if named[first.column] else few(first.holders)
+    share = f"about {percent(first.share)} of them are keener than the rest"
     if math.isnan(first.stability) or first.is_weak:
         doubt = "did not recur" if first.is_weak else "was not checked"
         return Sentence(
             f"The voters may divide over {subject}",
             f": {share}, but this {doubt} on resampled voters.",
         )
+    more = f", and the model finds {counted(len(others), 'further division')}" if others else ""
+    if others and all(named[divide.column] for divide in others):
+        more += f" ({few([divide.name for divide in others])})"
     return Sentence(f"The voters divide over {subject}", f": {share}{more}.")
 
 
@@ -108,22 +124,27 @@ def fit(findings: Findings) -> Sentence:
     )
 
 
-def prediction(held_out: HeldOut) -> Sentence:
-    """Say whether the first model predicts better than one ranking for all."""
+def prediction(held_out: HeldOut, is_personal: bool) -> Sentence:
+    """Say whether the first model, if it tells voters apart, beats one ranking for all."""
     model = held_out.models[0]
     own, baseline = _told_apart(model.accuracy, held_out.baseline.accuracy)
-    figures = (
-        f": the {model.name} gets {own} of held-out comparisons right, against {baseline} for "
-        "one ranking shared by all (Bradley-Terry)."
-    )
-    if not model.differs:
+    if not is_personal:
         return Sentence(
-            "One ranking for all predicts about as well, as far as can be told", figures
+            f"One ranking for all gets {own} of held-out comparisons right",
+            f", where Bradley-Terry gets {baseline} and a coin 50%.",
         )
-    if model.gain < 0:
+    is_better = model.differs and model.gain > 0
+    hurried = ", though its fit was cut short" if held_out.cut_short and not is_better else ""
+    figures = (
+        f": the {model.name} gets {own} of held-out comparisons right{hurried}, against "
+        f"{baseline} for one ranking shared by all (Bradley-Terry)."
+    )
+    if is_better:
+        little = " a little" if model.gain < _CLOSE else ""
+        return Sentence(f"Allowing for each voter's taste predicts{little} better", figures)
+    if model.differs:
         return Sentence("One ranking for all predicts better", figures)
-    little = " a little" if model.gain < 0.02 else ""
-    return Sentence(f"Allowing for each voter's taste predicts{little} better", figures)
+    return Sentence("Allowing for each voter's taste brings no clear gain", figures)
 
 
 def _direction(feature: str, direction: str, best_step: str) -> str:
@@ -184,7 +205,7 @@ def limits(card: Scorecard, worst: Sequence[GroupFit], noun: str) -> Sentence:
     read = {effect.feature for effect in card.effects_}
     unread = [name for name in card._kinds if name not in read]
     claim = f"It reads {len(read):,} of the {counted(card.n_features_in_, 'feature')}"
-    return Sentence(claim, f", and gives no points for {_few(unread)}." if unread else ".")
+    return Sentence(claim, f", and gives no points for {few(unread)}." if unread else ".")
 
 
 def dispute(difference: VoterDifference) -> Sentence:

@@ -75,6 +75,11 @@ class Bayesian(Adapter, bamlearn.BayesianAttributeModel):
     pass
 
 
+class Consensus(Adapter, bamlearn.ConsensusAttributeModel):
+    def _voter_labels(self, X):
+        """Its `transform` also takes voters alone, which a column of random numbers is not."""
+
+
 def adapted(estimator):
     """Return the estimator's adapter, with a known half that fits the adapter's labels."""
     kinds = [kind for kind in Adapter.__subclasses__() if kind.__bases__[1] is type(estimator)]

@@ -19,6 +19,7 @@ from bamlearn import (
     BAMWithHas,
     BayesianAttributeModel,
     BooleanAttributeModel,
+    ConsensusAttributeModel,
     InputError,
     ViolationWarning,
 )
@@ -32,6 +33,7 @@ ESTIMATORS = [
     BAMWithHas(DATA.has, random_state=0),
     BAMWithCares(DATA.cares, random_state=0),
     BayesianAttributeModel(max_iter=60, random_state=0),
+    ConsensusAttributeModel(3, random_state=0),
 ]
 
 

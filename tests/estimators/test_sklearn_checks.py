@@ -10,6 +10,7 @@ from bamlearn import (
     BAMWithHas,
     BayesianAttributeModel,
     BooleanAttributeModel,
+    ConsensusAttributeModel,
     InputError,
 )
 from tests.estimators.sklearn_adapter import adapted
@@ -32,6 +33,7 @@ def is_refusal(error):
         (BAMWithHas(np.eye(3)), {}),
         (BAMWithCares(np.eye(3), max_iter=1), {}),
         (BayesianAttributeModel(4, n_chains=1, max_iter=40), {}),
+        (ConsensusAttributeModel(1, time_limit=0), {}),
         (AttributeEncoder(), EXCUSED),
     ],
     ids=lambda value: type(value).__name__,

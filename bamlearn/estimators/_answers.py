@@ -22,6 +22,7 @@ from bamlearn.estimators._base import AttributeEstimator, Rows
 from bamlearn.estimators._effects import NetEffects, net_effects, regression_of
 from bamlearn.estimators._kinds import Taste, taste_lines, tastes
 from bamlearn.estimators._leaderboard import Leaderboard
+from bamlearn.estimators._votes import n_people, parts_of, votes_of
 from bamlearn.exceptions import InputError, InputWarning, _Option
 
 _KEPT_NOTHING = "this model was fitted by an earlier bamlearn, which did not keep the comparisons"
@@ -116,7 +117,13 @@ class AnswersMixin(AttributeEstimator):
 
     def _votes(self) -> Votes:
         assert self._orders is not None
-        return _leaderboard.votes_of(self._orders, len(self.alternatives_), self.ties == "equal")
+        return votes_of(self._orders, len(self.alternatives_), self.ties == "equal")
+
+    def _parts(self) -> tuple[tuple[Hashable, ...], ...]:
+        """Return the groups of alternatives that comparisons connect, largest first."""
+        assert self._orders is not None
+        parts = parts_of(self._orders, self.ties == "equal")
+        return tuple(tuple(self.alternatives_[part]) for part in parts)
 
     def leaderboard(self, level: float = 0.95) -> Leaderboard:
         """Score each alternative by the chance that a random voter prefers it to a random other.
@@ -153,8 +160,7 @@ class AnswersMixin(AttributeEstimator):
 
         votes, known = self._votes(), self._known_attributes()
         features = np.zeros((len(labels), 0)) if known is None else regression_of(votes, known)[1]
-        parts = tuple(tuple(labels[part]) for part in votes.parts())
-        uncompared = tuple(np.delete(labels, votes.compared))
+        parts, uncompared = self._parts(), tuple(np.delete(labels, votes.compared))
         notes = _leaderboard.sample_notes(self._orders)
         if len(parts) > 1:
             notes.append(_leaderboard.unconnected_note(parts))
@@ -191,7 +197,7 @@ class AnswersMixin(AttributeEstimator):
         """Find which kinds of voter care about what; None without features of the voters."""
         if self._voters is None or self._orders is None:
             return None
-        if _leaderboard.n_people(self._orders) == 1:
+        if n_people(self._orders) == 1:
             return []
         known = self._known_attributes()
         return tastes(self._votes(), self._voters.table, known, self.alternatives_)

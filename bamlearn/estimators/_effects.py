@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bamlearn._core.arrays import Array
+from bamlearn._core.notebook import Shown
 from bamlearn._inference.contrasts import contrasts
 from bamlearn._inference.votes import Votes
 from bamlearn._input.conditions import Column, Features
@@ -42,7 +43,7 @@ class NetEffect(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False)
-class NetEffects:
+class NetEffects(Shown):
     """Known attributes, the most liked first. It can be iterated, and prints as a table.
 
     Attributes

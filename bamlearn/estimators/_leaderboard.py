@@ -1,6 +1,5 @@
 """The leaderboard: its rows, what must be said about them, and its printed form."""
 
-import math
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -8,17 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bamlearn._core.arrays import Array
+from bamlearn._core.notebook import Shown
 from bamlearn._inference.standings import Standings
-from bamlearn._inference.votes import Votes
 from bamlearn._input.orders import Orders
 from bamlearn.estimators._report import _joined, counted
 from bamlearn.estimators._tables import aligned, frame_of_rows, wrapped
+from bamlearn.estimators._votes import n_people
 
 #: With fewer voters, the reader is told why the intervals are wide.
 _FEW_VOTERS = 10
 _MAX_PARTS_NAMED = 4
-#: More people add no precision that floating point can show.
-_MAX_PEOPLE = 1e9
 
 
 class Standing(NamedTuple):
@@ -44,7 +42,7 @@ class Standing(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False)
-class Leaderboard:
+class Leaderboard(Shown):
     """The alternatives, best first. It can be iterated and indexed, and prints as a table.
 
     Attributes
@@ -111,23 +109,6 @@ def leaderboard_of(standings: Standings, labels: Array, level: float, **facts: A
     columns = (labels, standings.score, low, high, best, worst)
     rows = map(Standing, *(column[order].tolist() for column in columns))
     return Leaderboard(tuple(rows), level, **facts)
-
-
-def n_people(orders: Orders) -> int:
-    """Count the people who compared something."""
-    informative = (orders.weight > 0) & (np.diff(orders.offsets) > 1)
-    return int(orders.counts[np.unique(orders.owner[informative])].sum())
-
-
-def votes_of(orders: Orders, n_alternatives: int, ties: bool) -> Votes:
-    """Group the comparisons by voter. Of a lone voter, each answer is a unit of its own."""
-    order, winner, loser, strict = orders.pairs(ties)
-    voter, people, weight = orders.owner[order], orders.counts, orders.weight[order]
-    if n_people(orders) == 1:
-        voter, people, weight = order, orders.weight, np.ones(len(order))
-    people = people / math.ceil(people.sum(dtype=float) / _MAX_PEOPLE)
-    sides = {"winner": winner, "loser": loser, "strict": strict}
-    return Votes.of(n_alternatives, people, voter=voter, weight=weight, **sides)
 
 
 def sample_notes(orders: Orders) -> list[str]:

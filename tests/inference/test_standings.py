@@ -4,7 +4,8 @@ from scipy.special import expit
 
 from bamlearn import Profile
 from bamlearn._inference.standings import standings
-from bamlearn.estimators._leaderboard import votes_of
+from bamlearn.estimators import _votes
+from bamlearn.estimators._votes import votes_of
 
 
 def standings_of(profile, features=None):
@@ -65,3 +66,15 @@ def test_features_place_an_uncompared_alternative():
     found = standings_of(profile, quality[:, None])
     np.testing.assert_allclose(found.score[20:], found.score[[18, 1]], atol=0.06)
     assert found.variance[20] > found.variance[18]
+
+
+def test_a_sample_of_a_long_rankings_pairs_gives_the_same_answer(monkeypatch):
+    felt = np.random.default_rng(0).normal(np.linspace(0, 2, 60), 1, (30, 60))
+    rankings = [[*order[:50], set(order[50:])] for order in (-felt).argsort().tolist()]
+    profile = Profile.from_rankings([*rankings, [3, 1, 2]])
+    whole = standings_of(profile)
+    monkeypatch.setattr(_votes, "_MOST_PAIRS", 15_000)
+    assert len(votes_of(profile._orders, 60, ties=True).won) < 15_000
+    np.testing.assert_allclose(
+        standings_of(profile).interval(0.95), whole.interval(0.95), atol=0.035
+    )

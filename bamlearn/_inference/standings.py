@@ -27,6 +27,9 @@ _USUAL_UNEXPLAINED = 0.25
 _MAX_OPPONENTS = 2_000
 #: The variance of the score that a voter with a random order gives an alternative.
 _RANDOM_VOTER_VARIANCE = 1 / 12
+#: With that voter's variance added, few voters' is steadier than their number says. On planted
+#: data, this many more degrees of freedom bring two to five voters to the stated level.
+_ADDED_FREEDOM = 2
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,8 @@ class Standings:
         doubt = t**2 * error**2 / (inner * (1 - inner))
         half = np.sqrt(doubt * self.score * (1 - self.score) + doubt**2 / 4)
         low, high = ((self.score + doubt / 2 + side) / (1 + doubt) for side in (-half, half))
+        # Within a standard error of 0 or 1, the score may be just that.
+        low, high = np.where(inner > self.score, 0, low), np.where(inner < self.score, 1, high)
         return low.clip(0, self.score), high.clip(self.score, 1)
 
 
@@ -126,7 +131,9 @@ def _with_the_unobserved(
     # Where the prior sets the variance, it does not matter how few voters there are.
     information = votes.people @ fit.information / fit.dispersion
     from_data = information / (information + 1 / fit.own_variance)
-    return Standings(score, variance, (n_voters + 1) / np.maximum(from_data, 1e-3) ** 2)
+    return Standings(
+        score, variance, (n_voters + _ADDED_FREEDOM) / np.maximum(from_data, 1e-3) ** 2
+    )
 
 
 def standings_of_draws(draws: Iterable[tuple[Array, float]], people: Array) -> Standings:

@@ -25,7 +25,10 @@ _LONGEST_STEP = 2.0
 _PRIOR_VALUES = 2.0
 #: The usual variance, in log-odds, of a feature's weight, and of an own part without features.
 USUAL_VARIANCE = 1.0
-_LEAST_DISPERSION = 0.02
+#: Voters who all agree must not make the strengths infinite.
+_LEAST_DISPERSION = 0.05
+#: Where most alternatives are alike, a few that stand out must not be pulled in with them.
+_LEAST_OWN_VARIANCE = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,12 +108,13 @@ def effective_voters(people: Array, information: sparse.csr_array | Array) -> Ar
 
 
 def _dispersion(fit: Strengths) -> float:
-    """Estimate it, as if one more voter had voted by independent chance."""
+    """Estimate it, from the alternatives that more than one voter has compared; without any, it is 1."""
     people = fit.votes.people
     seen = (fit.pulls(fit.chance).data ** 2).sum() * fit.dispersion**2
     ratio = seen / (people @ fit.information).sum()
-    n = effective_voters(people, fit.information)[fit.votes.compared].mean()
-    return max(_LEAST_DISPERSION, float((n * ratio + 1) / (n + 1)))
+    freedom = (effective_voters(people, fit.information)[fit.votes.compared] - 1).sum()
+    pooled = (freedom * ratio + _PRIOR_VALUES) / (freedom + _PRIOR_VALUES)
+    return max(_LEAST_DISPERSION, float(pooled))
 
 
 def _variance(parameters: Array, determined: Array, usual: float) -> float:
@@ -140,6 +144,7 @@ def fit_strengths(votes: Votes, features: Array, usual: float) -> Strengths:
         parameters = fit.parameters + step / max(1, np.abs(design @ step).max() / _LONGEST_STEP)
         determined = 1 - uncertainty * fit.precision
         own_variance = _variance(parameters[is_own], determined[is_own], usual or USUAL_VARIANCE)
+        own_variance = max(own_variance, 0 if features.size else _LEAST_OWN_VARIANCE)
         shared_variance = _variance(parameters[~is_own], determined[~is_own], USUAL_VARIANCE)
         precision = 1 / np.where(is_own, own_variance, shared_variance)
         fit = Strengths(votes, design, parameters, precision, own_variance, _dispersion(fit))

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
+from bamlearn._input.labels import codes_of
 from bamlearn.exceptions import InputError
 from bamlearn.explain._findings import (
     GroupFit,
@@ -43,6 +45,13 @@ class RankerPage:
     n_rankers: int = 1
     own: dict[Hashable, Scorecard] = field(default_factory=dict)
     left_out: dict[str, str] = field(default_factory=dict)
+    #: The terms that each item of `wrong_pairs` meets.
+    met: dict[Hashable, Array] = field(default_factory=dict)
+
+    def misleading(self, pair: WrongPair) -> list[str]:
+        """Return the conditions that put the other item ahead of the one that is preferred."""
+        only_other = self.met[pair.other] & ~self.met[pair.preferred]
+        return [self.card.terms_[j].condition for j in np.flatnonzero(only_other)]
 
     @property
     def differences(self) -> list[VoterDifference]:
@@ -59,12 +68,19 @@ class RankerPage:
         return [*found, _sentences.limits(self.card, self.worst_groups, self.noun)]
 
 
+def _met_by(pairs: Sequence[WrongPair], labels: Sequence[Hashable], met: Array) -> dict[Any, Array]:
+    items = [item for pair in pairs for item in (pair.preferred, pair.other)]
+    return dict(zip(items, met[codes_of(items, labels)]))
+
+
 def explanation_page(found: RankerExplanation, budget: Budget) -> RankerPage:
     """Gather an explanation's facts, and fit the voters' own cards while time lasts."""
     cards = found._cards
     assert cards is not None
     noun = "group" if cards.answers.are_groups else "ranker" if cards.are_several else ""
     page = RankerPage(cards.overall, found.worst_groups, found.wrong_pairs, noun)
+    met = cards.overall._card.met(cards.features).T
+    page.met = _met_by(found.wrong_pairs, cards.answers.orders.alternatives, met)
     if not cards.are_several:
         return page
     page.n_rankers, longest = len(found), 0.0
@@ -99,5 +115,6 @@ def card_page(card: Scorecard, scored: Any) -> RankerPage:
     answers, points = Questions("score", None, 1).ask(boxes, table, rng)[0], card.predict(items)
     if not answers.entries.n_pairs:
         raise InputError("no item scores higher than another of its group")
-    failures = worst_groups(answers, points), wrong_pairs(answers, points, rng)
-    return RankerPage(card, *failures, "" if groups is None else "group")
+    pairs, noun = wrong_pairs(answers, points, rng), "" if groups is None else "group"
+    met = _met_by(pairs, table.labels, card._met(items))
+    return RankerPage(card, worst_groups(answers, points), pairs, noun, met=met)

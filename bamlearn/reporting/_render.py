@@ -17,7 +17,7 @@ from bamlearn.estimators._kinds import taste_lines
 from bamlearn.estimators._report import _joined, _stack_lines, counted, headline, holders
 from bamlearn.explain.scorecard._text import fidelity_lines, percent, short, term_lines
 from bamlearn.reporting._preferences import name_of
-from bamlearn.reporting._sentences import few
+from bamlearn.reporting._sentences import few, rewarded
 
 #: A label that is longer is a whole text, such as a model's answer, and is cut.
 _LABEL_CHARACTERS = 120
@@ -64,6 +64,7 @@ _FILTERS: dict[str, Any] = {
     "label": _label,
     "largest_effects": _largest_effects,
     "percent": percent,
+    "rewarded": rewarded,
     "sentence": _sentence,
     "signed": "{:+z.0%}".format,
 }

@@ -10,6 +10,7 @@ from bamlearn.estimators._leaderboard import Leaderboard
 from bamlearn.estimators._report import _joined, counted
 from bamlearn.explain._findings import GroupFit, VoterDifference
 from bamlearn.explain.scorecard._estimator import Scorecard
+from bamlearn.explain.scorecard._facts import FeatureEffect
 from bamlearn.explain.scorecard._text import LOW_CARD_FIDELITY, percent, short
 from bamlearn.reporting._held_out import HeldOut
 
@@ -91,7 +92,7 @@ def division(findings: Findings, named: Sequence[bool]) -> Sentence:
         return _no_division(findings)
     first, *others = findings.divides
     subject = f"\u201c{first.name}\u201d" if named[first.column] else few(first.holders)
-    share = f"about {percent(first.share)} of them are keener than the rest"
+    share = f"one camp, about {percent(first.share)} of them, is keener than the other"
     if math.isnan(first.stability) or first.is_weak:
         doubt = "did not recur" if first.is_weak else "was not checked"
         return Sentence(
@@ -147,26 +148,27 @@ def prediction(held_out: HeldOut, is_personal: bool) -> Sentence:
     return Sentence("Allowing for each voter's taste brings no clear gain", figures)
 
 
-def _direction(feature: str, direction: str, best_step: str) -> str:
-    is_flag = best_step in (feature, f"not {feature}")
-    return best_step if is_flag or direction == "mixed" else f"{direction} {feature}"
+def rewarded(effect: FeatureEffect) -> str:
+    """Say which values of a feature earn the most, as in "lower price" or "not wifi"."""
+    best = max(effect.steps, key=lambda step: step.points).condition
+    is_flag = best in (effect.feature, f"not {effect.feature}")
+    return (
+        best if is_flag or effect.direction == "mixed" else f"{effect.direction} {effect.feature}"
+    )
 
 
 def rewards(card: Scorecard, several: bool) -> Sentence:
     """Say which features earn the most."""
     if not card.effects_:
         return Sentence("No condition on the features orders the items better than chance.")
-    first, *others = (
-        _direction(e.feature, e.direction, max(e.steps, key=lambda step: step.points).condition)
-        for e in card.effects_
-    )
+    first, *others = map(rewarded, card.effects_)
     who = "The ranker" if card.fidelity_ >= LOW_CARD_FIDELITY else "The scorecard"
     who = "One scorecard for all of them" if several else who
     if not others:
         return Sentence(f"{who} rewards {first}", ": the scorecard reads no other feature.")
     return Sentence(
         f"{who} rewards {first} most",
-        f": that makes {percent(card.effects_[0].importance)} of the differences in points, "
+        f" ({percent(card.effects_[0].importance)} of the differences in points), "
         f"followed by {_joined(others[:2])}.",
     )
 
@@ -189,23 +191,20 @@ def fidelity(card: Scorecard, several: bool) -> Sentence:
 
 
 def limits(card: Scorecard, worst: Sequence[GroupFit], noun: str) -> Sentence:
-    """Say where the card fails most or, without groups, what it leaves out."""
+    """Say which features the card does without or cannot tell apart, and where it fails most."""
+    end = "."
     if worst:
-        return Sentence(
-            f"It fits {noun} {_name(worst[0].group)} worst",
-            f", where it orders {percent(worst[0].fidelity)} of "
-            f"{counted(worst[0].n_pairs, 'pair')} rightly.",
-        )
+        share = f"{percent(worst[0].fidelity)} of {counted(worst[0].n_pairs, 'pair')}"
+        end = f"; in {noun} {_name(worst[0].group)}, where it fits worst, it gets {share} right."
     if card.stand_ins_:
         copy = card.stand_ins_[0]
-        return Sentence(
-            f"The data hardly tell {copy.feature} from {copy.other}",
-            ", so the ranker may read either.",
-        )
+        claim = f"The data hardly tell {copy.feature} from {copy.other}"
+        return Sentence(claim, f", so the scorecard may credit the wrong one{end}")
     read = {effect.feature for effect in card.effects_}
     unread = [name for name in card._kinds if name not in read]
-    claim = f"It reads {len(read):,} of the {counted(card.n_features_in_, 'feature')}"
-    return Sentence(claim, f", and gives no points for {few(unread)}." if unread else ".")
+    if not unread:
+        return Sentence("The scorecard reads every feature", end)
+    return Sentence(f"The scorecard does without {few(unread)}", end)
 
 
 def dispute(difference: VoterDifference) -> Sentence:

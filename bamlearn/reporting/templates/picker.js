@@ -121,7 +121,7 @@
     if (!length) return shared;
     const places = first.map((code, i) => (i ? (code < 0 ? " = " : " > ") : "") + model.alternatives[code < 0 ? ~code : code]);
     const rest = length > first.length ? `, and ${grouped(length - first.length)} more` : "";
-    return `${shared}What they said: ${places.join("")}${rest}.`;
+    return `${shared}What they said: ${places.join("")}${rest}`;
   }
 
   const menus = ["voter", "a", "b"].map(byId);

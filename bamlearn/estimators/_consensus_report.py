@@ -13,7 +13,7 @@ from bamlearn.estimators._tables import aligned, wrapped
 _MOST_PLACES, _BEST_SHOWN, _WORST_SHOWN = 20, 12, 3
 _MOST_RIVALS = 3
 #: With fewer voters, finding no attribute says little.
-_FEW_VOTERS = 30
+_FEW_VOTERS = 50
 
 
 @dataclass(frozen=True)

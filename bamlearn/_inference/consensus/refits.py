@@ -15,7 +15,8 @@ from bamlearn._inference.consensus.search import Search
 #: Each refit leaves out a third of the people. With fewer left out, noise would recur too.
 N_FOLDS, _N_REPEATS = 3, 3
 #: An attribute helps if held-out voters gain this many standard errors, and this share of the loss.
-_STANDARD_ERRORS, _LEAST_GAIN = 1.0, 0.002
+#: The first must clear a higher bar, as it makes the claim that voters differ at all.
+_FIRST_ERRORS, _LATER_ERRORS, _LEAST_GAIN = 2.0, 1.3, 0.002
 #: Shuffled ballots are only roughly like the real ones, so their gain is given some room.
 _NOISE_FACTOR = 1.2
 
@@ -116,7 +117,8 @@ def grow_while_it_helps(
         if len(refits) < fewest:
             break
         if k:
-            margin = max(_STANDARD_ERRORS * (error + its_error), _LEAST_GAIN)
+            n_errors = _FIRST_ERRORS if k == 1 else _LATER_ERRORS
+            margin = max(n_errors * np.hypot(error, its_error), _LEAST_GAIN)
             helps = gain > _NOISE_FACTOR * max(by_chance, 0) + margin
             verdict = "helps" if helps else "does not help"
             budget.say(f"attribute {k} {verdict}: held-out log-loss {-gain:+.1%}")

@@ -115,6 +115,7 @@ class FeaturePointsDisplay:
         ax.set_ylabel("points")
         if not isinstance(edges[0], float):
             dates = pyplot().matplotlib.dates
+            ax.xaxis.set_major_locator(dates.AutoDateLocator(minticks=3, maxticks=6))
             ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator()))
 
     def _bars(self, ax: Any) -> None:
@@ -181,7 +182,7 @@ class FidelityDisplay:
         ax.xaxis.get_major_locator().set_params(integer=True)
         ax.yaxis.set_major_formatter("{x:.0%}")
         ax.grid(axis="y", alpha=0.3)
-        ax.legend(frameon=False, fontsize=8)
+        ax.legend(frameon=False, fontsize=8, loc="lower right" if self.fidelity > 0.75 else "best")
         _unboxed(ax)
         return self
 

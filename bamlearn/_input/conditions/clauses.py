@@ -162,6 +162,10 @@ class Condition:
         clauses = tuple(c.opposite(features.columns[c.feature]) for c in self.clauses)
         return Condition(clauses, len(clauses) > 1 and not self.either)
 
+    def with_clause(self, side: int, clause: Clause) -> "Condition":
+        """Replace one of the clauses."""
+        return replace(self, clauses=(*self.clauses[:side], clause, *self.clauses[side + 1 :]))
+
     def __str__(self) -> str:
         if len(self.clauses) == 1:
             return str(self.clauses[0])

@@ -22,13 +22,12 @@ from bamlearn._input.labels import label_array
 from bamlearn._input.table import as_list, is_frame
 from bamlearn.exceptions import InputError, _Message, _Parameter
 from bamlearn.explain.scorecard import _facts
+from bamlearn.explain.scorecard._card import Card, Settings
 from bamlearn.explain.scorecard._evidence import Scores
 from bamlearn.explain.scorecard._facts import Term
 from bamlearn.explain.scorecard._input import column_named, one_each, read_groups, read_scores
-from bamlearn.explain.scorecard._search import Card
 from bamlearn.explain.scorecard._select import (
     MOST_PAIRS,
-    Settings,
     Training,
     assign_folds,
     fit_card,
@@ -109,8 +108,8 @@ class Scorecard(ShownEstimator, TransformerMixin, BaseEstimator):
         Whether the card orders every pair rightly, and it is proven that no card of fewer terms
         does, among `n_conditions_` conditions and their opposites.
     n_conditions_ : int
-        How many that proof could choose from: the card's own, and single conditions on every
-        column. 0 if the card gets some pair wrong.
+        How many that proof could choose from: the card's own, their parts in twos, and single
+        conditions on every column. 0 if the card gets some pair wrong.
     n_items_, n_groups_, n_features_in_ : int
     feature_names_in_ : ndarray of str
         If the columns have names.

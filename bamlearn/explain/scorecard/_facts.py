@@ -10,8 +10,8 @@ import numpy as np
 from bamlearn._core.arrays import Array
 from bamlearn._input.conditions import Clause, Column, Condition, Features, Grid
 from bamlearn._input.conditions.splits import Split
+from bamlearn.explain.scorecard._card import Card
 from bamlearn.explain.scorecard._evidence import Pairs, credit
-from bamlearn.explain.scorecard._search import Card
 from bamlearn.explain.scorecard._select import holds_out_groups
 
 _Z_95 = 1.959964

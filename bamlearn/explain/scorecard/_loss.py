@@ -9,11 +9,16 @@ from scipy.special import expit
 from bamlearn._core.arrays import Array, net_wins
 from bamlearn.explain.scorecard._evidence import Pairs, credit
 
-#: Keeps the weights finite where a card orders every pair rightly.
-RIDGE = 2e-5
+#: Each comparison is doubted by this much, which keeps the weights finite where a card orders every
+#: pair rightly. A ridge would too, but it rewards spreading a weight over copies of a term.
+_DOUBT = 5e-4
+#: Just enough to make every system solvable.
+RIDGE = 3e-8
 #: A pair that is far from wrong has no curvature, which would make its terms look free to drop.
 _LEAST_CURVATURE = 0.005
 _MAX_NEWTON_STEPS = 30
+#: Far from the optimum the loss is nearly straight, and Newton's step all but endless.
+_LONGEST_STEP = 8.0
 #: Newton's method ends when a step would gain less than this share of the loss.
 _SETTLED = 1e-4
 #: Up to this size a square table, of items or of their patterns, is faster than a list of pairs.
@@ -51,7 +56,7 @@ class Contrasts:
     def loss(self, weights: Array) -> float:
         """Return the mean loss, with the ridge."""
         margins = self.rows @ weights
-        each = np.log1p(np.exp(-np.abs(margins))) + np.maximum(-margins, 0)
+        each = np.log1p(np.exp(-np.abs(margins))) + np.maximum(-margins, 0) + _DOUBT * margins
         return float(self.weight @ each + RIDGE / 2 * weights @ weights)
 
     def minimise(self, start: Array) -> tuple[Array, float]:
@@ -59,9 +64,10 @@ class Contrasts:
         weights, loss = start, self.loss(start)
         for _ in range(_MAX_NEWTON_STEPS):
             wrong = expit(-self.rows @ weights)
-            slope = (self.weight * wrong) @ self.rows - RIDGE * weights
+            slope = (self.weight * (wrong - _DOUBT)) @ self.rows - RIDGE * weights
             curvature = (self.rows.T * (self.weight * wrong * (1 - wrong))) @ self.rows
             step = np.linalg.solve(curvature + RIDGE * np.eye(len(weights)), slope)
+            step *= _LONGEST_STEP / max(_LONGEST_STEP, np.abs(step).max(initial=0))
             while step @ slope > _SETTLED * loss and self.loss(weights + step) > loss:
                 step = step / 2
             if step @ slope <= _SETTLED * loss:
@@ -97,7 +103,8 @@ class Slope:
         diagonal = np.diag(degree) if n <= _MAX_DENSE else sparse.diags_array(degree, format="csr")
         # Single precision halves the time of the product that a search spends most of it on.
         curvature = (diagonal - links - links.T).astype(np.float32)
-        return cls(net_wins(n, pairs.winner, pairs.loser, share * wrong), degree, curvature)
+        pull = net_wins(n, pairs.winner, pairs.loser, share * (wrong - _DOUBT))
+        return cls(pull, degree, curvature)
 
 
 def effective_items(pairs: Pairs) -> float:

@@ -1,15 +1,16 @@
 """Settling a card on fidelity itself: plain clauses, round thresholds and small points."""
 
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
 from bamlearn._core.arrays import Array
 from bamlearn._input.conditions import Clause, Column, Condition, Features
 from bamlearn._input.conditions.thresholds import has_levels, roundest
+from bamlearn.explain.scorecard._card import Card, rounded
 from bamlearn.explain.scorecard._evidence import Pairs, credit
 from bamlearn.explain.scorecard._loss import Contrasts, effective_items
-from bamlearn.explain.scorecard._search import Card, rounded
 
 #: A threshold moves past at most this share of the items at a time, about two cells of the grid.
 _REACH = 0.07
@@ -20,10 +21,14 @@ _SHARE_FOR_ROUNDNESS = 0.004
 _TINY = 1e-12
 
 
-def _with(card: Card, term: int, clauses: tuple[Clause, ...]) -> Card:
-    conditions = list(card.conditions)
-    conditions[term] = Condition(clauses, conditions[term].either and len(clauses) > 1)
-    return replace(card, conditions=tuple(conditions))
+def _replaced(card: Card, term: int, condition: Condition) -> Card:
+    conditions = (*card.conditions[:term], condition, *card.conditions[term + 1 :])
+    return replace(card, conditions=conditions)
+
+
+def _with(card: Card, term: int, side: int, clause: Clause) -> Card:
+    """Replace one clause of one term."""
+    return _replaced(card, term, card.conditions[term].with_clause(side, clause))
 
 
 def _fidelity_by_cut(pairs: Pairs, level: Array, passed: Array, ahead: Array) -> Array:
@@ -61,6 +66,32 @@ def _best_threshold(column: Column, now: float, gains: Array, slack: float) -> f
     return roundest(column, levels[first], levels[last])
 
 
+def _slack(pairs: Pairs, scores: Array) -> float:
+    """Return the fidelity that a plainer clause may cost."""
+    share = max(_ITEMS_FOR_ROUNDNESS / effective_items(pairs), _SHARE_FOR_ROUNDNESS)
+    return share * (1 - pairs.fidelity(scores))
+
+
+def _trimmed(card: Card, term: int, side: int, features: Features, pairs: Pairs) -> Card:
+    """Strike from a set of categories those that hardly matter, as rare ones ride along."""
+    clause, scores = card.conditions[term].clauses[side], card.scores(features)
+    least = pairs.fidelity(scores) - _slack(pairs, scores) - _TINY
+    assert isinstance(clause.value, tuple)
+    kept = clause.value
+    for name in clause.value:
+        fewer = tuple(other for other in kept if other != name)
+        if fewer:
+            plainer = replace(clause, value=fewer)
+        elif clause.or_missing == (clause.operator == "in"):
+            plainer = Clause(clause.feature, "missing" if clause.or_missing else "known")
+        else:
+            break
+        trial = _with(card, term, side, plainer)
+        if pairs.fidelity(trial.scores(features)) >= least:
+            card, kept = trial, fewer
+    return card
+
+
 def _moved(card: Card, term: int, side: int, features: Features, pairs: Pairs) -> Card:
     """Move the threshold of one clause to where it does best, and round it."""
     condition, points = card.conditions[term], card.points[term]
@@ -70,22 +101,17 @@ def _moved(card: Card, term: int, side: int, features: Features, pairs: Pairs) -
     if np.count_nonzero(~np.isnan(levels)) < 2:
         return card
 
-    def clauses_with(other: Clause) -> tuple[Clause, ...]:
-        return tuple(other if i == side else c for i, c in enumerate(condition.clauses))
-
     def term_points(operator: str) -> Array:
         endless = Clause(clause.feature, operator, np.inf, clause.or_missing)
-        return points * replace(condition, clauses=clauses_with(endless)).holds(features)
+        return points * _with(card, term, side, endless).conditions[term].holds(features)
 
     scores = card.scores(features)
     others = scores - points * condition.holds(features)
     passed = others + term_points(clause.operator)
     ahead = others + term_points(clause.opposite(column).operator)
-    share = max(_ITEMS_FOR_ROUNDNESS / effective_items(pairs), _SHARE_FOR_ROUNDNESS)
-    slack = share * (1 - pairs.fidelity(scores))
     gains = _fidelity_by_cut(pairs, level, passed, ahead)
-    threshold = _best_threshold(column, clause.threshold, gains, slack)
-    return _with(card, term, clauses_with(clause.at(threshold)))
+    threshold = _best_threshold(column, clause.threshold, gains, _slack(pairs, scores))
+    return _with(card, term, side, clause.at(threshold))
 
 
 def _climbed(points: Array, contrasts: Contrasts, max_points: int) -> Array:
@@ -133,6 +159,42 @@ def _plainest(condition: Condition, features: Features) -> Condition:
     return next((Condition((clause,)) for clause in equal), condition)
 
 
+def _unjoined(card: Card, features: Features, pairs: Pairs, max_points: int) -> Card:
+    """Part joined clauses where that costs next to nothing.
+
+    One of the two may do; and ``a and b`` beside ``a or b`` can be just ``a`` beside ``b``.
+    """
+    scores = card.scores(features)
+    least = pairs.fidelity(scores) - _slack(pairs, scores) - _TINY
+    joined = [term for term, condition in enumerate(card.conditions) if len(condition.clauses) > 1]
+    parts = {t: [Condition((clause,)) for clause in card.conditions[t].clauses] for t in joined}
+    for first, second in combinations(joined, 2):
+        read = [set(card.conditions[term].features) for term in (first, second)]
+        if read[0] == read[1] and len(read[0]) == 2:
+            trial = _replaced(_replaced(card, first, parts[first][0]), second, parts[first][1])
+            trial = _repointed(trial, features, pairs, max_points)
+            if pairs.fidelity(trial.scores(features)) >= least:
+                return _unjoined(trial, features, pairs, max_points)
+    for term in joined:
+        trials = (_replaced(card, term, part) for part in parts[term])
+        card = next((t for t in trials if pairs.fidelity(t.scores(features)) >= least), card)
+    return card
+
+
+def _clauses(card: Card) -> list[tuple[int, int, Clause]]:
+    """List each clause after its term and its side of that term."""
+    conditions = enumerate(card.conditions)
+    return [(term, side, c) for term, own in conditions for side, c in enumerate(own.clauses)]
+
+
+def rethresholded(card: Card, features: Features, pairs: Pairs) -> Card:
+    """Move each threshold in turn."""
+    for term, side, clause in _clauses(card):
+        if clause.has_threshold:
+            card = _moved(card, term, side, features, pairs)
+    return card
+
+
 def polished(
     card: Card, features: Features, pairs: Pairs, max_points: int, n_passes: int = 2
 ) -> Card:
@@ -140,12 +202,13 @@ def polished(
     for _ in range(n_passes):
         if not len(card):
             break
-        for term, condition in enumerate(card.conditions):
-            for side, clause in enumerate(condition.clauses):
-                if clause.has_threshold:
-                    card = _moved(card, term, side, features, pairs)
+        card = rethresholded(card, features, pairs)
+        for term, side, clause in _clauses(card):
+            if isinstance(clause.value, tuple):
+                card = _trimmed(card, term, side, features, pairs)
         plain = tuple(_plainest(condition, features) for condition in card.conditions)
-        card = _repointed(Card(plain, card.points), features, pairs, max_points)
+        card = _unjoined(Card(plain, card.points), features, pairs, max_points)
+        card = _repointed(card, features, pairs, max_points)
     return card
 
 

@@ -57,38 +57,48 @@ class Pool:
         #: for each clause: ``trends[0]`` if its weight is positive, ``trends[1]`` if negative.
         self.trends = np.zeros((2, 0, 2), dtype=np.int64)
         self.is_double = np.zeros(0, dtype=bool)
-        self._number = {name: j for j, name in enumerate(source.features.columns)}
+        #: How many thresholds, or sets of categories, each condition has picked.
+        self.n_cuts = np.zeros(0)
+        self._places = {name: j for j, name in enumerate(source.features.columns)}
         self._opened: set[str] = set()
-        self._seen: set[tuple[bytes, frozenset[str]]] = set()
+        self._numbers: dict[tuple[bytes, frozenset[str]], int] = {}
 
     def _trends(self, clause: Clause) -> list[int]:
         """Number a clause's trend, and its opposite's. Categories have no way up."""
-        rising = 2 * self._number[clause.feature]
+        rising = 2 * self._places[clause.feature]
         if clause.operator in (">", "true"):
             return [rising, rising + 1]
         return [rising + 1, rising] if clause.operator in ("<=", "false") else [rising, rising]
 
-    def _add(self, offered: Iterable[tuple[Clause, ...]]) -> None:
-        conditions, met, trends = [], [], []
-        for clauses in offered:
-            first, last = clauses[0], clauses[-1]
-            rows = (self.source.met(first) & self.source.met(last))[self.rows]
+    def include(self, offered: Iterable[Condition]) -> list[int]:
+        """Add the conditions that are new. Return the numbers of all that divide the rows."""
+        numbers, new, met = [], [], []
+        for condition in offered:
+            first, last = (self.source.met(condition.clauses[end]) for end in (0, -1))
+            rows = (first & last)[self.rows]
             division = np.packbits(rows ^ rows[0]).tobytes()
-            key = (division, frozenset([first.feature, last.feature]))
-            if any(division) and key not in self._seen:
-                self._seen.add(key)
-                conditions.append(Condition(clauses))
-                met.append(rows)
-                trends.append([self._trends(first), self._trends(last)])
-        if conditions:
-            self.conditions += conditions
+            if any(division):
+                key = (division, frozenset(condition.features))
+                if key not in self._numbers:
+                    self._numbers[key] = len(self._numbers)
+                    new.append(condition)
+                    met.append(rows)
+                numbers.append(self._numbers[key])
+        if new:
+            trends = [
+                [self._trends(condition.clauses[end]) for end in (0, -1)] for condition in new
+            ]
+            n_cuts = [sum(clause.value is not None for clause in c.clauses) for c in new]
+            self.conditions += new
             self.met = np.vstack([self.met, met])
             self.trends = np.hstack([self.trends, np.transpose(trends, (2, 0, 1))])
-            self.is_double = np.append(self.is_double, [len(c.clauses) > 1 for c in conditions])
+            self.is_double = np.append(self.is_double, [len(c.clauses) > 1 for c in new])
+            self.n_cuts = np.append(self.n_cuts, n_cuts)
+        return list(dict.fromkeys(numbers))
 
     def uses(self, terms: list[int], weights: Array) -> Array:
         """Return a row for each term, with 1 for each trend that it follows."""
-        uses = np.zeros((len(terms), 2 * len(self._number)))
+        uses = np.zeros((len(terms), 2 * len(self._places)))
         uses[np.arange(len(terms))[:, None], self.trends[1 * (weights < 0), terms]] = 1
         return uses
 
@@ -110,8 +120,8 @@ class Pool:
         for feature in dict.fromkeys(split.clause.feature for split in splits):
             if feature not in self._opened:
                 self._opened.add(feature)
-                self._add((clause,) for clause in self.source.plain(feature))
-        self._add((split.clause,) for split in splits)
+                self.include(Condition((clause,)) for clause in self.source.plain(feature))
+        self.include(Condition((split.clause,)) for split in splits)
         if self.interactions and terms:
             self._grow_doubles(terms, freed, slope)
 
@@ -127,8 +137,8 @@ class Pool:
         masses = [slope.degree * rows for rows in within]
         for pulls in ([slope.pull] * len(firsts), [pull for _, pull in firsts]):
             inside = [pull * rows for pull, rows in zip(pulls, within)]
-            self._add(
-                (firsts[split.target][0], second)
+            self.include(
+                Condition((firsts[split.target][0], second))
                 for split in self._best_splits(inside, masses, _N_DOUBLES)
                 for second in self.source.both_sides(split.clause)
             )
@@ -136,18 +146,27 @@ class Pool:
 
 @dataclass(frozen=True)
 class Penalties:
-    """What a card pays for each term of two clauses, and for each trend.
+    """What a card pays for each cut, for each term of two clauses, and for each trend.
 
-    So a second threshold on a column is free, unless it reverses the first.
+    So a second threshold on a column is cheap, unless it reverses the first.
     """
 
+    cut: float
     double: float
     trend: float
+
+    def times(self, factor: float) -> "Penalties":
+        """Put them on another scale."""
+        return Penalties(factor * self.cut, factor * self.double, factor * self.trend)
+
+    def of_each(self, pool: Pool) -> Array:
+        """Return what each condition costs, whatever the other terms are."""
+        return self.cut * pool.n_cuts + self.double * pool.is_double
 
     def of(self, pool: Pool, terms: list[int], weights: Array) -> float:
         """Return the sum for some terms."""
         n_trends = pool.uses(terms, weights).any(axis=0).sum()
-        return float(self.double * pool.is_double[terms].sum() + self.trend * n_trends)
+        return float(self.of_each(pool)[terms].sum() + self.trend * n_trends)
 
 
 class Quadratic:
@@ -187,7 +206,7 @@ class Quadratic:
             for first, last in self.pool.trends.transpose(0, 2, 1)
         )
         price = self.penalties.trend * np.where(pull < 0, if_negative, if_positive)
-        price += self.penalties.double * self.pool.is_double
+        price += self.penalties.of_each(self.pool)
         is_new = room > _COLLINEAR * self._diagonal + 4 * RIDGE
         return np.where(is_new, pull**2 / (2 * np.maximum(room, RIDGE)) - price, -np.inf)
 

@@ -6,45 +6,27 @@ import numpy as np
 
 from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
-from bamlearn._input.conditions import Condition, Features
+from bamlearn.explain.scorecard._card import Card, Settings, rounded
 from bamlearn.explain.scorecard._evidence import Pairs
 from bamlearn.explain.scorecard._loss import Contrasts, Slope, effective_items
+from bamlearn.explain.scorecard._polish import rethresholded
 from bamlearn.explain.scorecard._pool import Penalties, Pool, Quadratic, Source
 
 # A draft's cost is a deviance, on which scale one useless term gains about 1, and the best of a
-# hundred about 8.
-_COST_OF_TERM = 5.0
-_COST_OF_DOUBLE = 9.0
+# hundred about 8. Each choice that a term makes is paid for.
+_COST_OF_TERM = 2.0
+_COST_OF_CUT = 5.0
+_COST_OF_DOUBLE = 5.0
 #: A trend costs this, and twice the logarithm of the number of columns that it was picked from.
-_COST_OF_TREND = 3.0
-#: On more items than this an "and" must still earn the same share of the loss: being
+_COST_OF_TREND = 2.0
+#: On more items than this a second clause must still earn the same share of the loss: being
 #: significant does not make it worth reading.
-_ITEMS_FOR_DOUBLE = 400
+_ITEMS_FOR_DOUBLE = 250
+#: From this fidelity on, what is left may be just the items between the grid's threshold and the
+#: ranker's. Unless thresholds are set exactly, a term on any column would patch those up.
+_NEARLY_EXACT = 0.97
 #: A restart keeps this share of the terms, and fills up with conditions that are nearly best.
 _KEPT_SHARE = 0.6
-#: How many scales are tried, for each point allowed, when weights are rounded.
-_SCALES_A_POINT = 4
-_MAX_SCALES = 60
-
-
-@dataclass(frozen=True, eq=False)
-class Card:
-    """Conditions and their points, which may be negative until the card is finished."""
-
-    conditions: tuple[Condition, ...]
-    points: Array
-
-    def __len__(self) -> int:
-        return len(self.conditions)
-
-    def met(self, features: Features) -> Array:
-        """Return a row for each condition, marking the items that meet it."""
-        rows = [condition.holds(features) for condition in self.conditions]
-        return np.array(rows, dtype=bool).reshape(len(self), len(features))
-
-    def scores(self, features: Features) -> Array:
-        """Add up each item's points."""
-        return self.points @ self.met(features)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,32 +38,29 @@ class Draft:
     loss: float
     cost: float
     points: Array
-    #: Whether the points order all of the search's pairs rightly.
-    is_exact: bool
+    fidelity: float
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the points order all of the search's pairs rightly, rounding errors apart."""
+        return self.fidelity > 1 - 1e-12
 
 
-def rounded(weights: Array, contrasts: Contrasts, max_points: int) -> Array:
-    """Round the weights at the scale that orders most pairs rightly; of equals, the smallest."""
-    sizes = np.abs(weights)
-    if not sizes.any():
-        return np.ones(len(weights), dtype=np.int64)
-    n_scales = min(_SCALES_A_POINT * max_points, _MAX_SCALES)
-    # The last few scales cut the largest weights off, which leaves room for the small ones.
-    tops = np.append(np.linspace(1, max_points + 0.49, n_scales), max_points * np.array([1.3, 2]))
-    choices = np.rint(tops[:, None] * sizes / sizes.max()).clip(1, max_points)
-    choices = np.where(weights < 0, -choices, choices)
-    return choices[contrasts.fidelity(choices).round(12).argmax()].astype(np.int64)
+def _merit(draft: Draft) -> tuple[bool, float]:
+    """Sort drafts of one length, the best first."""
+    return not draft.is_exact, draft.cost
 
 
 class Search:
     """The search for a card on some rows of a source. `pairs` are numbered within those rows."""
 
-    def __init__(
-        self, source: Source, rows: Array, pairs: Pairs, max_points: int, interactions: bool
-    ) -> None:
-        self.pool, self.pairs, self.max_points = Pool(source, rows, interactions), pairs, max_points
+    def __init__(self, source: Source, rows: Array, pairs: Pairs, settings: Settings) -> None:
+        self.pool = Pool(source, rows, settings.interactions)
+        self.pairs, self.settings = pairs, settings
+        self.features = source.features.take(rows)
         self.n_items = effective_items(pairs)
         self.penalties = Penalties(
+            cut=_COST_OF_CUT,
             double=_COST_OF_DOUBLE * max(1, self.n_items / _ITEMS_FOR_DOUBLE),
             trend=_COST_OF_TREND + 2 * np.log(len(source.features.columns)),
         )
@@ -91,17 +70,27 @@ class Search:
         weights, loss = contrasts.minimise(start)
         penalty = _COST_OF_TERM * len(terms) + self.penalties.of(self.pool, terms, weights)
         cost = 2 * self.n_items * np.log(loss) + penalty
-        points = rounded(weights, contrasts, self.max_points)
-        return Draft(terms, weights, loss, cost, points, bool((contrasts.rows @ points > 0).all()))
+        points = rounded(weights, contrasts, self.settings.max_points)
+        return Draft(terms, weights, loss, cost, points, float(contrasts.fidelity(points)))
 
     def _around(self, draft: Draft) -> Quadratic:
         """Widen the pool, and expand the loss around a draft."""
         scores = draft.weights @ self.pool.met[draft.terms]
         slope = Slope.at(scores, self.pairs)
         self.pool.grow(draft.terms, draft.weights, slope)
-        unit = draft.loss / (2 * self.n_items)
-        in_loss = Penalties(unit * self.penalties.double, unit * self.penalties.trend)
+        in_loss = self.penalties.times(draft.loss / (2 * self.n_items))
         return Quadratic(self.pool, slope, scores, in_loss)
+
+    def adopted(self, card: Card) -> Draft:
+        """Fit the conditions of a card that was found elsewhere."""
+        terms = self.pool.include(card.conditions)
+        return self._draft(terms, np.zeros(len(terms)))
+
+    def _sharpened(self, draft: Draft) -> Draft:
+        if draft.is_exact or draft.fidelity < _NEARLY_EXACT:
+            return draft
+        other = self.adopted(rethresholded(self.card(draft), self.features, self.pairs))
+        return min(draft, other, key=_merit) if len(other.terms) == len(draft.terms) else draft
 
     def _extended(self, draft: Draft) -> Draft | None:
         """Add the best term, and swap terms for better ones."""
@@ -112,17 +101,17 @@ class Search:
         added = [*draft.terms, int(gains.argmax())]
         swapped = quadratic.swapped(added)
         choices = [added] if swapped == added else [added, swapped]
-        drafts = [self._draft(terms, quadratic.weights(terms)) for terms in choices]
-        return min(drafts, key=lambda longer: (not longer.is_exact, longer.cost))
+        drafts = (self._draft(terms, quadratic.weights(terms)) for terms in choices)
+        return self._sharpened(min(drafts, key=_merit))
 
     def card(self, draft: Draft) -> Card:
         """Return a draft's conditions and points."""
         return Card(tuple(self.pool.conditions[term] for term in draft.terms), draft.points)
 
-    def path(self, max_terms: int, budget: Budget) -> list[Draft]:
+    def path(self, budget: Budget) -> list[Draft]:
         """Return drafts of 0, 1, ... terms. The first term is found however short the time."""
         drafts = [self._draft([], np.zeros(0))]
-        while len(drafts) <= max_terms and not drafts[-1].is_exact:
+        while len(drafts) <= self.settings.max_terms and not drafts[-1].is_exact:
             longer = None if len(drafts) > 1 and budget.expired else self._extended(drafts[-1])
             if longer is None:
                 break
@@ -140,7 +129,7 @@ class Search:
             for _ in range(n_restarts):
                 best = max(best, _restarted(quadratic, best, rng), key=quadratic.value)
             other = self._draft(best, quadratic.weights(best))
-            draft = min(draft, other, key=lambda either: either.cost)
+            draft = min(draft, self._sharpened(other), key=_merit)
         return draft
 
 

@@ -7,11 +7,12 @@ import numpy as np
 from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
 from bamlearn._input.conditions import Features
+from bamlearn.explain.scorecard._card import Card, Settings
 from bamlearn.explain.scorecard._evidence import Evidence, Pairs
 from bamlearn.explain.scorecard._polish import finished, polished
 from bamlearn.explain.scorecard._pool import Source
-from bamlearn.explain.scorecard._search import Card, Draft, Search
-from bamlearn.explain.scorecard._shortest import Shortest, shortest
+from bamlearn.explain.scorecard._search import Draft, Search
+from bamlearn.explain.scorecard._shortest import Prover, Shortest
 
 #: Terms are chosen on this many items at most. More would not change ten of them.
 _SEARCH_ITEMS = 4_000
@@ -28,20 +29,12 @@ GROUPS_TO_HOLD_OUT = 8
 _ITEMS_TO_VALIDATE = 12
 #: A term must raise held-out fidelity by this much.
 _LEAST_RISE = 0.0004
-#: A card that explains every comparison is taken whole, unless held-out fidelity stays below this.
-_CREDIBLE = 0.75
+#: A card that explains every comparison is taken whole, if held-out fidelity reaches this and it
+#: has so many items for each term. Otherwise it may have learned the items by heart.
+_CREDIBLE, _ITEMS_A_TERM = 0.75, 3
 _N_ROUNDS, _N_RESTARTS = 3, 10
 #: The shares of the time left that the folds, and the proof of a shortest card, may take.
 _TIME_FOR_FOLDS, _TIME_FOR_PROOF = 0.6, 0.1
-
-
-@dataclass(frozen=True)
-class Settings:
-    """The checked parameters of a `Scorecard`."""
-
-    max_terms: int
-    max_points: int
-    interactions: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,8 +139,7 @@ class _Fit:
         pairs = evidence.pairs(
             most if evidence.n_pairs > _SEARCH_PAIRS else _SEARCH_PAIRS, self.rng
         )
-        limits = self.settings.max_points, self.settings.interactions
-        return Search(self.source, rows, pairs, *limits) if len(pairs) else None
+        return Search(self.source, rows, pairs, self.settings) if len(pairs) else None
 
     def folds(self, real: Training) -> list[_Fold]:
         budget, folds = self.budget.share(_TIME_FOR_FOLDS), []
@@ -157,22 +149,21 @@ class _Fit:
             search = self.search(np.flatnonzero(self.sample.folds != number))
             if search is None or not len(test_pairs):
                 continue
-            drafts = search.path(self.settings.max_terms, budget)
+            drafts = search.path(budget)
             if budget.expired:  # A path that was cut short would understate what terms can do.
                 self.timed_out = True
                 break
             folds.append(_Fold(search, drafts, rows, real.features.take(rows), test_pairs))
         return folds
 
-    def size(self, drafts: list[Draft], curve: Array | None) -> int:
-        """Choose a draft: no longer than held-out fidelity allows, and worth its penalties."""
-        if curve is None or self.training.n_real < _ITEMS_TO_VALIDATE:
-            most, credible = len(drafts), True
-        else:
-            most, credible = _peak(curve), curve.max() >= _CREDIBLE
-        if credible and drafts[-1].is_exact:
-            return len(drafts) - 1
-        return int(np.argmin([draft.cost for draft in drafts[: most + 1]]))
+    def choice(self, drafts: list[Draft], curve: Array | None) -> Draft:
+        """Choose a draft that is no longer than held-out fidelity allows, and worth its cost."""
+        n_items, exact = self.training.n_real, [draft for draft in drafts if draft.is_exact]
+        if curve is not None and n_items >= _ITEMS_TO_VALIDATE:
+            drafts = [draft for draft in drafts if len(draft.terms) <= _peak(curve)]
+            most = n_items // _ITEMS_A_TERM if curve.max() >= _CREDIBLE else 0
+            exact = [draft for draft in exact if len(draft.terms) <= most]
+        return min(exact or drafts, key=lambda draft: draft.cost)
 
     def held_out(self, folds: list[_Fold], curves: Array, real: Training) -> tuple[Pairs, Array]:
         """Score each fold by its own card, whose length only the other folds have a say in."""
@@ -181,10 +172,11 @@ class _Fit:
         for i, fold in enumerate(folds):
             others = folds[:i] + folds[i + 1 :]
             curve = _mean_curve(np.delete(curves, i, axis=0), others) if others else None
-            search, draft = fold.search, fold.drafts[self.size(fold.drafts, curve)]
+            search, draft = fold.search, self.choice(fold.drafts, curve)
             card = search.card(search.improved(draft, 1, _N_RESTARTS, self.budget))
-            train = self.sample.features.take(search.pool.rows)
-            card = polished(card, train, search.pairs, self.settings.max_points, n_passes=1)
+            card = polished(
+                card, search.features, search.pairs, self.settings.max_points, n_passes=1
+            )
             scores[fold.rows] = card.scores(fold.test)
             winners.append(fold.rows[fold.test_pairs.winner])
             losers.append(fold.rows[fold.test_pairs.loser])
@@ -192,21 +184,24 @@ class _Fit:
         joined = np.concatenate(winners), np.concatenate(losers), np.concatenate(weights)
         return Pairs(real.evidence.groups, *joined), scores
 
-    def final(self, curve: Array | None) -> tuple[Card, Shortest | None]:
+    def final(self, folds: list[_Fold], curve: Array | None) -> tuple[Card, Shortest | None]:
         """Fit on all items, and if that explains every comparison, ask for a shorter card."""
         features, evidence = self.training.features, self.training.evidence
         max_points, budget = self.settings.max_points, self.budget
         search = self.search(np.arange(len(self.sample.folds)))
         assert search is not None
-        drafts = search.path(self.settings.max_terms, budget)
-        draft = search.improved(drafts[self.size(drafts, curve)], _N_ROUNDS, _N_RESTARTS, budget)
+        drafts = search.path(budget)
+        for fold in folds:  # One may have had a luckier start.
+            drafts.append(search.adopted(fold.search.card(self.choice(fold.drafts, curve))))
+        draft = search.improved(self.choice(drafts, curve), _N_ROUNDS, _N_RESTARTS, budget)
         self.timed_out |= budget.expired
         most = np.clip(5 * _PAIRS_AN_ITEM * len(features), _SEARCH_PAIRS, MOST_PAIRS)
         pairs = evidence.pairs(most, self.rng)
         card = polished(search.card(draft), features, pairs, max_points)
         if evidence.fidelity(card.scores(features)) < 1:
             return finished(card, features), None
-        proof = shortest(card, features, evidence, pairs, max_points, budget.share(_TIME_FOR_PROOF))
+        prover = Prover(features, evidence, pairs, self.settings, budget.share(_TIME_FOR_PROOF))
+        proof = prover.shortest(card)
         if len(proof.card) < len(card):
             card = polished(proof.card, features, pairs, max_points)
             card = card if evidence.fidelity(card.scores(features)) == 1 else proof.card
@@ -220,7 +215,7 @@ def fit_card(training: Training, settings: Settings, budget: Budget) -> Fitted:
     longest = max((len(fold.drafts) - 1 for fold in folds), default=0)
     curves = np.array([fold.curve(longest) for fold in folds])
     curve = _mean_curve(curves, folds) if folds else None
-    card, proof = fit.final(curve)
+    card, proof = fit.final(folds, curve)
     held_out, scores = fit.held_out(folds, curves, real)
     return Fitted(
         card, held_out, scores, np.zeros(0) if curve is None else curve, proof, fit.timed_out

@@ -1,19 +1,22 @@
 """Whether a card that explains every comparison can be shorter, as an integer program."""
 
 from dataclasses import dataclass
+from itertools import combinations, product
 
 import numpy as np
 from scipy import sparse
 
 from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
-from bamlearn._input.conditions import Condition, Features, candidates
+from bamlearn._input.conditions import Clause, Condition, Features, candidates
+from bamlearn.explain.scorecard._card import Card, Settings
 from bamlearn.explain.scorecard._evidence import Evidence, Pairs
-from bamlearn.explain.scorecard._search import Card
 from bamlearn.solvers.engines.highs import minimise
 
 #: The program chooses among about this many conditions at most, spread over the columns.
 _MOST_CONDITIONS = 300
+#: The clauses of a card that has no more than this are also offered in twos.
+_MOST_JOINED = 6
 #: It starts from this many comparisons, and adds as many again whenever its card fails some.
 _ROWS_A_ROUND = 120
 _MAX_ROUNDS = 10
@@ -31,16 +34,27 @@ class Shortest:
     n_conditions: int
 
 
-def _choices(card: Card, features: Features) -> Card:
-    """Return the card's own conditions and single clauses, one for each division of the items."""
-    n_cut = sum(column.kind != "flag" for column in features.columns.values())
-    own_clauses = [Condition((clause,)) for c in card.conditions for clause in c.clauses]
-    plain = candidates(features, max(3, _MOST_CONDITIONS // max(1, n_cut)))
-    distinct: dict[bytes, Condition] = {}
-    for condition in [*card.conditions, *own_clauses, *plain]:
+def _joined(clauses: list[Clause], features: Features) -> list[Condition]:
+    """Join each two of the clauses by "and", each as it is and as its opposite."""
+    sides = [(clause, clause.opposite(features.columns[clause.feature])) for clause in clauses]
+    return [Condition(both) for a, b in combinations(sides, 2) for both in product(a, b)]
+
+
+def _own(card: Card, features: Features, interactions: bool) -> list[Condition]:
+    """Return the card's conditions, and their clauses alone and joined."""
+    clauses = list(dict.fromkeys(clause for c in card.conditions for clause in c.clauses))
+    joined = _joined(clauses, features) if interactions and len(clauses) <= _MOST_JOINED else []
+    return [*(Condition((clause,)) for clause in clauses), *card.conditions, *joined]
+
+
+def _distinct(conditions: list[Condition], features: Features) -> list[Condition]:
+    """Keep the first of those that divide the items alike."""
+    firsts: dict[bytes, Condition] = {}
+    for condition in conditions:
         met = condition.holds(features)
-        distinct.setdefault(np.packbits(met ^ met[0]).tobytes(), condition)
-    return Card(tuple(distinct.values()), np.zeros(len(distinct), dtype=np.int64))
+        if met.any() and not met.all():
+            firsts.setdefault(np.packbits(met ^ met[0]).tobytes(), condition)
+    return list(firsts.values())
 
 
 def _fewest_terms(
@@ -71,29 +85,38 @@ def _fewest_terms(
     return plus - minus, answer.proven
 
 
-def shortest(
-    card: Card,
-    features: Features,
-    evidence: Evidence,
-    pairs: Pairs,
-    max_points: int,
-    budget: Budget,
-) -> Shortest:
-    """Look for a shorter card that also explains all the evidence, of which `pairs` is a sample."""
-    choices, rng = _choices(card, features), budget.rng()
-    met = choices.met(features).astype(np.int8)
-    asked = np.zeros(0, dtype=np.int64)
-    margins = pairs.margins(card.scores(features))
-    for _ in range(_MAX_ROUNDS if max_points <= _SAFE_POINTS else 0):
-        closest = np.lexsort((rng.random(len(pairs)), margins))[:_ROWS_A_ROUND]
-        asked = np.union1d(asked, closest)
-        contrasts = np.unique((met[:, pairs.winner[asked]] - met[:, pairs.loser[asked]]).T, axis=0)
-        points, proven = _fewest_terms(contrasts.astype(float), len(card) - 1, max_points, budget)
-        if points is None:
-            return Shortest(card, proven, len(choices))
-        used = np.flatnonzero(points)
-        shorter = Card(tuple(choices.conditions[j] for j in used), points[used])
-        if evidence.fidelity(shorter.scores(features)) == 1:
-            return Shortest(shorter, proven, len(choices))
-        margins = pairs.margins(shorter.scores(features))
-    return Shortest(card, False, len(choices))
+@dataclass(frozen=True, eq=False)
+class Prover:
+    """Looks for shorter cards that explain all the evidence, of which `pairs` is a sample."""
+
+    features: Features
+    evidence: Evidence
+    pairs: Pairs
+    settings: Settings
+    budget: Budget
+
+    def _among(self, offered: list[Condition], card: Card) -> Shortest:
+        """Solve on a few comparisons, and add those that the solution fails, until none does."""
+        features, pairs, rng = self.features, self.pairs, self.budget.rng()
+        choices, max_points = _distinct(offered, features), self.settings.max_points
+        met = np.array([condition.holds(features) for condition in choices], dtype=np.int8).T
+        asked, tried = np.zeros(0, dtype=np.int64), card
+        for _ in range(_MAX_ROUNDS if max_points <= _SAFE_POINTS else 0):
+            closest = np.lexsort((rng.random(len(pairs)), pairs.margins(tried.scores(features))))
+            asked = np.union1d(asked, closest[:_ROWS_A_ROUND])
+            contrasts = np.unique(pairs.kept(asked).margins(met), axis=0).astype(np.float64)
+            points, proven = _fewest_terms(contrasts, len(card) - 1, max_points, self.budget)
+            if points is None:
+                return Shortest(card, proven, len(choices))
+            tried = Card(tuple(choices[j] for j in np.flatnonzero(points)), points[points != 0])
+            if self.evidence.fidelity(tried.scores(features)) == 1:
+                return Shortest(tried, proven, len(choices))
+        return Shortest(card, False, len(choices))
+
+    def shortest(self, card: Card) -> Shortest:
+        """Try the card's own parts, which is quick, and then conditions on every column."""
+        own = _own(card, self.features, self.settings.interactions)
+        card = self._among(own, card).card
+        n_cut = sum(column.kind != "flag" for column in self.features.columns.values())
+        others = candidates(self.features, max(3, _MOST_CONDITIONS // max(1, n_cut)))
+        return self._among(own + others, card)

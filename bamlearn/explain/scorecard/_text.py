@@ -93,12 +93,13 @@ def _feature_lines(card: "Scorecard") -> list[str]:
     if n_unread := card.n_features_in_ - len(parts):
         parts.append(f"{counted(n_unread, 'other feature')} unused")
     lines = listed("Importance:", parts)
-    copies = [f"{s.feature} and {s.other} ({percent(s.agreement)} alike)" for s in card.stand_ins_]
+    alike: dict[str, list[str]] = {}
+    for copy in card.stand_ins_:
+        alike.setdefault(copy.feature, []).append(f"{copy.other} {percent(copy.agreement)}")
+    copies = [f"{name} ({', '.join(others)} alike)" for name, others in alike.items()]
     if len(copies) > _SHOWN_STAND_INS:
-        copies[_SHOWN_STAND_INS:] = [f"{len(copies) - _SHOWN_STAND_INS} more"]
-    if copies:
-        lines += listed("Near copies, which stand in for each other:", copies)
-    return lines
+        copies[_SHOWN_STAND_INS:] = [f"and {len(copies) - _SHOWN_STAND_INS} more"]
+    return lines + (listed("Near copies stand in for each other:", copies) if copies else [])
 
 
 def summary_lines(card: "Scorecard", whose: str = "") -> list[str]:

@@ -8,8 +8,8 @@ import numpy as np
 
 from bamlearn._input.conditions import Condition
 from bamlearn._input.conditions.columns import KINDS
+from bamlearn.explain.scorecard._card import Card
 from bamlearn.explain.scorecard._facts import FeatureEffect, FeatureStep, StandIn
-from bamlearn.explain.scorecard._search import Card
 from bamlearn.io.saved.fields import Fields, read_rows, write_labels, write_rows
 from bamlearn.io.saved.parameters import Codec
 from bamlearn.io.saved.values import of_type, read_label, write_label

@@ -8,6 +8,7 @@ from itertools import chain, islice, repeat
 from operator import itemgetter
 from typing import Any
 
+from bamlearn._core.limits import check_size
 from bamlearn._input import names as usual
 from bamlearn._input.cells import as_text, is_nested
 from bamlearn._input.labels import listing, quoted
@@ -16,11 +17,14 @@ from bamlearn.exceptions import InputError, SizeLimitError, _Option
 from bamlearn.io._grid import BATCH_ROWS, Batch, in_batches, table_of_rows
 from bamlearn.io._packed import PackedColumn, lazily
 from bamlearn.io._source import NESTED_COST, Source
-from bamlearn.io._text import lines_of
+from bamlearn.io._text import MAX_LINE_BYTES, lines_of
 
 SUFFIXES = ("json", "jsonl", "ndjson")
+#: A document is parsed as a whole, which may take nine times its size.
+MAX_DOCUMENT_BYTES = 2**27
 
 _START = re.compile(r'\s*(\{\s*("[^\n]*"\s*:|\})|\[\s*[\[{"])')
+_TWO_VALUES = re.compile(rb"\s*+([^\n]*+)\n\s*+[\[{]")
 _BALLOT_LISTS = ("ballots", "votes", "rankings", "orders", "preferences", "data")
 
 
@@ -65,7 +69,7 @@ def _line_batches(source: Source) -> Iterator[Batch]:
 
 def _is_json_lines(data: bytes) -> bool:
     """Tell whether the first line is a value of its own, and others follow."""
-    first = re.match(rb"\s*+([^\n]*+)\n\s*+[\[{]", data)
+    first = _TWO_VALUES.match(data, endpos=MAX_LINE_BYTES)
     try:
         return first is not None and is_nested(json.loads(first[1]))
     except ValueError:
@@ -74,6 +78,8 @@ def _is_json_lines(data: bytes) -> bool:
 
 def _document(source: Source) -> Any:
     """Parse one value, or several in a row, as jq writes them."""
+    limit = max(MAX_DOCUMENT_BYTES, source.stored)
+    check_size(len(source.data), limit, f"unpacked bytes of one JSON document in {source.name}")
     text, values, end = source.data.decode(), [], 0
     source.data = b""
     decoder, more = json.JSONDecoder(), re.compile(r"\S")

@@ -12,6 +12,8 @@ from bamlearn._input.table import LazyColumns, Table, file_table
 from bamlearn.exceptions import InputError
 from bamlearn.io._source import MAX_UNPACKED_BYTES, NESTED_COST, Source
 
+_SMALL_BATCH = 1024
+
 
 @contextmanager
 def _undamaged(source: Source) -> Iterator[None]:
@@ -21,26 +23,36 @@ def _undamaged(source: Source) -> Iterator[None]:
         yield
     except (InputError, MemoryError):
         raise
-    except (pyarrow.ArrowException, OSError, ValueError, IndexError, OverflowError) as error:
+    except (pyarrow.ArrowException, OSError, ValueError, LookupError, OverflowError) as error:
         cause = " ".join(str(error).split())
         raise InputError(f"{source.name} is a damaged Parquet file ({cause})") from None
 
 
-def _cells(column: Any) -> list[Any]:
-    """Return a column as Python objects, in which equal texts share one string."""
+def _cells(array: Any) -> list[Any]:
+    """Return some of a column as Python objects, in which equal texts share one string."""
     import pyarrow
 
-    if pyarrow.types.is_temporal(column.type) and not pyarrow.types.is_duration(column.type):
-        column = column.cast(pyarrow.string()).dictionary_encode()
-    cells: list[Any] = []
-    for chunk in column.chunks:
-        if pyarrow.types.is_dictionary(chunk.type):
-            values = label_array([*chunk.dictionary.to_pylist(), None])
-            codes = chunk.indices.cast(pyarrow.int64()).fill_null(len(values) - 1)
-            cells += values[np.asarray(codes)].tolist()
-        else:
-            cells += chunk.to_pylist()
-    return cells
+    if pyarrow.types.is_temporal(array.type) and not pyarrow.types.is_duration(array.type):
+        array = array.cast(pyarrow.string()).dictionary_encode()
+    if not pyarrow.types.is_dictionary(array.type):
+        return array.to_pylist()
+    values = label_array([*array.dictionary.to_pylist(), None])
+    codes = array.indices.cast(pyarrow.int64()).fill_null(len(values) - 1)
+    return values[np.asarray(codes)].tolist()
+
+
+def _written_out(array: Any, nested: bool = False) -> int:
+    """Return the bytes that `_cells` takes, which cannot share the texts inside lists."""
+    import pyarrow.compute
+
+    if pyarrow.types.is_struct(array.type):
+        return sum(_written_out(field, True) for field in array.flatten())
+    if array.type.num_fields == 1:
+        return _written_out(array.values, True)
+    if nested and pyarrow.types.is_dictionary(array.type):
+        lengths = pyarrow.compute.binary_length(array.dictionary).take(array.indices)
+        return pyarrow.compute.sum(lengths).as_py() or 0
+    return array.nbytes
 
 
 class _File:
@@ -50,32 +62,55 @@ class _File:
         import pyarrow.parquet
 
         self._source, self._n_values, self._n_bytes = source, 0, 0
-        buffer = pyarrow.py_buffer(source.data)
-        metadata = pyarrow.parquet.read_metadata(buffer)
-        # As dictionaries, a long text that is repeated a million times stays small.
-        leaves = [metadata.schema.column(j).path for j in range(metadata.num_columns)]
-        self.file = pyarrow.parquet.ParquetFile(buffer, metadata=metadata, read_dictionary=leaves)
+        self._buffer = pyarrow.py_buffer(source.data)
+        self.metadata = pyarrow.parquet.read_metadata(self._buffer)
 
-    def _charge(self, name: str) -> None:
-        metadata = self.file.metadata
-        for j in range(metadata.num_columns):
-            leaf = metadata.schema.column(j)
+    def _check_bytes(self, n_bytes: int) -> None:
+        limit = max(MAX_UNPACKED_BYTES, self._source.stored)
+        check_size(n_bytes, limit, f"unpacked bytes in {self._source.name}")
+
+    def _chunks(self, name: str) -> list[Any]:
+        """Return what the footer says of a column's parts, if that is within the limits."""
+        chunks, stated = [], 0
+        for j in range(self.metadata.num_columns):
+            leaf = self.metadata.schema.column(j)
             if leaf.path == name or leaf.path.startswith(f"{name}."):
-                for group in range(metadata.num_row_groups):
-                    chunk = metadata.row_group(group).column(j)
+                for group in range(self.metadata.num_row_groups):
+                    chunks.append(chunk := self.metadata.row_group(group).column(j))
                     self._n_values += chunk.num_values * (1 if leaf.path == name else NESTED_COST)
-                    fixed = chunk.num_values * max(leaf.length or 0, 0)
-                    self._n_bytes += max(chunk.total_uncompressed_size, fixed)
+                    stated += max(
+                        chunk.total_uncompressed_size, chunk.num_values * (leaf.length or 0)
+                    )
         self._source.check_cells(self._n_values)
-        check_size(self._n_bytes, MAX_UNPACKED_BYTES, f"unpacked bytes in {self._source.name}")
+        self._check_bytes(self._n_bytes + stated)
+        return chunks
+
+    def _batches(self, name: str) -> Iterator[Any]:
+        import pyarrow.parquet
+
+        chunks = self._chunks(name)
+        # As a dictionary, a long text that is repeated stays small. pyarrow cannot read
+        # delta encodings so, and those come in small batches that are counted as they come.
+        is_delta = any("DELTA" in encoding for chunk in chunks for encoding in chunk.encodings)
+        leaves = [] if is_delta else sorted({chunk.path_in_schema for chunk in chunks})
+        file = pyarrow.parquet.ParquetFile(
+            self._buffer, metadata=self.metadata, read_dictionary=leaves
+        )
+        size = _SMALL_BATCH if is_delta else max(self.metadata.num_rows, 1)
+        for group in range(self.metadata.num_row_groups):
+            for batch in file.iter_batches(size, [group], [name], use_threads=False):
+                yield batch.column(name)
 
     def column(self, name: str) -> list[Any]:
+        cells: list[Any] = []
         with _undamaged(self._source):
-            self._charge(name)
-            cells = _cells(self.file.read([name], use_threads=False)[name])
-            if len(cells) != self.file.metadata.num_rows:
+            for array in self._batches(name):
+                self._n_bytes += _written_out(array)
+                self._check_bytes(self._n_bytes)
+                cells += _cells(array)
+            if len(cells) != self.metadata.num_rows:
                 raise ValueError(f"column {name!r} has {len(cells)} rows")
-            return cells
+        return cells
 
 
 def read_parquet(source: Source, decimal: str | None) -> Table:
@@ -88,7 +123,7 @@ def read_parquet(source: Source, decimal: str | None) -> Table:
         ) from None
     with _undamaged(source):
         opened = _File(source)
-        names, n_rows = opened.file.schema_arrow.names, opened.file.metadata.num_rows
+        names, n_rows = opened.metadata.schema.to_arrow_schema().names, opened.metadata.num_rows
     source.check_cells(n_rows, "rows")
     if n_rows < 1 or not names:
         raise InputError(f"{source.name} is empty: it has no rows")

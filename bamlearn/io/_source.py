@@ -110,7 +110,7 @@ def _member(archive: zipfile.ZipFile, name: str, wanted: str | None) -> zipfile.
     files = {
         info.filename: info
         for info in archive.infolist()
-        if not info.is_dir()
+        if not info.filename.endswith("/")
         and not any(
             part.startswith((".", "__MACOSX")) for part in PurePosixPath(info.filename).parts
         )

@@ -5,8 +5,9 @@ import io
 import re
 from collections.abc import Iterator
 
+from bamlearn._core.limits import check_size
 from bamlearn.exceptions import InputError, SizeLimitError, _Option
-from bamlearn.io._source import FilePath, Source, open_source
+from bamlearn.io._source import MAX_UNPACKED_BYTES, FilePath, Source, open_source
 
 __all__ = ["FilePath", "read_text"]
 
@@ -27,6 +28,7 @@ _BINARY = {
     b"%PDF": "a PDF",
     b"$FL2": "an SPSS file",
 }
+_FENCE = re.compile(rb"(\s*)```\w*[ \t]*(?=\n)")
 _PIECE = 2**22
 _HEAD = 200_000
 
@@ -41,11 +43,12 @@ def _marked_encoding(data: bytes) -> str | None:
     return "utf-16-be" if even.count(0) > len(even) / 2 else None
 
 
-def _as_utf8(data: bytes, encoding: str) -> bytes:
+def _as_utf8(source: Source, encoding: str) -> bytes:
     """Check or convert piece by piece, so that the text is never in memory as a whole."""
     b"x".decode(encoding, "ignore")  # Raises LookupError for codecs that are not of text.
     decoder, is_utf8 = codecs.getincrementaldecoder(encoding)(), encoding == "utf-8"
-    converted = io.BytesIO()
+    data, converted = source.data, io.BytesIO()
+    limit = max(MAX_UNPACKED_BYTES, 3 * source.stored)
     for start in range(0, len(data), _PIECE):
         try:
             text = decoder.decode(data[start : start + _PIECE], start + _PIECE >= len(data))
@@ -53,6 +56,7 @@ def _as_utf8(data: bytes, encoding: str) -> bytes:
             error.start += start
             raise
         converted.write(b"" if is_utf8 else text.encode("utf-8", "replace"))
+        check_size(converted.tell(), limit, f"bytes of text in {source.name}")
     return data if is_utf8 else converted.getvalue()
 
 
@@ -60,7 +64,7 @@ def _decoded(source: Source, encoding: str | None) -> bytes:
     data, name = source.data, source.name
     encoding = encoding or _marked_encoding(data)
     try:
-        return _as_utf8(data, encoding or "utf-8")
+        return _as_utf8(source, encoding or "utf-8")
     except LookupError:
         raise InputError(_Option("encoding", encoding), " is not a known text encoding") from None
     except UnicodeError as error:
@@ -76,7 +80,7 @@ def _decoded(source: Source, encoding: str | None) -> bytes:
         raise InputError(f"{cause}, though most of the file is; ", *remedy)
     remedy = "name the code page, as in ", _Option("encoding", "cp1250")
     try:
-        data = _as_utf8(data, "cp1252")
+        data = _as_utf8(source, "cp1252")
     except UnicodeDecodeError:
         raise InputError(f"{cause}; ", *remedy) from None
     reason = f"the text is Windows-1252, since line {line} is not UTF-8"
@@ -100,6 +104,9 @@ def decode(source: Source, encoding: str | None = None) -> None:
     if b"\r" in source.data:
         for ending in (b"\r\r\n", b"\r\n", b"\r"):
             source.data = source.data.replace(ending, b"\n")
+    if (fence := _FENCE.match(source.data)) and source.data[-80:].rstrip().endswith(b"\n```"):
+        # Text that was copied from a page of Markdown. The lines keep their numbers.
+        source.data = fence[1] + source.data[fence.end() : source.data.rindex(b"```")]
 
 
 def head_of(source: Source) -> str:

@@ -15,6 +15,7 @@ _BLANKS = frozenset({"", "na", "n/a", "#n/a", "nan", "none", "null", "-", "."})
 THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
 _SPACES = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3})")
 _PUNCTUATION = re.compile(r"[\W_]+")
+_AS_ASCII = str.maketrans("\u2212\uff0d\uff0e\uff0c", "--.,")  # The minus, and full-width signs.
 _TRUTHS = {"true": 1, "false": 0, "yes": 1, "no": 0}
 
 ORDINALS = (
@@ -73,7 +74,7 @@ def to_number(value: Any, decimal: str = ".") -> float | None:
     if is_blank(value):
         return math.nan
     if isinstance(value, str) and not value.isdecimal():
-        text = _SPACES.sub("", value.strip().casefold()).replace("\u2212", "-")
+        text = _SPACES.sub("", value.strip().casefold()).translate(_AS_ASCII)
         grouping = "," if decimal == "." else "."
         if grouping in text and not THOUSANDS.fullmatch(text.split(decimal)[0]):
             return None

@@ -160,8 +160,7 @@ def _detected_kind(table: Table, options: Options) -> str | None:
     if (long := _long_kind(table, options, _VALUES)) is not None:
         return long
     tasks = find_wide_tasks(table, options)
-    may_be_pair = tasks is None or (len(tasks.slots) == 2 and tasks.worst is None)
-    if may_be_pair and guess_sides(table) is not None:
+    if (tasks is None or tasks.may_be_pair) and guess_sides(table) is not None:
         return "comparisons"
     if tasks is not None:
         return "choices"

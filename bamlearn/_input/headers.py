@@ -47,6 +47,7 @@ def numbered_apart(names: Iterable[str]) -> list[str]:
 
 def _shared_wording(texts: list[str]) -> tuple[str, list[str]]:
     """Split "Question - item" texts into the question and the items."""
+    texts = [text.replace(" \u2013 ", " - ") for text in texts]
     shared = shared_start(texts)
     dash = " - " if " - " in shared else "-"
     question = shared.rpartition(dash)[0]

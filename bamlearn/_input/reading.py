@@ -87,6 +87,8 @@ class Reading(Shown):
     columns : tuple of ColumnRole
     notes : tuple of ReadingNote
         All that was dropped, merged or assumed.
+    title : str
+        The title that a PrefLib or BLT file gives itself, if any.
     """
 
     source: str
@@ -95,6 +97,7 @@ class Reading(Shown):
     n_rows: int
     columns: tuple[ColumnRole, ...] = ()
     notes: tuple[ReadingNote, ...] = ()
+    title: str = ""
 
     def summary(self) -> str:
         """Return the account in one line."""
@@ -146,6 +149,7 @@ class Account:
     source: str = ""
     formats: list[str] = field(default_factory=list)
     layout: str = ""
+    title: str = ""
     row_name: str = "row"
     n_rows: int = 0
     roles: dict[Hashable, str] = field(default_factory=dict)
@@ -200,4 +204,5 @@ class Account:
             for c in columns
         )
         formats = ", ".join(self.formats)
-        return Reading(self.source, formats, self.layout, self.n_rows, roles, tuple(self.notes))
+        notes = tuple(self.notes)
+        return Reading(self.source, formats, self.layout, self.n_rows, roles, notes, self.title)

@@ -134,7 +134,8 @@ def _names(lines: list[str], n_candidates: int) -> list[str]:
 def _labels(
     source: Source, lines: list[str], n_candidates: int, numbers: bool
 ) -> tuple[Hashable, ...]:
-    names = list(map(composed, _names(lines, n_candidates)[:n_candidates]))
+    found = list(map(composed, _names(lines, n_candidates)))
+    names, source.account.title = found[:n_candidates], "".join(found[n_candidates:][:1])
     if len(names) < n_candidates:
         raise InputError(
             f"{source.name} names {len(names)} candidates, but its first line says "

@@ -4,6 +4,7 @@ import io
 import warnings
 import zipfile
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 from bamlearn._core.limits import check_size
@@ -11,7 +12,7 @@ from bamlearn._input.cells import as_text
 from bamlearn._input.labels import listing
 from bamlearn._input.table import Table
 from bamlearn.exceptions import InputError, _Option
-from bamlearn.io._grid import Row, in_batches, table_of_rows
+from bamlearn.io._grid import SAMPLE_ROWS, Row, in_batches, table_of_rows
 from bamlearn.io._source import MAX_UNPACKED_BYTES, Source
 
 #: openpyxl keeps the styles and other small parts in memory, at a kilobyte or so a tag.
@@ -47,8 +48,14 @@ def _rows(source: Source, sheet: Any) -> Iterator[Row]:
                 yield number, cells
 
 
+def _has_table(source: Source, sheet: Any) -> bool:
+    """Tell a table from a sheet of notes, which has one cell a row."""
+    rows = islice(_rows(source, sheet), SAMPLE_ROWS)
+    return sum(sum(map(bool, cells)) > 1 for _, cells in rows) > 1
+
+
 def _sheet(source: Source, book: Any, wanted: str | int | None) -> Any:
-    """Return the sheet with that name or number, or else the only visible one with cells."""
+    """Return the sheet with that name or number, or else the only visible one with a table."""
     sheets = {sheet.title: sheet for sheet in book.worksheets}
     numbered = {str(number): sheet for number, sheet in enumerate(book.worksheets, start=1)}
     if wanted is not None and str(wanted) in numbered | sheets:
@@ -57,12 +64,18 @@ def _sheet(source: Source, book: Any, wanted: str | int | None) -> Any:
     filled = [sheet for sheet in visible if next(_rows(source, sheet), None)]
     if not filled:
         raise InputError(f"{source.name} is empty")
-    if wanted is not None or len(filled) > 1:
+    tables = [sheet for sheet in filled if _has_table(source, sheet)] or filled
+    if wanted is not None or len(tables) > 1:
         raise InputError(
             f"{source.name} has the sheets {listing(sheets, 12)}; choose one, as in ",
-            _Option("sheet", filled[0].title),
+            _Option("sheet", tables[0].title),
         )
-    return filled[0]
+    if notes := [sheet.title for sheet in filled if sheet not in tables]:
+        reason = f"{listing(notes)} holds no table"
+        source.account.note(
+            "dropped", reason, "see ", _Option("sheet"), count=len(notes), unit="sheet"
+        )
+    return tables[0]
 
 
 def read_excel(

@@ -12,6 +12,7 @@ from bamlearn._input import names as usual
 from bamlearn._input.cells import simplified, to_number
 from bamlearn._input.forms.one_cell import separator_of, tiers_of
 from bamlearn._input.headers import MOST_ROWS, Header, is_data, numbered_apart, tall_header
+from bamlearn._input.labels import quoted
 from bamlearn._input.table import LazyColumns, Table, file_table
 from bamlearn.exceptions import InputError, _Option
 from bamlearn.io._packed import PackedColumn, cleaned, lazily
@@ -57,35 +58,35 @@ def _starts_with_ballot(rows: list[list[str]]) -> bool:
     return is_data(rows[0], rows[1:])
 
 
-def _plain_header(rows: list[list[str]], where: str, header: bool | None) -> Header:
-    """Check the names in the first of `rows`."""
+def _is_mistake(name: str, names: list[str], below: list[list[str]]) -> bool:
+    """A form may ask "Why?" twice, and each team has a score; other repeated names are suspect."""
+    own = [j for j, other in enumerate(names) if other == name]
+    if "[" in name or (simplified(name) in usual.SCORE_WORDS and len(own) == 2):
+        return False
+    cells = (cells[j] for cells in below for j in own if j < len(cells))
+    numbers = any(cell and to_number(cell) is not None for cell in cells)
+    return numbers or usual.is_known(name) or len(names) <= 2 * len(own)
+
+
+def _plain_header(rows: list[list[str]], width: int, where: str, header: bool | None) -> Header:
+    """Check the names in the first of `rows`, which had `width` cells before it was trimmed."""
     names, below = rows[0], rows[1:]
-    if header is None and all(to_number(cell) is not None for cell in names) and all(names):
+    if header is None and all(names) and all(to_number(cell) is not None for cell in names):
         raise InputError(
             *(f"{where} holds only numbers: is it the header (", _Option("header", True)),
             *(") or data (", _Option("header", False), ")?"),
         )
-    one_more = len(below) > 1 and all(len(cells) == len(names) + 1 for cells in below)
-    if one_more and names[0] and len({cells[0] for cells in below}) == len(below):
-        names = ["", *names]  # R writes no name above its row names.
     for name, times in Counter(filter(None, names)).items():
-        # A form may ask "Why?" twice, but two columns of a role or of numbers are a mistake.
-        own = (
-            [cells[j] for cells in below for j, n in enumerate(names[: len(cells)]) if n == name]
-            if times > 1
-            else []
-        )
-        numbers = "[" not in name and any(cell and to_number(cell) is not None for cell in own)
-        is_score = simplified(name) in usual.SCORE_WORDS and times == 2  # One for each team.
-        if (
-            times > 1
-            and not is_score
-            and (usual.is_known(name) or numbers or len(names) <= 2 * times)
-        ):
+        if times > 1 and _is_mistake(name, names, below):
             raise InputError(
-                f"{where}: the header has the column {name!r} twice (",
+                f"{where}: the header has the column {quoted(name)} twice (",
                 *(_Option("header", False), " if it is data)"),
             )
+    if len(below) > 1 and all(len(cells) == len(names) + 1 for cells in below) and all(names):
+        if width > len(names):
+            names = [*names, ""]
+        elif len({cells[0] for cells in below}) == len(below):
+            return Header("row names as R writes them", 1, numbered_apart(["", *names]))
     return Header("", 1, numbered_apart(names))
 
 
@@ -95,9 +96,10 @@ def _header(source: Source, sample: list[Row], header: bool | None) -> tuple[int
     rows = [[cleaned(cell) or "" for cell in cells[: _extent(cells)]] for _, cells in sample]
     if header is False:
         return 0, None
-    if tall := tall_header(rows[:MOST_ROWS]):
-        return 0, tall
     start = _find_header(rows)
+    for first in range(start + 1):
+        if tall := tall_header(rows[first : first + MOST_ROWS]):
+            return first, tall
     for first in dict.fromkeys((0, start)) if header is None else ():
         if _starts_with_ballot(rows[first:]):
             like = f"{account.row_name} {sample[first][0]} is like the others"
@@ -112,9 +114,7 @@ def _header(source: Source, sample: list[Row], header: bool | None) -> tuple[int
             )
             return first, None
     where = f"{source.name}, {account.row_name} {sample[start][0]}"
-    return start, tall_header(rows[start:][:MOST_ROWS]) or _plain_header(
-        rows[start:], where, header
-    )
+    return start, _plain_header(rows[start:], len(sample[start][1]), where, header)
 
 
 def in_batches(rows: Iterable[tuple[int, Any]]) -> Iterator[Batch]:

@@ -27,6 +27,7 @@ _Line = tuple[int, str]
 @dataclass
 class _Header:
     kind: str
+    title: str = ""
     n_alternatives: int | None = None
     n_voters: int | None = None
     n_ballots: int | None = None
@@ -54,6 +55,8 @@ def _current_header(lines: list[_Line], name: str, header: _Header) -> list[_Lin
         key, where = " ".join(key.upper().split()), f"{name}, line {number}"
         if key == "DATA TYPE":
             header.kind = value.strip().lower() or header.kind
+        elif key == "TITLE":
+            header.title = value.strip()
         elif key == "NUMBER ALTERNATIVES":
             header.n_alternatives = _whole(value, where, "the number of alternatives")
         elif key == "NUMBER VOTERS":
@@ -155,6 +158,7 @@ def read_preflib(source: Source, numbers: bool = False) -> Orders:
     _check_totals(header, counts, name)
     check_size(sum(counts), MAX_VOTERS, f"voters in {name}")
     account.formats.append(f"PrefLib {header.kind}")
+    account.title = header.title
     account.layout, account.n_rows = "counted ballots", len(counts)
     if uncast := [number for (number, _), count in zip(body, counts) if not count]:
         account.note("dropped", "its count is 0", rows=uncast, asked=True)

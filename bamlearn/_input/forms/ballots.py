@@ -1,7 +1,7 @@
 """Ballots as voters cast them: with skipped ranks, overvotes, write-ins and repeats."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -57,13 +57,13 @@ def is_ballot_mark(label: Hashable) -> bool:
     return simplified(label) in ("undervote", "overvote")
 
 
-def _marked(table: Table, entries: Entries, options: Options, rows: Array) -> Array:
+def _marked(table: Table, entries: Entries, unranked: Sequence[Any] | None, rows: Array) -> Array:
     """Mark the entries that name no candidate, and note each kind of them."""
     labels = entries.labels
-    if options.unranked is None:
+    if unranked is None:
         marks = [_usual_mark(entries, code) for code in range(len(labels))]
     else:
-        given = {as_text(mark).casefold() for mark in options.unranked}
+        given = {as_text(mark).casefold() for mark in unranked}
         marks = ["not ranked" if as_text(x).casefold() in given else None for x in labels]
     dropped = np.zeros(len(entries.item), dtype=bool)
     for mark in dict.fromkeys(filter(None, marks)):
@@ -78,7 +78,7 @@ def _marked(table: Table, entries: Entries, options: Options, rows: Array) -> Ar
             rows[own],
             *(() if is_ballot_mark(labels[codes[0]]) else advice),
             unit="cell",
-            asked=options.unranked is not None,
+            asked=unranked is not None,
         )
     return dropped
 
@@ -156,9 +156,9 @@ def first_places(table: Table, entries: Entries, rows: Array) -> Entries:
     return entries.take(~again)
 
 
-def cleaned(table: Table, entries: Entries, options: Options, rows: Array) -> Entries:
+def cleaned(table: Table, entries: Entries, unranked: Sequence[Any] | None, rows: Array) -> Entries:
     """Drop the entries that name no candidate or repeat one; `rows` has the row of each."""
-    kept = np.flatnonzero(~_marked(table, entries, options, rows)) if len(rows) else rows
+    kept = np.flatnonzero(~_marked(table, entries, unranked, rows)) if len(rows) else rows
     if not len(kept):
         raise InputError("the input is empty: no ranking has an alternative")
     entries = first_places(table, entries.take(kept), rows[kept])
@@ -178,7 +178,7 @@ def ballot_entries(table: Table, question: Question, options: Options) -> Entrie
         entries = _with_ties(table, _of_places(table, question))
     else:
         entries = (_of_marks if question.form is Form.MARKS else _of_one_cell)(table, question)
-    entries = cleaned(table, entries, options, entries.order)
+    entries = cleaned(table, entries, options.unranked, entries.order)
     if question.form is Form.MARKS:
         _note_shared_ranks(table, entries)
     return entries

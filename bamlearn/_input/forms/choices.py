@@ -16,10 +16,9 @@ from bamlearn._input.forms.columns import (
     optional_column,
     refuse_missing,
     required_column,
-    voters_of,
+    voters_and_tasks,
     weights_of,
     with_assumed_voter,
-    within,
 )
 from bamlearn._input.forms.rankings import first_repeat
 from bamlearn._input.labels import encode, quoted
@@ -133,12 +132,18 @@ def _best_and_worst(table: Table, options: Options) -> Array:
     return marks
 
 
+def _task_column(table: Table, options: Options, voter: Array, marks: Array) -> Hashable | None:
+    column = optional_column(table, options.task, usual.TASK, "task")
+    if column is not None or options.task is False or np.bincount(voter, marks > 0).max() <= 1:
+        return column
+    return guess_task(table, voter, lambda task: bool((np.bincount(task, marks > 0) == 1).all()))
+
+
 def orders_of_choices(table: Table, options: Options) -> Orders:
     """Store "each chosen option beats each other option of its task"."""
     rows = np.arange(len(table))
     marks = _best_and_worst(table, options)
-    several = isinstance(options.alternative, list | tuple)
-    if several:
+    if isinstance(options.alternative, list | tuple):
         columns = [table.require(name, (), "alternative") for name in options.alternative]
         labels, item = feature_labels(table, [table.columns[column] for column in columns])
     else:
@@ -146,22 +151,14 @@ def orders_of_choices(table: Table, options: Options) -> Orders:
         column = required_column(table, options.alternative, names, "alternative")
         labels, item = label_codes(table, table.columns[column], "alternative")
         refuse_missing(table, item, rows, "alternative")
-    task_column = optional_column(table, options.task, usual.TASK, "task")
     options = with_assumed_voter(table, options)
-    voter = np.zeros_like(rows) if options.voters else voters_of(table, options, rows)[1]
-    if task_column is None and options.task is None and np.bincount(voter, marks > 0).max() > 1:
-        task_column = guess_task(
-            table, voter, lambda t: bool((np.bincount(t, marks > 0) == 1).all())
-        )
+    voters, voter, task = voters_and_tasks(
+        table, options, lambda voter: _task_column(table, options, voter, marks)
+    )
     if options.alternative is None:
         _refuse_positions(table, column, labels, item)
-    tasks: tuple[Labels, Array] = (0,), np.zeros_like(rows)
-    if task_column is not None:
-        tasks = label_codes(table, table.columns[task_column], "task")
-        refuse_missing(table, tasks[1], rows, "task")
-    voters, voter = voters_of(table, options, rows, tasks)
-    task = within(voter, tasks[1])
-    if task_column is None and (again := first_repeat(task, item)) is not None:
+    has_tasks = options.task is not None or "task" in table.account.roles.values()
+    if not has_tasks and (again := first_repeat(task, item)) is not None:
         raise InputError(
             f"{table.place(again)}: a voter sees an alternative twice; name the column of tasks ",
             *("with ", _Option("task")),

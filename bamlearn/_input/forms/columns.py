@@ -45,17 +45,12 @@ def refuse_missing(table: Table, codes: Array, rows: Array, what: str, *advice: 
         raise InputError(f"{table.place(row)}: the {what} is missing", *advice)
 
 
-def voters_of(
-    table: Table, options: Options, rows: Array, units: tuple[Labels, Array] | None = None
-) -> tuple[Labels, Array]:
-    """Return the voters of `rows`, and the code of each row of the table.
-
-    With ``voters="each"``, each of `units` (by default, each row) is a voter.
-    """
+def voters_of(table: Table, options: Options, rows: Array) -> tuple[Labels, Array]:
+    """Return the voters of `rows`, and the code of each row of the table."""
     if options.voters == "one":
         return (0,), np.zeros(len(table), dtype=np.int64)
     if options.voters == "each":
-        return units or (tuple(range(len(table))), np.arange(len(table)))
+        return tuple(range(len(table))), np.arange(len(table))
     column = optional_column(table, options.voter, usual.VOTER, "voter")
     if column is None:
         raise InputError(
@@ -89,6 +84,25 @@ def with_assumed_voter(table: Table, options: Options) -> Options:
 def within(voter: Array, task: Array) -> Array:
     """Number the tasks so that no two voters share one."""
     return np.unique(voter * (task.max() + 2) + task + 1, return_inverse=True)[1]
+
+
+def voters_and_tasks(
+    table: Table, options: Options, find_task: Callable[[Array], Hashable | None]
+) -> tuple[Labels, Array, Array]:
+    """Return the voters of a long table, and each row's voter and task.
+
+    `find_task` gets each row's voter as far as a column tells it, and names the tasks' column.
+    """
+    rows = np.arange(len(table))
+    voters, voter = ((0,), 0 * rows) if options.voters else voters_of(table, options, rows)
+    column = find_task(voter)
+    if column is None:
+        return voters, voter, voter
+    tasks, task = label_codes(table, table.columns[column], "task")
+    refuse_missing(table, task, rows, "task")
+    if options.voters == "each":
+        return tasks, task, task
+    return voters, voter, within(voter, task)
 
 
 def guess_task(table: Table, voter: Array, is_clean: Callable[[Array], bool]) -> Hashable | None:

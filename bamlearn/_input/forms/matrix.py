@@ -1,12 +1,13 @@
 """Win matrices: a row and a column for each player, and in each cell the row's wins."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from bamlearn._core.arrays import Array
+from bamlearn._input.bystanders import contents_of
 from bamlearn._input.cells import as_text, is_blank, simplified, to_number
 from bamlearn._input.forms.outcomes import result_sign
 from bamlearn._input.labels import composed, quoted
@@ -20,28 +21,43 @@ _MARGINS = {"total", "totals", "sum", "all", "wins", "losses"}
 
 @dataclass(frozen=True)
 class Square:
-    """The players' columns, the row of each, and the column that names the rows, if one does."""
+    """The players, the column and the row of each, and the column that names the rows, if any."""
 
+    players: list[Hashable]
     columns: list[Hashable]
     rows: list[int]
     corner: Hashable | None
+
+
+def _key(name: Any) -> str:
+    return composed(as_text(name)).casefold()
+
+
+def _square(table: Table, names: Sequence[Any], corner: Hashable | None) -> Square | None:
+    row_of = {_key(name): row for row, name in enumerate(names) if simplified(name) not in _MARGINS}
+    others = [c for c in table.columns if c != corner and simplified(c) not in _MARGINS]
+    columns = [column for column in others if _key(column) in row_of]
+    n_margins = sum(simplified(name) in _MARGINS for name in names)
+    if not 2 <= len(columns) == len(row_of) == len(names) - n_margins:
+        return None
+    # Further columns of numbers would be alternatives that have no row.
+    extras = (contents_of(table, column) for column in others if column not in columns)
+    if any(it.holds == "numbers" and it.role is None for it in extras):
+        return None
+    rows = [row_of[_key(column)] for column in columns]
+    players = [composed(as_text(names[row])) for row in rows] if table.from_file else columns
+    return Square(list(players), columns, rows, corner)
 
 
 def find_square(table: Table) -> Square | None:
     """Return the square part of a table whose rows are named as its columns are."""
     if not 2 <= len(table) <= len(table.columns) + 1:
         return None
-    corner = next(iter(table.columns))
-    indexed = table.index is not None and table.index != list(range(len(table)))
-    names = table.index if indexed and table.index else table.columns[corner]
-    row_of = {composed(as_text(name)): row for row, name in enumerate(names)}
-    others = list(table.columns)[not indexed :]
-    columns = [c for c in others if simplified(c) not in _MARGINS]
-    players = {name for name in row_of if simplified(name) not in _MARGINS}
-    written = [composed(as_text(column)) for column in columns]
-    if len(row_of) < len(names) or len(players) < 2 or sorted(written) != sorted(players):
-        return None
-    return Square(columns, [row_of[name] for name in written], None if indexed else corner)
+    if table.index is not None and table.index != list(range(len(table))):
+        return _square(table, table.index, None)
+    names = set(map(_key, table.columns))
+    corners = [c for c, cells in table.columns.items() if _key(cells[0]) in names][:1]
+    return _square(table, table.columns[corners[0]], corners[0]) if corners else None
 
 
 def _count(cell: Any, decimal: str) -> float | None:
@@ -104,5 +120,4 @@ def orders_of_matrix(table: Table, options: Options) -> Orders:
     sign = -sign if options.best == "low" else sign
     voter = np.arange(len(a)) if options.voters == "each" else np.zeros_like(a)
     voters = tuple(range(voter.max(initial=0) + 1))
-    labels = tuple(map(composed, square.columns) if table.from_file else square.columns)
-    return orders_of_pairs(labels, voters, voter, a, b, sign, weight)
+    return orders_of_pairs(tuple(square.players), voters, voter, a, b, sign, weight)

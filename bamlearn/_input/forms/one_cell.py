@@ -22,6 +22,7 @@ def separator_of(cells: Sequence[Any]) -> str:
     texts = [cell for cell in cells if isinstance(cell, str)]
     if texts and all(text.startswith("[") and text.endswith("]") for text in texts):
         return ","
+    texts = [text.replace(">", "") if "<" in text else text for text in texts]  # HTML
     # Many ballots rank only one candidate, so a third of the cells is enough.
     return next((s for s in _SEPARATORS if 3 * sum(s in t for t in texts) >= len(texts) > 0), "")
 

@@ -16,7 +16,7 @@ from bamlearn._input.forms.columns import (
     optional_column,
     refuse_missing,
     required_column,
-    voters_of,
+    voters_and_tasks,
     weights_of,
     with_assumed_voter,
     within,
@@ -87,6 +87,12 @@ def ranked_cells(
     return kept
 
 
+def oriented(values: Array, kind: str, options: Options) -> Array:
+    """Return the numbers as levels, of which the lowest is best."""
+    best = options.best or ("low" if kind == "ranks" else "high")
+    return values if best == "low" else -values
+
+
 def _restarts(group: Array, values: Array) -> bool:
     """Tell whether each group has the best rank of all exactly once, as a ranking would."""
     return bool((np.bincount(group, values == np.nanmin(values)) == 1).all())
@@ -133,55 +139,53 @@ def _refuse_repeat(table: Table, entries: Entries, who: Hashable, row: int, kind
     )
 
 
-def orders_of_scores(table: Table, options: Options, kind: str) -> Orders:
-    """Store a long table of "ranks" or "ratings", as `kind` says."""
-    word, rows = kind[:-1], np.arange(len(table))
-    # Numbers in `unranked` are ranks, and leave the usual words for a skipped rank in force.
-    given = replace(options, unranked=None) if options.unranked_numbers() else options
-    table.account.layout = f"{kind}, a row for each voter and alternative"
-    names = (*usual.ALTERNATIVE, *usual.MORE_ALTERNATIVES)
-    column = required_column(table, options.alternative, names, "alternative")
-    known = usual.RANK if kind == "ranks" else usual.RATING
-    numbers = required_column(table, getattr(options, word), known, word)
-    values = grades(table, numbers, options)
-    table.note("dropped", f"there is no {word}", rows[np.isnan(values)])
+def _alternatives(table: Table, column: Hashable) -> tuple[Table, Labels, Array]:
+    """Return the rows that name an alternative, the alternatives, and each row's."""
     labels, item = label_codes(table, table.columns[column], "alternative")
-    is_election = kind == "ranks" and (
-        simplified(column).startswith("candidate") or any(map(is_ballot_mark, labels))
-    )
-    refuse_missing(table, item, rows[:0] if is_election else rows, "alternative")
-    options = with_assumed_voter(table, options)
-    voter = np.zeros_like(rows) if options.voters else voters_of(table, options, rows)[1]
-    task_column = _task_column(table, options, kind, voter, item, values)
-    tasks: tuple[Labels, Array] | None = None
-    if task_column is not None:
-        tasks = label_codes(table, table.columns[task_column], "task")
-        refuse_missing(table, tasks[1], rows, "task")
-    voters, voter = voters_of(table, options, rows, tasks)
-    order = voter if tasks is None else within(voter, tasks[1])
-    best = options.best or ("low" if kind == "ranks" else "high")
-    entries = Entries(labels, order, item, values if best == "low" else -values)
-    if not is_election and (row := first_repeat(order, item)) is not None:
-        _refuse_repeat(table, entries, voters[voter[row]], row, kind)
+    if not labels:
+        refuse_missing(table, item, np.arange(len(table)), "alternative")
+    if (item >= 0).all():
+        return table, labels, item
+    table.note("dropped", "the alternative is missing", np.flatnonzero(item < 0))
+    return table.take(np.flatnonzero(item >= 0).tolist()), labels, item[item >= 0]
+
+
+def _ranked_rows(table: Table, options: Options, kind: str, order: Array, values: Array) -> Array:
     from_zero = kind == "ranks" and bool((np.bincount(order, values == 0) == 1).all())
     # In a long table an unranked alternative has no row, so that this 0 is hardly a blank.
     if from_zero and options.unranked is None and (values == 1).any():
-        advice = (
-            "if 0 stands for not ranked, give ",
-            _Option("unranked", 0),
-            "; ",
-            _Option("unranked", None),
-            " settles it",
-        )
-        table.account.note("assumed", "the ranks count from 0", *advice)
+        advice = _Option("unranked", None), " settles it; if 0 stands for not ranked, give "
+        table.account.note("assumed", "the ranks count from 0", *advice, _Option("unranked", 0))
         options = replace(options, unranked=())
-    kept = ranked_cells(table, values, rows, kind, options, from_zero)
+    table.note("dropped", f"there is no {kind[:-1]}", np.flatnonzero(np.isnan(values)))
+    rows = np.arange(len(table))
+    return rows[ranked_cells(table, values, rows, kind, options, from_zero)]
+
+
+def orders_of_scores(table: Table, options: Options, kind: str) -> Orders:
+    """Store a long table of "ranks" or "ratings", as `kind` says."""
+    table.account.layout = f"{kind}, a row for each voter and alternative"
+    names = (*usual.ALTERNATIVE, *usual.MORE_ALTERNATIVES)
+    column = required_column(table, options.alternative, names, "alternative")
+    word, known = ("rank", usual.RANK) if kind == "ranks" else ("rating", usual.RATING)
+    numbers = required_column(table, getattr(options, word), known, word)
+    table, labels, item = _alternatives(table, column)
+    rows, values = np.arange(len(table)), grades(table, numbers, options)
+    options = with_assumed_voter(table, options)
+    voters, voter, order = voters_and_tasks(
+        table, options, lambda voter: _task_column(table, options, kind, voter, item, values)
+    )
+    entries = Entries(labels, order, item, oriented(values, kind, options))
+    is_election = simplified(column).startswith("candidate") or any(map(is_ballot_mark, labels))
+    is_election &= kind == "ranks"
+    if not is_election and (row := first_repeat(order, item)) is not None:
+        _refuse_repeat(table, entries, voters[voter[row]], row, kind)
+    kept = _ranked_rows(table, options, kind, order, values)
+    entries = entries.take(kept)
+    if is_election:
+        # Numbers in `unranked` are ranks, and leave the usual words for a skipped rank in force.
+        marks = None if options.unranked_numbers() else options.unranked
+        entries = cleaned(table, entries, marks, kept)
     owner, weight = np.zeros(order.max() + 1, dtype=np.int64), np.ones(order.max() + 1)
     owner[order], weight[order] = voter, weights_of(table, options, rows, order)
-    if is_election:
-        table.note("dropped", "the candidate is missing", rows[item < 0])
-        kept &= item >= 0
-    entries = (
-        cleaned(table, entries.take(kept), given, rows[kept]) if is_election else entries.take(kept)
-    )
     return entries.orders(voters, owner, weight)

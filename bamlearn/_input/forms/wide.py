@@ -9,7 +9,7 @@ from bamlearn._input.cells import simplified
 from bamlearn._input.forms.ballots import ballot_entries
 from bamlearn._input.forms.columns import free_column, refuse_missing, weights_of
 from bamlearn._input.forms.entries import Entries
-from bamlearn._input.forms.scores import grades, note_words, ranked_cells
+from bamlearn._input.forms.scores import grades, note_words, oriented, ranked_cells
 from bamlearn._input.labels import composed, distinct, listing, quoted
 from bamlearn._input.options import Options
 from bamlearn._input.orders import Orders
@@ -145,8 +145,7 @@ def _grid_entries(table: Table, question: Question, options: Options, kind: str 
     row, item = np.nonzero(~np.isnan(values))
     numbers = values[row, item]
     kept = ranked_cells(table, numbers, row, kind, options, is_zero_based(values))
-    best = options.best or ("low" if kind == "ranks" else "high")
-    return Entries(labels, row, item, numbers if best == "low" else -numbers).take(kept)
+    return Entries(labels, row, item, oriented(numbers, kind, options)).take(kept)
 
 
 def _note_left_out(table: Table, question: Question) -> None:
@@ -187,6 +186,8 @@ def orders_of_wide(table: Table, options: Options, kind: str | None) -> Orders:
     else:
         account.layout = question.form.value
         entries = ballot_entries(table, question, options)
+    silent = np.flatnonzero(np.bincount(entries.order, minlength=len(table)) == 0)
+    table.note("dropped", "it has no answer", silent)
     voters, owner = _voters(table, options, question)
     names = usual.WEIGHT if question.is_grid else usual.BALLOT_COUNT
     weight = weights_of(table, options, np.arange(len(table)), names=names)

@@ -44,6 +44,13 @@ class WideTasks:
     worst: Hashable | None
     slots: Slots
 
+    @property
+    def may_be_pair(self) -> bool:
+        """Whether two columns of labels and an outcome, which may be a tie, describe it as well."""
+        described = all(len(slot) > 1 for slot in self.slots.values())
+        is_conjoint = described and simplified(self.chosen) in usual.CHOSEN
+        return len(self.slots) == 2 and self.worst is None and not is_conjoint
+
 
 def _in_order(columns: list[Hashable]) -> Slots:
     return {str(number): {"": column} for number, column in enumerate(columns, start=1)}
@@ -142,7 +149,7 @@ def _slot_of(answer: object, tasks: WideTasks) -> int:
     key = _slot_key(as_text(answer))
     if key in keys:
         return keys.index(key)
-    if keys == list(ascii_lowercase[: len(keys)]) and any_number(key) in range(1, len(keys) + 1):
+    if keys == list(ascii_lowercase[: len(keys)]) and key in map(str, range(1, len(keys) + 1)):
         return int(key) - 1
     names = [simplified(slot.get("")) for slot in tasks.slots.values()]
     return names.index(simplified(answer)) if simplified(answer) in names else -1

@@ -132,7 +132,7 @@ class Grids:
     def _is_on_scale(self, column: Hashable, plain: list[Hashable]) -> bool:
         values, others = self._sampled(column), np.nan_to_num(self._values(plain))
         values = values[~np.isnan(values)]
-        top = next((top for top in _USUAL_SCALES if others.max() <= top), 2 * others.max())
+        top = next((top for top in _USUAL_SCALES if others.max() <= top), 2 * float(others.max()))
         as_whole = (others % 1).any() or not (values % 1).any()
         low = min(others.min(), 0)
         return bool(len(values) and as_whole and low <= values.min() and values.max() <= top)

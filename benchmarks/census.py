@@ -1,0 +1,119 @@
+"""Both bounds across PrefLib, by group, with default settings; and overruns of short limits.
+
+Usage: python benchmarks/census.py DATA_FOLDER [--only GROUP_OR_FILE ...] [--methods ...]
+
+The folder holds census.csv and the files in census/. Results are added to --out, and the tables
+show all that it holds, so the benchmark can be run in parts.
+"""
+
+import argparse
+import csv
+from functools import partial
+from pathlib import Path
+from statistics import geometric_mean, median
+
+from racing import METHODS, Ledger, Result, Run, cell
+from reporting import markdown
+
+from bamlearn import read_preferences
+
+LIMIT = 30.0
+#: Files of more alternatives than this get the longer limit.
+LARGEST, LONGER_LIMIT = 5000, 120.0
+#: The limits whose overruns are measured, each with whether the Numba cache is empty.
+SHORT_LIMITS = ((2.0, False), (2.0, True), (15.0, False), (15.0, True))
+
+Row = dict[str, str]
+Results = dict[Run, Result]
+
+
+def default_run(row: Row, method: str) -> Run:
+    limit = LONGER_LIMIT if int(row["alternatives"]) > LARGEST else LIMIT
+    return Run(row["file"], method, limit, cores=1)
+
+
+def short_run(row: Row, limit: float, cold: bool) -> Run:
+    return Run(row["file"], "bamlearn", limit, 1, cold)
+
+
+def by_file(rows: list[Row], results: Results) -> str:
+    lines = []
+    for row in rows:
+        own, *peers = (results.get(default_run(row, method)) for method in METHODS)
+        if own is not None:
+            shape = f"{int(row['distinct_voters']):,} x {int(row['alternatives']):,}"
+            near = "never" if own.near is None else f"{own.near:.1f} s"
+            ours = [cell(own), f"{own.upper / own.lower:.2f}", near]
+            known = [row["lower"], row["prototype_upper"]]
+            lines.append([row["file"], row["group"], shape, *ours, *known, *map(cell, peers)])
+    header = ["file", "group", "voters x alternatives", "bamlearn", "upper / lower"]
+    header += ["within twice", "listed lower", "listed prototype", *METHODS[1:]]
+    return markdown(header, lines)
+
+
+def mean_ratio(rows: list[Row], results: Results, method: str) -> str:
+    """Average upper / lower. Where a peer cannot build its formula, it has the paper's bounds."""
+    found = [results[run] for row in rows if (run := default_run(row, method)) in results]
+    return f"{geometric_mean(r.upper / r.lower for r in found):.2f}" if found else ""
+
+
+def by_group(rows: list[Row], results: Results) -> str:
+    lines = []
+    for group in dict.fromkeys(row["group"] for row in rows):
+        members = [row for row in rows if row["group"] == group]
+        runs = [(row, results.get(default_run(row, "bamlearn"))) for row in members]
+        done = [(row, own) for row, own in runs if own is not None]
+        if not done:
+            continue
+        near = [own.near for _, own in done if own.near is not None]
+        when = f"{len(near)}, in a median of {median(near):.1f} s" if near else "0"
+        weaker = sum(own.lower < int(row["lower"] or 0) for row, own in done)
+        larger = sum(own.upper > float(row["prototype_upper"] or "inf") for row, own in done)
+        ratios = [mean_ratio(members, results, method) for method in METHODS]
+        memory = max(own.megabytes for _, own in done)
+        lines.append([group, f"{len(done)} of {len(members)}", *ratios, when, memory])
+        lines[-1] += [weaker, larger]
+    header = ["group", "files", *METHODS, "files within twice", "most MB"]
+    return markdown([*header, "bounds below the listed", "models above the prototype"], lines)
+
+
+def overruns(rows: list[Row], results: Results) -> str:
+    lines = []
+    for limit, cold in SHORT_LIMITS:
+        runs = [run for row in rows if (run := short_run(row, limit, cold)) in results]
+        if runs:
+            worst = max(runs, key=lambda run: results[run].seconds)
+            overrun = f"{max(0, results[worst].seconds - limit):.2f} s"
+            cache = "empty" if cold else "filled"
+            lines.append([f"{limit:g} s", cache, len(runs), overrun, worst.name])
+    return markdown(["time limit", "Numba cache", "files", "longest overrun", "slowest"], lines)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("--only", nargs="+", help="groups, or beginnings of file names")
+    parser.add_argument("--methods", nargs="*", default=METHODS, choices=METHODS)
+    parser.add_argument("--overruns", nargs="*", type=float, default=[], choices=(2, 15))
+    parser.add_argument("--cache", choices=("filled", "empty"), help="for overruns; default both")
+    parser.add_argument("--out", type=Path, default=Path(__file__).parent / "out" / "census.jsonl")
+    parser.add_argument("--redo", action="store_true", help="measure again what is kept")
+    args = parser.parse_args()
+    with open(args.data / "census.csv") as file:
+        rows = list(csv.DictReader(file))
+    ledger = Ledger(args.out)
+    for row in rows:
+        if args.only and not (
+            row["group"] in args.only or row["file"].startswith(tuple(args.only))
+        ):
+            continue
+        runs = [default_run(row, method) for method in args.methods]
+        for limit, cold in SHORT_LIMITS:
+            if limit in args.overruns and args.cache in (None, "empty" if cold else "filled"):
+                runs.append(short_run(row, limit, cold))
+        ledger.fill(runs, partial(read_preferences, args.data / "census" / row["file"]), args.redo)
+    print(*(table(rows, ledger.results) for table in (by_group, by_file, overruns)), sep="\n\n")
+
+
+if __name__ == "__main__":
+    main()

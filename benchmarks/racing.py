@@ -1,0 +1,167 @@
+"""Running bamlearn or a peer on one profile, in processes of its own, and keeping the results.
+
+The time starts once the profile is in memory and, unless the run is cold, the kernels are
+compiled. Every model of bamlearn is verified.
+"""
+
+import contextlib
+import json
+import multiprocessing
+import os
+import tempfile
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+from peers import PEERS, Ranking, can_build, paper_bounds, rankings_of
+from reporting import timed
+
+from bamlearn import BooleanAttributeModel, Profile, verify
+
+METHODS = ("bamlearn", *PEERS)
+POLL_SECONDS = 0.05
+#: A peer is stopped when it holds this much memory.
+MOST_MEGABYTES = 6000
+
+
+@dataclass(frozen=True)
+class Run:
+    """What to measure. A cold run starts with an empty Numba cache."""
+
+    name: str
+    method: str
+    limit: float
+    cores: int
+    cold: bool = False
+
+
+@dataclass
+class Result:
+    """The bounds that a run reached. `near` is when a model came within twice the final bound."""
+
+    lower: int
+    upper: int
+    seconds: float = 0.0
+    megabytes: int = 0
+    near: float | None = None
+    built: bool = True
+
+
+def warm_up() -> None:
+    """Compile the kernels, by fitting long rankings, short ones and approval ballots."""
+    rng = np.random.default_rng(0)
+    approvals = [[set(order[:8]), set(order[8:])] for order in np.argsort(rng.random((40, 30)))]
+    for rankings in (np.argsort(rng.random((30, 12))), np.argsort(rng.random((600, 7))), approvals):
+        BooleanAttributeModel(max_iter=3, time_limit=None).fit(rankings)
+
+
+def run_bamlearn(run: Run, profile: Profile, pipe: Any) -> None:
+    warnings.simplefilter("ignore")
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as cache:
+        if run.cold:
+            os.environ["NUMBA_CACHE_DIR"] = cache
+        else:
+            warm_up()
+        model = BooleanAttributeModel(time_limit=run.limit, n_jobs=run.cores, random_state=0)
+        pipe.send(("start", None))
+        seconds = timed(lambda: model.fit(profile))[1]
+    assert verify(profile, model)
+    near = next((at for at, _, upper in model.history_ if upper <= 2 * model.lower_bound_), None)
+    pipe.send(("result", Result(model.lower_bound_, model.n_attributes_, seconds, near=near)))
+
+
+def run_peer(function: Callable[..., None], run: Run, rankings: list[Ranking], pipe: Any) -> None:
+    with contextlib.suppress(AttributeError):  # Not every system can pin a process.
+        process = psutil.Process()
+        process.cpu_affinity(process.cpu_affinity()[: run.cores])
+    pipe.send(("start", None))
+    function(rankings, lambda *report: pipe.send(report))
+
+
+def megabytes_of(workers: list[Any]) -> int:
+    with contextlib.suppress(psutil.NoSuchProcess):
+        alive = (psutil.Process(worker.pid) for worker in workers if worker.is_alive())
+        return sum(process.memory_info().rss for process in alive) // 2**20
+    return 0
+
+
+def watch(run: Run, result: Result, workers: list[Any], pipe: Any) -> Result:
+    """Follow the workers' reports and memory, until the bounds meet or the time is up."""
+    started, peak, is_peer = None, 0, run.method in PEERS
+    while pipe.poll() or any(worker.is_alive() for worker in workers):
+        what, value = pipe.recv() if pipe.poll(POLL_SECONDS) else (None, None)
+        if what == "start":
+            started = started or time.perf_counter()
+        elif what == "result":
+            value.megabytes = peak
+            return value
+        elif what == "lower":
+            result.lower = max(result.lower, value)
+        elif what == "upper":
+            result.upper = min(result.upper, value)
+        if started:
+            result.seconds = time.perf_counter() - started
+            result.megabytes = peak = max(peak, megabytes_of(workers))
+        is_over = result.lower >= result.upper or result.seconds > run.limit
+        if is_peer and (is_over or peak > MOST_MEGABYTES):
+            break
+    assert is_peer, "the fit failed"
+    return result
+
+
+def measure(run: Run, profile: Profile) -> Result:
+    """Carry out one run."""
+    context = multiprocessing.get_context("spawn")
+    ours, theirs = context.Pipe(duplex=False)
+    if run.method in PEERS:
+        rankings = rankings_of(profile)
+        result = Result(*paper_bounds(rankings), built=can_build(rankings))
+        if not result.built:
+            return result
+        jobs: list[Any] = [(run_peer, (peer, run, rankings, theirs)) for peer in PEERS[run.method]]
+    else:
+        result, jobs = Result(0, 0), [(run_bamlearn, (run, profile, theirs))]
+    workers = [context.Process(target=target, args=arguments) for target, arguments in jobs]
+    for worker in workers:
+        worker.start()
+    try:
+        return watch(run, result, workers, ours)
+    finally:
+        for worker in workers:
+            worker.kill()
+            worker.join()
+
+
+class Ledger:
+    """Results in a file, a line of JSON each. Files can be joined, and the last line counts."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        lines = path.read_text().splitlines() if path.exists() else []
+        self.results = {Run(**run): Result(**result) for run, result in map(json.loads, lines)}
+
+    def fill(self, runs: list[Run], load: Callable[[], Profile], redo: bool) -> None:
+        """Carry out those runs on one profile that have no result yet, or with `redo` all."""
+        missing = [run for run in runs if redo or run not in self.results]
+        if not missing:
+            return
+        profile = load()
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        for run in missing:
+            self.results[run] = measure(run, profile)
+            with self.path.open("a") as file:
+                print(json.dumps([asdict(run), asdict(self.results[run])]), file=file)
+
+
+def cell(result: Result | None) -> str:
+    """Word a result for a table."""
+    if result is None or not result.built:
+        return "" if result is None else "too large"
+    if result.lower == result.upper:
+        return f"**{result.upper}** in {result.seconds:.2f} s, {result.megabytes} MB"
+    return f"{result.lower:,} to {result.upper:,}, {result.megabytes} MB"

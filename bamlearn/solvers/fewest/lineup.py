@@ -114,15 +114,14 @@ def _stack_searches(part: Part, first_round: int) -> list[Entrant]:
     return [entrant(side) for side in sides if side.n_members <= most_members and side.is_quick]
 
 
-def _searches(part: Part, first_round: int) -> list[Entrant]:
-    """Choose the searches for a model."""
-    stacks, restarts = _stack_searches(part, first_round), Restarts(part)
+def _restarts(part: Part, first_round: int, beside_stacks: bool) -> Entrant:
+    restarts = Restarts(part)
 
-    def wants_restarts(standing: Standing) -> bool:
-        is_small = standing.goal <= _MAX_LOCAL_GOAL or not stacks
+    def is_wanted(standing: Standing) -> bool:
+        is_small = standing.goal <= _MAX_LOCAL_GOAL or not beside_stacks
         return is_small and restarts.can_reach(standing.goal)
 
-    return [*stacks, Entrant(restarts, _SEARCH_WEIGHT, wants_restarts, first_round)]
+    return Entrant(restarts, _SEARCH_WEIGHT, is_wanted, first_round)
 
 
 def lineup(part: Part, solver: str, rank_bound: int, unlimited: bool) -> list[Entrant]:
@@ -130,7 +129,8 @@ def lineup(part: Part, solver: str, rank_bound: int, unlimited: bool) -> list[En
     if solver in ("sat", "enumeration"):
         return [Entrant(_Exact(Sat if solver == "sat" else Enumeration, part), _FORCED_WEIGHT)]
     if solver == "local_search":
-        return _searches(part, first_round=0)
+        stacks = _stack_searches(part, first_round=0)
+        return [*stacks, _restarts(part, 0, bool(stacks))]
     bounds = [Entrant(PatternBound(part), _BOUND_WEIGHT, fades=False)]
     bounds = bounds if PatternBound.applies(part) else []
     if solver == "ilp":
@@ -139,6 +139,7 @@ def lineup(part: Part, solver: str, rank_bound: int, unlimited: bool) -> list[En
             raise does_not_apply("ilp", f"the pattern program of {sizes} is too large")
         return [*bounds, Entrant(_Exact(PatternProgram, part), _FORCED_WEIGHT, first_round=1)]
     is_tiny = _n_variables(part) <= _TINY_VARIABLES or _n_clauses(part, rank_bound) <= _TINY_CLAUSES
+    stacks = _stack_searches(part, first_round=_TINY_ROUNDS if is_tiny else 0)
     # Restarts aim from the lower bound up, so the bound has a round to rise first.
-    searches = _searches(part, first_round=_TINY_ROUNDS if is_tiny else 1)
-    return [*bounds, *_provers(part, rank_bound, unlimited), *searches]
+    restarts = _restarts(part, _TINY_ROUNDS if is_tiny else 1, bool(stacks))
+    return [*stacks, *bounds, *_provers(part, rank_bound, unlimited), restarts]

@@ -74,7 +74,7 @@ def test_known_attributes_are_the_conditions_that_they_are_named_for(wider):
 def test_the_summary_says_who_cares_about_what(fitted):
     lines = [line.split() for line in fitted.summary().splitlines()]
     kind = next(line for line in lines if line[:1] == ["age"])
-    assert kind[1] == "<=" and 33 <= float(kind[2]) <= 45 and "sweet" in kind
+    assert kind[1] == "<=" and 37 <= float(kind[2]) <= 41 and "sweet" in kind
     assert not any(line[:1] == ["noise"] for line in lines)
     assert any(line[:2] == ["price", "+1"] and line[2].startswith("-") for line in lines)
 

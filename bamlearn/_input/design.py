@@ -49,7 +49,8 @@ def _regressors(column: Column) -> Iterator[Regressor]:
     levels = np.unique(values)
     if column.kind in ("number", "time") and len(levels) > 1:
         yield Regressor(column.name, None, float(values.mean()), 2 * float(values.std()))
-    for condition in candidates(Features({column.name: column}), _MAX_CATEGORIES):
+    most = _MAX_CATEGORIES if column.kind == "category" else 1
+    for condition in candidates(Features({column.name: column}), most):
         (clause,) = condition.clauses
         met = clause.holds(column)
         if clause.operator == "missing":

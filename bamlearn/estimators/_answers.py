@@ -6,6 +6,7 @@ from collections.abc import Callable, Hashable
 from typing import Any, Self
 
 import numpy as np
+from scipy.special import expit
 from sklearn.utils.validation import check_is_fitted
 
 from bamlearn._core.arrays import Array, ranges
@@ -212,6 +213,11 @@ class AnswersMixin(AttributeEstimator):
         if (found := self._tastes()) is not None:
             lines += ["", *taste_lines(found)]
         return lines
+
+    def predict_proba(self, X: Any) -> Array:
+        """Return the probabilities that b and that a is preferred, in the order of `classes_`."""
+        odds = self.decision_function(X)
+        return np.column_stack([expit(-odds), expit(odds)])
 
     def _best_first(self, voter: int, needed: int) -> Array:
         def decide(a: Array, b: Array) -> Array:

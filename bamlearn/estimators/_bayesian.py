@@ -8,7 +8,6 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import expit
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
@@ -241,11 +240,6 @@ class BayesianAttributeModel(AnswersMixin):
     def decision_function(self, X: Any) -> Array:
         """Return the log-odds that a is preferred, for (voter, a, b) rows. It is never 0."""
         return super().decision_function(X)
-
-    def predict_proba(self, X: Any) -> Array:
-        """Return the probabilities that b and that a is preferred, in the order of `classes_`."""
-        odds = self.decision_function(X)
-        return np.column_stack([expit(-odds), expit(odds)])
 
     def expected_utilities(self) -> Array:
         """Return each voter's posterior mean score of each alternative."""

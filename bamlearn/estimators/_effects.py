@@ -1,19 +1,17 @@
 """The net effects of known attributes."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from bamlearn._core.arrays import Array
-from bamlearn._core.notebook import Shown
 from bamlearn._inference.contrasts import contrasts
 from bamlearn._inference.votes import Votes
 from bamlearn._input.conditions import Column, Features
 from bamlearn._input.design import Design, Regressor
-from bamlearn.estimators._tables import aligned, frame_of_rows, wrapped
+from bamlearn.estimators._tables import ResultTable, aligned, wrapped
 
 _SECONDS_A_DAY = 86_400
 
@@ -43,7 +41,7 @@ class NetEffect(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False)
-class NetEffects(Shown):
+class NetEffects(ResultTable[NetEffect]):
     """Known attributes, the most liked first. It can be iterated, and prints as a table.
 
     Attributes
@@ -58,18 +56,7 @@ class NetEffects(Shown):
     level: float
     notes: tuple[str, ...] = ()
 
-    def __iter__(self) -> Iterator[NetEffect]:
-        return iter(self.rows)
-
-    def __len__(self) -> int:
-        return len(self.rows)
-
-    def __getitem__(self, index: Any) -> Any:
-        return self.rows[index]
-
-    def to_frame(self, library: str = "pandas") -> Any:
-        """Return a "pandas" or "polars" data frame, with a column for each field of a row."""
-        return frame_of_rows(self.rows, NetEffect._fields, library)
+    _columns = NetEffect._fields
 
     def _lines(self, most: int | None = None) -> list[str]:
         """Show the `most` effects that are furthest from 0."""

@@ -1,17 +1,16 @@
 """The leaderboard: its rows, what must be said about them, and its printed form."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bamlearn._core.arrays import Array
-from bamlearn._core.notebook import Shown
 from bamlearn._inference.standings import Standings
 from bamlearn._input.orders import Orders
 from bamlearn.estimators._report import _joined, counted
-from bamlearn.estimators._tables import aligned, frame_of_rows, wrapped
+from bamlearn.estimators._tables import ResultTable, aligned, wrapped
 from bamlearn.estimators._votes import n_people
 
 #: With fewer voters, the reader is told why the intervals are wide.
@@ -42,7 +41,7 @@ class Standing(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False)
-class Leaderboard(Shown):
+class Leaderboard(ResultTable[Standing]):
     """The alternatives, best first. It can be iterated and indexed, and prints as a table.
 
     Attributes
@@ -64,18 +63,7 @@ class Leaderboard(Shown):
     uncompared: tuple[Hashable, ...] = ()
     notes: tuple[str, ...] = ()
 
-    def __iter__(self) -> Iterator[Standing]:
-        return iter(self.rows)
-
-    def __len__(self) -> int:
-        return len(self.rows)
-
-    def __getitem__(self, index: Any) -> Any:
-        return self.rows[index]
-
-    def to_frame(self, library: str = "pandas") -> Any:
-        """Return a "pandas" or "polars" data frame, with a column for each field of a row."""
-        return frame_of_rows(self.rows, Standing._fields, library)
+    _columns = Standing._fields
 
     def _remarks(self) -> dict[Hashable, str]:
         """Mark the alternatives whose place no comparison with the rest supports."""

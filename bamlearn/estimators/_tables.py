@@ -1,13 +1,15 @@
 """Rows of results as lines of text, and as data frames."""
 
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from importlib import import_module
-from typing import Any
+from typing import Any, ClassVar, Generic, TypeVar
 
+from bamlearn._core.notebook import Shown
 from bamlearn._input import params
 
 _LINE_WIDTH = 100
+Row = TypeVar("Row", bound=tuple[Any, ...])
 
 
 def aligned(rows: Sequence[Sequence[str]], sides: str) -> list[str]:
@@ -29,13 +31,27 @@ def wrapped(paragraphs: Iterable[str]) -> list[str]:
     ]
 
 
-def frame_of_rows(rows: Sequence[Sequence[Any]], names: Sequence[str], library: str) -> Any:
-    """Return a "pandas" or "polars" data frame whose labels keep their types."""
-    module = import_module(params.one_of("library", library, ("pandas", "polars")))
-    columns = {}
-    for j, name in enumerate(names):
-        cells = [row[j] for row in rows]
-        plain = len(set(map(type, cells))) == 1 and not isinstance(cells[0], tuple)
-        objects = object if library == "pandas" else module.Object
-        columns[name] = module.Series(cells, dtype=None if plain else objects)
-    return module.DataFrame(columns)
+class ResultTable(Shown, Generic[Row]):
+    """Rows that can be iterated, indexed and turned into a data frame."""
+
+    rows: tuple[Row, ...]
+    _columns: ClassVar[tuple[str, ...]]
+
+    def __iter__(self) -> Iterator[Row]:
+        return iter(self.rows)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.rows[index]
+
+    def to_frame(self, library: str = "pandas") -> Any:
+        """Return a "pandas" or "polars" data frame, with a column for each field of a row."""
+        module = import_module(params.one_of("library", library, ("pandas", "polars")))
+        objects, columns = object if library == "pandas" else module.Object, {}
+        for j, name in enumerate(self._columns):
+            cells = [row[j] for row in self.rows]
+            plain = len(set(map(type, cells))) == 1 and not isinstance(cells[0], tuple)
+            columns[name] = module.Series(cells, dtype=None if plain else objects)
+        return module.DataFrame(columns)

@@ -92,7 +92,6 @@ class Profile(Shown):
         """
         account = Account(formats=["lists"], layout="rankings")
         orders = orders_of_rankings(rankings, weights, counts, alternatives, account)
-        account.n_rows = len(orders.owner)
         return cls(orders, finished(orders, account))
 
     @classmethod
@@ -341,7 +340,9 @@ def _as_profile(X: Any, y: Any = None, sample_weight: Any = None) -> Profile:
     if not isinstance(X, Profile):
         if y is None:
             return Profile.from_rankings(X, weights=sample_weight)
-        return Profile(orders_of_rows(X, y, sample_weight))
+        orders = orders_of_rows(X, y, sample_weight)
+        account = Account(formats=["X and y"], layout="pairwise comparisons")
+        return Profile(orders, finished(orders, account))
     if y is not None:
         raise InputError("a Profile holds its own outcomes; pass it without y")
     if sample_weight is None:

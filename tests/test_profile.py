@@ -126,6 +126,6 @@ def test_sizes_past_the_limits_are_refused():
     with pytest.raises(SizeLimitError, match="voters"):
         Profile.from_rankings([["a", "b"]], counts=[10**12])
     with pytest.raises(SizeLimitError, match="model cells"):
-        BooleanAttributeModel().fit([list(range(100_000))])
+        _ = BooleanAttributeModel().fit([list(range(100_000))]).has_
     with pytest.raises(SizeLimitError, match="pairwise"):
         Profile.from_rankings([list(range(100_000))]).to_comparisons()

@@ -132,6 +132,8 @@ def as_text(value: Any) -> str:
     """Write a typed cell as a CSV would hold it, so that containers agree on their labels."""
     if isinstance(value, str):
         return value.strip()
+    if isinstance(value, bytes):
+        return value.decode("utf-8", "backslashreplace").strip()
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
     return nested_text(value) if is_nested(value) else str(value)

@@ -208,6 +208,7 @@ def refuse_keywords(options: Options, allowed: set[str], what: str) -> None:
 
 def finished(orders: Orders, account: Account, columns: Any = ()) -> Reading:
     """Close the account of some orders."""
+    account.n_rows = account.n_rows or len(orders.owner)
     note_lookalikes(account, orders.voters, "voter")
     note_lookalikes(account, orders.alternatives, "alternative")
     return account.close(columns)

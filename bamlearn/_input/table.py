@@ -3,6 +3,7 @@
 import re
 import sys
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -12,7 +13,7 @@ import numpy as np
 
 from bamlearn._core.arrays import Array
 from bamlearn._input.cells import THOUSANDS, is_blank, simplified, to_number
-from bamlearn._input.labels import Place, factorized, listing, quoted, row_place
+from bamlearn._input.labels import CodedCells, Place, factorized, listing, quoted, row_place
 from bamlearn._input.reading import Account
 from bamlearn.exceptions import InputError, _Option, _Part
 
@@ -128,8 +129,13 @@ class Table:
 
     def numbers(self, column: Hashable, read: Callable[[Any, str], Any] = to_number) -> Array:
         """Read a column as floats, with NaN for blanks."""
+        cells = self.columns[column]
+        if not isinstance(cells, CodedCells) and set(map(type, cells)) <= {int, float}:
+            with suppress(OverflowError):
+                if not np.isinf(array := np.array(cells, dtype=np.float64)).any():
+                    return array
         try:
-            values, codes = factorized(self.columns[column])
+            values, codes = factorized(cells)
         except TypeError:
             raise InputError(f"column {column!r} holds lists or sets, not numbers") from None
         decimal = self.decimal or self._decimal_mark(column, values)

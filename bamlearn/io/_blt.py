@@ -21,7 +21,7 @@ from bamlearn.exceptions import InputError
 from bamlearn.io._source import Source
 from bamlearn.io._text import lines_of
 
-_START = re.compile(r"(?:\s*+#.*+)*+\s*\d+[ \t]+\d+[ \t]*(?:#.*)?\n")
+_START = re.compile(r"(?:\s*+#.*+)*\s*\d+[ \t]+\d+[ \t]*(?:#.*)?\n")
 _BALLOT_LINE = re.compile(
     r"^[ \t]*(?:\(.*\)[ \t]*)?[\d.]+[ \t][\d =\t-]*(?<![\d=])0[ \t]*(#.*)?$", re.M
 )

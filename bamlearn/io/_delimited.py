@@ -16,7 +16,7 @@ from bamlearn.io._source import Source
 from bamlearn.io._text import MAX_LINE_BYTES, head_of, lines_of
 
 _DELIMITERS = "\t;,|"
-_QUOTED = re.compile(r'(?<![^\t;,|\n]) *"[^"]*+(?:""[^"]*+)*+(?:"|\Z)')
+_QUOTED = re.compile(r'(?<![^\t;,|\n]) *"[^"]*+(?:""[^"]*+)*(?:"|\Z)')
 _FIELD_LIMIT = threading.Lock()
 
 

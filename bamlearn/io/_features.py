@@ -46,7 +46,7 @@ def _typed(table: Table, column: Hashable) -> list[Any]:
 
 def file_of_features(origin: Any, container: Container) -> Table:
     """Return a file's table with its cells as they are stored."""
-    source, found = open_file(origin, container, kind="ratings")
+    source, found = open_file(origin, container, kind="features")
     return table_in(source, found, container, features=True)
 
 

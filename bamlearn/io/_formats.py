@@ -49,7 +49,10 @@ def _text_format(source: Source, kind: str | None) -> str:
 
 
 def open_file(origin: Any, container: Container, kind: str | None = None) -> tuple[Source, str]:
-    """Return a file's unpacked and decoded contents, and the name of their format."""
+    """Return a file's unpacked and decoded contents, and the name of their format.
+
+    A file is taken for PrefLib or BLT only if `kind` is that format, "rankings" or None.
+    """
     source = open_source(origin, container.member)
     if source.data.startswith(b"PK\x03\x04"):
         found = "excel"

@@ -14,15 +14,15 @@ from bamlearn.exceptions import InputError
 from bamlearn.io._source import Source
 from bamlearn.io._text import lines_of
 
-_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_NUMBER = r"[-+]?(?:\d++\.?\d*+|\.\d+)(?:[eE][-+]?\d+)?"
 _LINE = re.compile(rf"\s*({_NUMBER})\s+qid:([^\s#]+)([^#]*)(?:#(.*))?\s*", re.IGNORECASE | re.ASCII)
-_FEATURES = re.compile(rf"(?:\s++\d{{1,9}}:(?>{_NUMBER}|NULL|NaN))*+\s*", re.IGNORECASE | re.ASCII)
+_FEATURES = re.compile(rf"(?:\s++\d{{1,9}}:(?>{_NUMBER}|NULL|NaN))*\s*", re.IGNORECASE | re.ASCII)
 _DOCUMENT = re.compile(r"doc_?id\s*[=:]\s*(\S+)|^\s*(\S+)", re.IGNORECASE)
 
 
 def looks_like_letor(head: str) -> bool:
     """Recognise the format by its first line that is no comment."""
-    return bool(re.match(rf"(?:\s*+#.*+)*+\s*{_NUMBER}\s+qid:", head, re.IGNORECASE))
+    return bool(re.match(rf"(?:\s*+#.*+)*\s*{_NUMBER}\s+qid:", head, re.IGNORECASE))
 
 
 def _feature_columns(source: Source, lines: array, texts: list[str]) -> dict[Hashable, list[Any]]:

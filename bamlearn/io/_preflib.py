@@ -18,8 +18,8 @@ from bamlearn.io._text import lines_of
 SUFFIXES = ("soc", "soi", "toc", "toi", "cat")
 
 _NUMBER = r"[0-9]{1,18}+\s*+"
-_TIER = rf"(?:{_NUMBER}|\{{\s*+(?:{_NUMBER}(?:,\s*+{_NUMBER})*+)?\}}\s*+)"
-_BALLOT = re.compile(rf"([0-9]{{1,30}})\s*+[:,]\s*+((?:{_TIER}(?:,\s*+{_TIER})*+)?)", re.ASCII)
+_TIER = rf"(?:{_NUMBER}|\{{\s*+(?:{_NUMBER}(?:,\s*+{_NUMBER})*)?\}}\s*+)"
+_BALLOT = re.compile(rf"([0-9]{{1,30}})\s*+[:,]\s*+((?:{_TIER}(?:,\s*+{_TIER})*)?)", re.ASCII)
 _ONLY_DIGITS = bytes(byte if chr(byte) in "0123456789" else ord(" ") for byte in range(256))
 _Line = tuple[int, str]
 

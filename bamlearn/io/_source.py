@@ -69,11 +69,8 @@ class Source:
 
 def is_source(value: Any) -> bool:
     """Tell a path or an open file from a table in memory."""
-    return (
-        isinstance(value, str | bytes | os.PathLike)
-        or callable(getattr(type(value), "read", None))
-        or hasattr(value, "fileno")
-    )
+    is_path = isinstance(value, str | bytes | os.PathLike)
+    return is_path or callable(getattr(value, "read", None))
 
 
 def _read_up_to(file: IO[Any], limit: int, what: str) -> bytes:

@@ -172,6 +172,17 @@ SURVEYS = {
         ["0: fig > nut > jam", "1: nut > fig > jam", "2: nut > jam > fig"],
         "2 columns: each of 'hours', 'pets'",
     ),
+    "IDs of any name": Layout(
+        "Nr,fig,nut,PID\n1,4,2,7301\n2,1,5,6442\n",
+        ["0: fig > nut", "1: nut > fig"],
+        "2 columns",
+        {"best": "high"},
+    ),
+    "boxes ticked with codes": Layout(
+        "Seen [p],Seen [q],Sort [p],Sort [q]\n1,2,2,1\n,2,1,2\n",
+        ["0: q > p", "1: p > q"],
+        "with 1 best",
+    ),
     "a row of totals": Layout(
         "name,fig,nut\nu,4,2\nTotal,4,2\n", ["u: fig > nut"], "totals", {"best": "high"}
     ),
@@ -251,6 +262,9 @@ MATCHES = {
     "a column for each outcome": Layout(
         "user,model_a,model_b,winner_model_a,winner_model_b,winner_tie\nu,p,q,0,1,0\nv,p,q,0,0,1\n",
         ["u: q > p", "v: p = q"],
+    ),
+    "outcomes that name the columns": Layout(
+        "user,left,right,result\nu,p,q,left\nu,q,r,right\n", ["u: p > q", "u: r > q"]
     ),
     "chosen and rejected": Layout("annotator,rejected,chosen\nu,Bye,Hi\n", ["u: Hi > Bye"]),
     "one answer to two prompts": Layout(

@@ -4,7 +4,7 @@ import pickle
 
 import pytest
 
-from bamlearn import ColumnRole, InputWarning, Profile, read_preferences
+from bamlearn import BooleanAttributeModel, ColumnRole, InputWarning, Profile, read_preferences
 
 BATTLES = (
     "Spring arena\n"
@@ -66,3 +66,8 @@ def test_the_account_is_pickled_but_does_not_count_for_equality(write):
 def test_profiles_that_differ_only_in_unicode_form_are_equal():
     one, other = (Profile.from_rankings({name: [name, "x"]}) for name in ("\xe9", "e\u0301"))
     assert one == other and hash(one) == hash(other)
+
+
+def test_rows_with_y_are_warned_of_lookalikes_too():
+    with pytest.warns(InputWarning, match="'Tea' and 'tea'"):
+        BooleanAttributeModel().fit([(0, "tea", "Tea")], [1])

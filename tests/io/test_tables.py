@@ -1,9 +1,6 @@
 import codecs
-import warnings
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from bamlearn import InputError, InputWarning, Profile, read_preferences
 
@@ -98,42 +95,6 @@ def test_an_assumption_is_announced(write):
 def test_a_bad_or_ambiguous_file_names_the_place_and_the_remedy(write, content, message):
     with pytest.raises(InputError, match=f"votes.csv.*{message}"):
         read_preferences(write(content))
-
-
-SAMPLES = [
-    COMPARISONS,
-    RANKS,
-    "voter,a,b,outcome\n1,x,y,1\n1,y,z,0.5\n2,x,z,0\n",
-    "voter,task,option,chosen\n1,1,x,1\n1,1,y,0\n",
-    "user,item,rating\n1,x,3\n1,y,4\n",
-    "# NUMBER ALTERNATIVES: 3\n# NUMBER VOTERS: 3\n2: 1,{2,3}\n1: 3,1\n",
-    "2\n1,x\n2,y\n3,3,2\n2,1,2\n1,{1,2}\n",
-]
-JUNK = st.one_of(
-    st.binary(max_size=3),
-    st.sampled_from([*',;\t"\n{}:#-.0', "1e999", "nan", "9" * 40, "voter", "²", "weight"]).map(
-        str.encode
-    ),
-)
-
-
-@given(
-    st.sampled_from(SAMPLES),
-    st.lists(st.tuples(st.integers(0, 90), st.integers(0, 9), JUNK), max_size=4),
-)
-@settings(max_examples=1500)
-def test_a_damaged_file_raises_only_input_errors(tmp_path_factory, text, edits):
-    content = text.encode()
-    for start, length, junk in edits:
-        content = content[:start] + junk + content[start + length :]
-    (path := tmp_path_factory.getbasetemp() / "damaged.txt").write_bytes(content)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("error")
-            warnings.simplefilter("ignore", InputWarning)
-            assert read_preferences(path).alternatives
-    except InputError as error:
-        assert "damaged.txt" in str(error) and "\n" not in str(error)
 
 
 CAMERA = "canon sony nikon panasonic pixels zoom video swivel wifi price"

@@ -38,6 +38,8 @@ from bamlearn._input.spellings import label_codes, only_used, stacked_codes
 from bamlearn._input.table import Table, as_list
 from bamlearn.exceptions import InputError, _Option
 
+_BY_SCORES = "match scores"
+
 
 def _named_positions(table: Table, has_y: bool, options: Options) -> Options:
     """Name the columns of plain rows: [voter,] winner, loser or [voter,] a, b[, outcome]."""
@@ -187,13 +189,13 @@ def _signs(table: Table, y: Any, options: Options, sides: Sides, rows: Array) ->
             if not scores:
                 raise
         del table.account.roles[column]
-    table.account.layout = "match scores"
+    table.account.layout = _BY_SCORES
     return _score_signs(table, scores or (), rows) * (-1 if options.best == "low" else 1)
 
 
 def _league_voters(table: Table, options: Options, sides: Sides) -> Options:
     """Matches have no voter, and one order of strength is to explain them all."""
-    is_league = table.account.layout == "match scores" or "home" in simplified(sides.a)
+    is_league = table.account.layout == _BY_SCORES or "home" in simplified(sides.a)
     if not is_league or has_voters(table, options):
         return options
     advice = _Option("voters", "one"), " settles it; see also ", _Option("voter")
@@ -241,6 +243,8 @@ def orders_of_comparisons(table: Table, options: Options, y: Any = None) -> Orde
         table.note("dropped", "there is no outcome", rows[np.isnan(sign)], asked=asked)
         kept = np.flatnonzero(~np.isnan(sign))
         sign, tally = sign[kept], np.ones(len(kept))
+    if options.best is not None and table.account.layout != _BY_SCORES:
+        raise InputError("the comparisons have no scores, so ", _Option("best"), " does not apply")
     if not len(kept):
         raise InputError("the input is empty: no row has an outcome")
     voters, voter = voters_of(table, _league_voters(table, options, sides), rows)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bamlearn._core.arrays import Array
-from bamlearn._input.bystanders import contents_of
+from bamlearn._input.bystanders import contents_of, filled
 from bamlearn._input.cells import as_text, is_blank, simplified, to_number
 from bamlearn._input.forms.outcomes import result_sign
 from bamlearn._input.labels import composed, quoted
@@ -39,6 +39,9 @@ def _square(table: Table, names: Sequence[Any], corner: Hashable | None) -> Squa
     columns = [column for column in others if _key(column) in row_of]
     n_margins = sum(simplified(name) in _MARGINS for name in names)
     if not 2 <= len(columns) == len(row_of) == len(names) - n_margins:
+        return None
+    cells = [cell for column in columns for cell in filled(table, column)]
+    if 2 * sum(_result(cell, ".") is None for cell in cells) > len(cells):
         return None
     # Further columns of numbers would be alternatives that have no row.
     extras = (contents_of(table, column) for column in others if column not in columns)

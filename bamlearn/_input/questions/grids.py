@@ -25,6 +25,9 @@ _MOST_DOUBTED = 6
 #: A fit that ratings, with their many ties, do not reach.
 _CLEAR_FIT = 0.9
 _USUAL_SCALES = (5, 7, 10, 100)
+#: An ID is at least this many times a usual rating, or counts up in at least this many steps.
+_FAR_OFF = 10
+_TELLING_STEPS = 5
 _STEM = re.compile(r"(.+?)(?: - |: )(.+)|(.+)[._](.+)", re.DOTALL)
 _NUMBERED_QUESTION = re.compile(r"(q|question|v)[ _]?\d+[a-z]?", re.IGNORECASE)
 
@@ -59,8 +62,13 @@ class Grids:
         return self.question(title, columns, columns)
 
     def is_ticks(self, question: Question) -> bool:
-        """Tell whether a question has only zeros and ones, as ticked boxes do."""
-        return bool(np.isin(np.nan_to_num(self._values(question.columns)), (0, 1)).all())
+        """Tell ticked boxes: zeros and ones, or in each column its own code or nothing."""
+        values = self._values(question.columns)
+        values = values[~np.isnan(values).all(axis=1)]
+        if np.isin(np.nan_to_num(values), (0, 1)).all():
+            return True
+        one_code = np.fmax.reduce(values) == np.fmin.reduce(values)
+        return bool(np.isnan(values).any() and one_code.all() and len(values) > 1)
 
     def are_rankings(self, columns: list[Hashable]) -> bool:
         """Tell whether each row ranks the columns, without ties."""
@@ -123,11 +131,18 @@ class Grids:
                     best, best_fit = set(columns), fit
         return None if best is None else [column for column in self.free if column in best]
 
-    def _is_serial(self, column: Hashable, others: list[Hashable]) -> bool:
-        """Tell a running number of any name: it climbs from row to row, far off the scale."""
-        values = self._sampled(column)
-        climbs = len(values) > 2 and (np.diff(values) > 0).all() and not (values % 1).any()
-        return bool(climbs and len(others) > 1 and not self._is_on_scale(column, others))
+    def _numbering(self, columns: list[Hashable]) -> list[Hashable]:
+        """Find IDs of any name: a first column that counts the rows, or numbers far too large."""
+        values = self._values(columns)
+        is_whole = ~(values % 1 != 0).any(axis=0)
+        usual_top = float(np.median(np.nan_to_num(values).max(axis=0)))
+        found = is_whole & (values.min(axis=0) > max(_FAR_OFF * usual_top, _USUAL_SCALES[-1]))
+        steps, role = np.diff(values[:, 0]), self.free[columns[0]].role
+        if is_whole[0] and len(steps) and (steps > 0).all():
+            counts_rows = (steps == 1).all() and (role == "ID" or len(steps) >= _TELLING_STEPS)
+            off_scale = len(steps) > 1 and not self._is_on_scale(columns[0], columns[1:])
+            found[0] |= counts_rows or off_scale
+        return [column for column, is_id in zip(columns, found) if is_id]
 
     def _is_on_scale(self, column: Hashable, plain: list[Hashable]) -> bool:
         values, others = self._sampled(column), np.nan_to_num(self._values(plain))
@@ -174,9 +189,12 @@ class Grids:
     def loose(self, taken: set[Hashable], ratings: bool) -> list[Question]:
         """Find the questions among the other columns; with `ratings`, high numbers are best."""
         columns = [column for column in self.free if column not in taken]
+        unsure = [column for column in columns if not self.free[column].sure]
+        if len(unsure) > 2 and not self.are_rankings(unsure):
+            ids = [c for c in self._numbering(unsure) if self.free[c].role in (None, "ID")]
+            self.table.account.unused |= dict.fromkeys(ids, "ID")
+            columns, unsure = ([c for c in some if c not in ids] for some in (columns, unsure))
         plain = [column for column in columns if self.free[column].role is None]
-        if plain and plain[0] == columns[0] and self._is_serial(plain[0], plain[1:]):
-            self.table.account.unused[plain.pop(0)] = "running number"
         doubted = [column for column in columns if self.free[column].role is not None]
         ranked = self._ranked(plain, doubted)
         whole = ranked and self.are_rankings(ranked)
@@ -185,7 +203,6 @@ class Grids:
         if not ranked and not plain:
             return []
         rated = ranked if ranked and (whole or not ratings) else self._rated(plain, doubted)
-        unsure = [column for column in columns if not self.free[column].sure]
         parts = [] if whole or len(unsure) < 3 else self._parts(unsure, ratings)
         # Two rankings side by side are also one ranking with ties.
         if len(parts) > 1 or (parts and not ranked):

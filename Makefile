@@ -1,17 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-floors lint benchmark-tools
+.PHONY: demo test test-floors lint docs benchmark-tools
 
 demo: .venv/.ready
 	$(BIN)/python examples/demo.py
 
 test: .venv/.ready
-	$(BIN)/python -m pytest -q
+	.ci/install-browser $(BIN)/python
+	$(BIN)/python -m pytest -q -rs
 
 lint: .venv/.ready
 	$(BIN)/ruff check .
-	$(BIN)/ruff format --check bamlearn tests examples benchmarks
+	$(BIN)/ruff format --check bamlearn tests examples benchmarks .ci
 	$(BIN)/mypy bamlearn
 	$(BIN)/lint-imports
 
@@ -21,6 +22,9 @@ test-floors:
 	$(PYTHON) .ci/floors.py > build/floors/constraints.txt
 	build/floors/bin/python -m pip install -q -c build/floors/constraints.txt -e ".[dev]"
 	build/floors/bin/python -m pytest -q
+
+docs: .venv/.ready
+	$(BIN)/zensical build --clean --strict
 
 benchmark-tools: .venv/.ready
 	$(BIN)/python -m pip install -q -e ".[benchmarks]"

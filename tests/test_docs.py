@@ -51,5 +51,5 @@ def test_a_pages_code_runs_and_its_links_hold(page, tmp_path, monkeypatch):
 
 def test_the_reference_names_everything_public():
     text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
-    modules = (bamlearn, bamlearn.datasets, bamlearn.model_selection, bamlearn.plotting)
-    assert [name for module in modules for name in module.__all__ if name not in text] == []
+    listed = set(re.findall(r"^::: bamlearn(?:\.explain)?\.(\w+)$", text, re.M))
+    assert listed == {*bamlearn.__all__, *bamlearn.explain.__all__}

@@ -37,9 +37,13 @@ _MOBILITY_GROWTH = 1.05
 #: No member moves by more than this many typical steps, as gradients have heavy tails.
 _STEP_CLIP = 2.0
 #: Members that move too fast swing against the duals, and the copies run away. So their gain is
-#: cut whenever the gradient turns back, and otherwise grows slowly.
+#: cut whenever their move turns back, and otherwise grows slowly.
 _GAIN_CUT = 0.7
 _GAIN_GROWTH = 1.05
+#: A swing can be violent before it is noticed, so the gain stays under this, over the holders.
+#: It would start along the order that all stacks have in common, which is damped by this share.
+_MAX_GAIN = 10.0
+_COMMON_DAMPING = 0.8
 #: The halves of a split stack start this far apart, so that they can part ways.
 _SPLIT_NOISE = 0.1
 
@@ -123,7 +127,7 @@ class Relaxation:
         self.is_open = np.ones(n_stacks, dtype=bool)
         self.targets = self.members.T @ self.levels
         self.duals, self._residual = np.zeros_like(self.targets), np.zeros_like(self.targets)
-        self._gradient, self._gain, self._price = np.zeros(0), 1 / n_holders, 1.0
+        self._move, self._gain, self._price = np.zeros(0), 1 / n_holders, 1.0
         self._scale = self.copies.sum()
         self.measure()
 
@@ -173,17 +177,20 @@ class Relaxation:
 
     def move_members(self, rate: float, push: float) -> None:
         """Let members join the stacks that help them, and push them toward 0 or 1."""
-        gradient = self.levels @ self.duals.T
+        common = self.levels.sum(axis=0)
+        along = self.duals @ common / (common @ common + F(1e-12))
+        gradient = self.levels @ (self.duals - np.outer(F(_COMMON_DAMPING) * along, common)).T
         gradient /= self.copies[:, None]
-        last, self._gradient = self._gradient, gradient
-        swings = last.shape == gradient.shape and np.vdot(last, gradient) < 0
-        gain = self._gain * (_GAIN_CUT if swings else _GAIN_GROWTH)
         typical = float(np.vdot(gradient, gradient) / gradient.size) ** 0.5
-        self._gain = min(gain, rate / (typical + 1e-12))
-        self.members += np.clip(F(self._gain) * gradient, -_STEP_CLIP * rate, _STEP_CLIP * rate)
+        self._gain = min(self._gain, _MAX_GAIN / len(common), rate / (typical + 1e-12))
+        wanted = np.clip(F(self._gain) * gradient, -_STEP_CLIP * rate, _STEP_CLIP * rate)
+        move = np.clip(self.members + wanted, 0, 1) - self.members
+        swings = move.shape == self._move.shape and np.vdot(move, self._move) < 0
+        self._gain *= _GAIN_CUT if swings else _GAIN_GROWTH
+        self._move = move
+        self.members += move
         if push:
-            self.members += F(push) * (self.members - F(0.5))
-        self.members.clip(0, 1, out=self.members)
+            self.members = np.clip(self.members + F(push) * (self.members - F(0.5)), 0, 1)
 
     def _take(self, stacks: Array) -> None:
         self.members, self.levels = self.members[stacks], self.levels[stacks]

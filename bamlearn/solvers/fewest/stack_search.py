@@ -43,7 +43,7 @@ _PRICE = 30.0
 _SETTLED_PRICE = 3.0
 #: The typical step of a member, and the push toward 0 or 1 that it meets in the end.
 _MEMBER_RATE = 0.06
-_MEMBER_PUSH = 0.05
+_MEMBER_PUSH = 0.08
 #: Members are whole after this share of the settling, and so are stacks of this many copies at
 #: most. The larger ones stay open to the end, to make up for them.
 _SETTLING = 0.75

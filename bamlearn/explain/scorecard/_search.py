@@ -18,7 +18,7 @@ _COST_OF_TERM = 2.0
 _COST_OF_CUT = 5.0
 _COST_OF_DOUBLE = 5.0
 #: A trend costs this, and twice the logarithm of the number of columns that it was picked from.
-_COST_OF_TREND = 2.0
+_COST_OF_TREND = 3.0
 #: On more items than this a second clause must still earn the same share of the loss: being
 #: significant does not make it worth reading.
 _ITEMS_FOR_DOUBLE = 250

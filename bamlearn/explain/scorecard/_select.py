@@ -116,9 +116,16 @@ def _mean_curve(curves: Array, folds: list[_Fold]) -> Array:
     return np.average(curves, axis=0, weights=[fold.test_pairs.weight.sum() for fold in folds])
 
 
-def _peak(curve: Array) -> int:
-    """Return the number of terms after which held-out fidelity stops rising."""
-    return int(np.argmax(curve - _LEAST_RISE * np.arange(len(curve))))
+def _supported_lengths(curve: Array, n_items: int) -> tuple[int, int]:
+    """Return where held-out fidelity comes within a standard error of its peak, and that peak."""
+    peak = int(np.argmax(curve - _LEAST_RISE * np.arange(len(curve))))
+    # This is the standard error of the area under a ROC curve, which fidelity generalises.
+    error = np.sqrt(max(0, curve[peak] * (1 - curve[peak])) / (3 * n_items))
+    return int(np.argmax(curve >= curve[peak] - error)), peak
+
+
+def _cheapest(drafts: list[Draft]) -> Draft:
+    return min(drafts, key=lambda draft: draft.cost)
 
 
 class _Fit:
@@ -126,7 +133,8 @@ class _Fit:
 
     def __init__(self, training: Training, settings: Settings, budget: Budget) -> None:
         self.training, self.settings, self.budget = training, settings, budget
-        self.rng, self.timed_out = budget.rng(), False
+        # The seed's first stream dealt the folds, and would sample the items of the first fold.
+        self.rng, self.timed_out = budget.rng(1), False
         self.sample = training.take(training.evidence.sample_rows(_SEARCH_ITEMS, self.rng))
         if not self.sample.evidence.n_pairs:  # The few items that differ were all passed over.
             some = training.evidence.pairs(_SEARCH_ITEMS // 2, self.rng)
@@ -157,13 +165,18 @@ class _Fit:
         return folds
 
     def choice(self, drafts: list[Draft], curve: Array | None) -> Draft:
-        """Choose a draft that is no longer than held-out fidelity allows, and worth its cost."""
+        """Choose the cheapest draft of those whose length held-out fidelity supports."""
         n_items, exact = self.training.n_real, [draft for draft in drafts if draft.is_exact]
-        if curve is not None and n_items >= _ITEMS_TO_VALIDATE:
-            drafts = [draft for draft in drafts if len(draft.terms) <= _peak(curve)]
-            most = n_items // _ITEMS_A_TERM if curve.max() >= _CREDIBLE else 0
-            exact = [draft for draft in exact if len(draft.terms) <= most]
-        return min(exact or drafts, key=lambda draft: draft.cost)
+        if curve is None or n_items < _ITEMS_TO_VALIDATE:
+            return _cheapest(exact or drafts)
+        most = n_items // _ITEMS_A_TERM if curve.max() >= _CREDIBLE else 0
+        if credible := [draft for draft in exact if len(draft.terms) <= most]:
+            return _cheapest(credible)
+        fewest, most = _supported_lengths(curve, n_items)
+        drafts = [draft for draft in drafts if len(draft.terms) <= most]
+        if not _cheapest(drafts).terms:  # On pure noise, the curve rises by chance often enough.
+            return drafts[0]
+        return _cheapest([draft for draft in drafts if len(draft.terms) >= fewest] or drafts)
 
     def held_out(self, folds: list[_Fold], curves: Array, real: Training) -> tuple[Pairs, Array]:
         """Score each fold by its own card, whose length only the other folds have a say in."""

@@ -24,8 +24,8 @@ class NetEffect(NamedTuple):
     attribute : str
         Such as ``wifi``, ``brand = sony`` or, for a step in a number, ``price +1``.
     effect : float
-        Of two alternatives that differ only in it, the chance that a random voter prefers the
-        one with it, less the chance that they prefer the other: from -1 to 1.
+        Of two alternatives that are otherwise evenly matched, the chance that a random voter
+        prefers the one with it, less the chance that they prefer the other: from -1 to 1.
     low, high : float
         The interval of the effect.
     separable : bool
@@ -70,8 +70,8 @@ class NetEffects(ResultTable[NetEffect]):
             cells.append([row.attribute, effect, f"{low:>4} to {high:>4}", remark])
         n_more = len(self.rows) - len(largest)
         meaning = (
-            "Net effect: of two alternatives that differ only in it, the share of voters who "
-            "prefer the one with it, less the share who prefer the other."
+            "Net effect: of two alternatives that are otherwise evenly matched, the share of "
+            "voters who prefer the one with it, less the share who prefer the other."
         )
         more = [f"... and {n_more:,} more"] if n_more else []
         return [*aligned(cells, "<><<"), *more, "", *wrapped([meaning, *self.notes])]

@@ -37,9 +37,10 @@ def test_the_planted_effects_lie_in_their_intervals():
     assert not found
 
 
-def test_voters_who_differ_widen_the_interval():
-    alike, unlike = (by_name(fitted(0, 20, s, item_features=ITEMS))["wifi"] for s in (0, 4))
-    assert unlike.high - unlike.low > 2 * (alike.high - alike.low)
+def test_the_interval_is_as_wide_as_samples_of_voters_differ():
+    rows = [by_name(fitted(seed, 20, 4, item_features=ITEMS))["wifi"] for seed in range(30)]
+    error = np.mean([row.high - row.low for row in rows]) / 4
+    assert error == pytest.approx(np.std([row.effect for row in rows]), rel=0.25)
 
 
 def test_an_attribute_and_its_opposite_are_one_row_whatever_the_seed():

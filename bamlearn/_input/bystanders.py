@@ -24,8 +24,9 @@ SAMPLE = 200
 
 #: Names, split into words, that no one gives to an alternative.
 _SURE = {
-    "ID": r"(.* )?(id|uuid|guid|identifier)|(response|respondent|ballot|record|user|cvr)id"
-    r"|cast vote record|(row|cvr|ballot|record|serial|case) (number|num|no)|unnamed 0|#",
+    "ID": r"(.* )?(id|uuid|guid|identifier)"
+    r"|(response|respondent|ballot|record|user|cvr|case|choice)id"
+    r"|cast vote record|(row|cvr|ballot|record|serial|case) (number|num|no)|unnamed 0|row ?names|#",
     "timestamp": r"time ?stamp|tstamp|(start|end|completion|recorded|last modified|submit) "
     r"(date|time)|(created|submitted|updated)( at| on)?|date ?time|duration in seconds",
     "precinct": r"(.* )?precinct( .*)?|ballot (style|type)|tabulator.*|counting group",
@@ -40,6 +41,7 @@ _LIKELY = {
     "precinct": r"ward|district|county|batch",
     "remark": r"notes?|feedback",
     "about the voter": r"age|gender|sex|income|education|zip|e ?mail|name|status|progress|finished",
+    "task": r"task|trial|round|question|set|block|session|wave|group|condition",
     "total": r"total( .*)?|sum|average|mean",
 }
 _DATE = re.compile(
@@ -81,7 +83,7 @@ def _holds(cells: list[Any]) -> str:
     grades = {c for c in answers if any_number(c) is not None or to_grade(c) is not None}
     if 2 * sum(cell in grades for cell in cells) < sum(cell in answers for cell in cells):
         return "text"
-    return "places" if any(map(to_place, grades)) else "numbers"
+    return "places" if 2 * sum(map(bool, map(to_place, grades))) > len(grades) else "numbers"
 
 
 def filled(table: Table, column: Hashable) -> list[Any]:

@@ -22,8 +22,9 @@ VOTER = _with_ids(
     *("evaluator", "labeler", "labeller", "panelist", "panellist", "resp", "individual"),
 )
 #: These name the voter only where nothing else does, and their values bear it out.
+PLAIN_ID = ("id", "name", "")
 ROW_ID = (
-    *("id", "name", "", "response_id", "ballot_id", "cast_vote_record", "cvr_number", "cvr_id"),
+    *(*PLAIN_ID, "response_id", "ballot_id", "cast_vote_record", "cvr_number", "cvr_id"),
     *("record_id", "ballot", "ballot_number", "submission_id", "case_id", "Unnamed: 0"),
 )
 #: Likewise in a table with several rows a voter.
@@ -101,7 +102,7 @@ BEST = ("best", "best_item", "most", "best_choice", "most_important", "most_pref
 WORST = ("worst", "worst_item", "least", "worst_choice", "least_important", "least_preferred")
 TASK = _with_ids(
     *("task", "choice_set", "set", "question", "trial", "situation", "round"),
-    *("block", "scenario", "contest", "race", "chid", "ques"),
+    *("block", "scenario", "contest", "race", "chid", "ques", "prompt", "query", "qid"),
 )
 WEIGHT = ("weight", "sample_weight", "count", "frequency", "freq")
 #: In a table of ballots these say how many people cast each.

@@ -13,7 +13,7 @@ import numpy as np
 
 from bamlearn._core.arrays import Array
 from bamlearn._input.cells import THOUSANDS, is_blank, simplified, to_number
-from bamlearn._input.labels import CodedCells, Place, factorized, listing, quoted, row_place
+from bamlearn._input.labels import CodedCells, Place, factorized, listing, plain, quoted, row_place
 from bamlearn._input.reading import Account
 from bamlearn.exceptions import InputError, _Option, _Part
 
@@ -177,7 +177,7 @@ def _frame_columns(data: Any) -> dict[Hashable, list[Any]]:
     if len(set(names)) < len(names):
         raise InputError(f"the data frame repeats a column name: {listing(names, 20)}")
     frame = nw.from_native(data, eager_only=True)
-    return {column.name: column.to_list() for column in frame.iter_columns()}
+    return {plain(column.name): column.to_list() for column in frame.iter_columns()}
 
 
 def row_columns(rows: Sequence[Any]) -> dict[Hashable, list[Any]]:

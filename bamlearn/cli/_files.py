@@ -75,7 +75,7 @@ def _side_table(path: str, of: str, options: Namespace) -> tuple[Table, Hashable
     """Read a table beside the command's file, and find a column named as labels of `of` are."""
     table = file_of_features(path, Container(encoding=options.encoding, header=True))
     names = usual.ALTERNATIVE if of == "alternative" else usual.VOTER
-    column = table.find((*names, "id", "name", ""))
+    column = table.find((*names, *usual.PLAIN_ID))
     if column is not None and len(set(map(str, table.columns[column]))) <= min(2, len(table) - 1):
         column = None
     return table, column

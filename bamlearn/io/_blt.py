@@ -18,7 +18,7 @@ from bamlearn._input.orders import Orders
 from bamlearn._input.spellings import only_used
 from bamlearn._input.table import file_table
 from bamlearn.exceptions import InputError
-from bamlearn.io._source import Source
+from bamlearn.io._source import NESTED_COST, Source
 from bamlearn.io._text import lines_of
 
 _START = re.compile(r"(?:\s*+#.*+)*\s*\d+[ \t]+\d+[ \t]*(?:#.*)?\n")
@@ -151,7 +151,9 @@ def read_blt(source: Source, numbers: bool = False) -> Orders:
     """Read a decoded source; each ballot line is a voter with a count."""
     account = source.account
     source.check_cells(sum(map(source.data.count, b" \t=,\n")), "ranks")
-    stripped = ((number, line.strip()) for number, line in enumerate(lines_of(source), start=1))
+    stripped = (
+        (number, line.strip()) for number, line in enumerate(lines_of(source, NESTED_COST), start=1)
+    )
     bare = _without_commas(stripped) if has_commas(source) else stripped
     lines = (line for line in bare if line[1] and not line[1].startswith("#"))
     number, first = next(lines, (1, ""))

@@ -11,7 +11,7 @@ import numpy as np
 from bamlearn._input.labels import quoted
 from bamlearn._input.table import Table, file_table
 from bamlearn.exceptions import InputError
-from bamlearn.io._source import Source
+from bamlearn.io._source import NESTED_COST, Source
 from bamlearn.io._text import lines_of
 
 _NUMBER = r"[-+]?(?:\d++\.?\d*+|\.\d+)(?:[eE][-+]?\d+)?"
@@ -56,7 +56,7 @@ def read_letor(source: Source, features: bool) -> Table:
     """
     source.check_cells(source.data.count(b":"))
     lines, relevance, queries, texts, comments = array("q"), [], [], [], []
-    for number, line in enumerate(lines_of(source), start=1):
+    for number, line in enumerate(lines_of(source, NESTED_COST), start=1):
         if line.isspace() or line.lstrip().startswith("#"):
             continue
         if not (match := _LINE.fullmatch(line)):

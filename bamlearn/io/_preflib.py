@@ -12,7 +12,7 @@ from bamlearn._input.forms.rankings import first_repeat
 from bamlearn._input.labels import codes_of, composed, in_fixed_order
 from bamlearn._input.orders import Orders
 from bamlearn.exceptions import InputError
-from bamlearn.io._source import Source
+from bamlearn.io._source import NESTED_COST, Source
 from bamlearn.io._text import lines_of
 
 SUFFIXES = ("soc", "soi", "toc", "toi", "cat")
@@ -145,7 +145,11 @@ def read_preflib(source: Source, numbers: bool = False) -> Orders:
     """Parse a file; each ballot line is a voter with a count, and categories are tie groups."""
     name, account = source.name, source.account
     source.check_cells(source.data.count(b","), "ranks")
-    lines = [line for line in enumerate(map(str.strip, lines_of(source)), start=1) if line[1]]
+    lines = [
+        line
+        for line in enumerate(map(str.strip, lines_of(source, NESTED_COST)), start=1)
+        if line[1]
+    ]
     header = _Header(source.suffix if source.suffix in SUFFIXES else "toi")
     body = _current_header(lines, name, header)
     if header.kind not in SUFFIXES:

@@ -22,7 +22,7 @@ FilePath = str | os.PathLike[str]
 
 MAX_UNPACKED_BYTES = 2**29
 MAX_LAYERS = 3
-#: A nested list or record takes the memory of about this many cells.
+#: A nested list, a record or a line of ballots takes the memory of about this many cells.
 NESTED_COST = 4
 
 _PIECE = 2**22

@@ -114,10 +114,10 @@ def head_of(source: Source) -> str:
     return source.data[:_HEAD].decode("utf-8", "ignore")
 
 
-def lines_of(source: Source) -> Iterator[str]:
+def lines_of(source: Source, cells_a_line: int = 1) -> Iterator[str]:
     """Return the lines of a decoded source, with their newlines, one at a time."""
     data, start = source.data, 0
-    source.check_cells(data.count(b"\n"), "lines")
+    source.check_cells(cells_a_line * data.count(b"\n"))
     while len(data) - start > MAX_LINE_BYTES:
         if (end := data.rfind(b"\n", start, start + MAX_LINE_BYTES + 1)) < 0:
             limit = f"the limit of {MAX_LINE_BYTES:,} bytes"

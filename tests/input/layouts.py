@@ -107,6 +107,12 @@ SURVEYS = {
         "2030/01/02 9:00,3rd,First choice,2nd,2\n",
         ["0: nut > jam > fig"],
     ),
+    "places beside numbers": Layout(
+        "pets,fig,nut\n1,2nd,1st\n", ["0: nut > fig"], "1 column: 'pets'"
+    ),
+    "numbered items, not places": Layout(
+        "ranking_1,ranking_2,ranking_3\n2,3,1\n", ["0: ranking_3 > ranking_1 > ranking_2"], "1 best"
+    ),
     "one cell": Layout(
         'ID,Name,Tick all,Drag them\n1,,a;b;,"fig, dry;nut;jam;"\n2,,c;,"nut;jam;fig, dry;"\n',
         ["1: fig, dry > nut > jam", "2: nut > jam > fig, dry"],
@@ -239,6 +245,10 @@ TASKS = {
     "options of features": Layout(
         "person,choice,brand_A,size_A,brand_B,size_B\nu,B,x,big,y,big\n",
         ["u: ('y', 'big') > ('x', 'big')"],
+    ),
+    "answers such as choice2": Layout(
+        "person,choice,fare1,time1,fare2,time2\nu,choice2,x,slow,y,fast\n",
+        ["u: ('y', 'fast') > ('x', 'slow')"],
     ),
     "a feature called weight": Layout(
         "user,item,chosen,weight\nu,fig,1,250\nu,nut,0,100\n", ["u: fig > nut"], "is no weight"

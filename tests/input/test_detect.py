@@ -130,6 +130,10 @@ ADVICE = {
         "unranked=None": ["u: p > q > r"],
         "unranked=0": ["u: q > r"],
     },
+    "rank1,rank2,rank3\n2,3,1\n": {
+        "columns=['rank1', 'rank2', 'rank3']": ["0: 2 > 3 > 1"],
+        "kind='ranks'": ["0: rank3 > rank1 > rank2"],
+    },
     "voter,p,q,r\nu,0,1,2\n": {
         "best='low'": ["u: q > r"],
         "best='high'": ["u: r > q > p"],
@@ -149,3 +153,16 @@ def test_each_suggested_option_leads_to_its_reading(text):
         str(o): said(read_preferences(io.StringIO(text), **{o.name: o.value})) for o in options
     }
     assert found == ADVICE[text]
+
+
+def test_a_frame_without_a_header_lists_alternatives():
+    frame = pd.read_csv(io.StringIO("fig,nut\nnut,fig\n"), header=None)
+    assert said(read_preferences(frame)) == ["0: fig > nut", "1: nut > fig"]
+
+
+def test_a_question_keeps_its_number_when_an_option_is_added():
+    text = "1st,2nd,Taste [p],Taste [q],Looks [p],Looks [q]\np,q,3,5,5,3\n"
+    with pytest.raises(InputError, match=r"2\. 'Taste'"):
+        read_preferences(io.StringIO(text), best="high")
+    profile = read_preferences(io.StringIO(text), question=2, best="high")
+    assert said(profile) == ["0: q > p"] and "'Taste'" in profile.reading.summary()

@@ -1,11 +1,13 @@
 """Wide tables: a row for each voter's ranking or ratings, among other columns."""
 
+from collections.abc import Hashable
+
 import numpy as np
 
 from bamlearn._core.arrays import Array
 from bamlearn._input import names as usual
 from bamlearn._input.bystanders import contents_of
-from bamlearn._input.cells import simplified
+from bamlearn._input.cells import any_number, simplified
 from bamlearn._input.forms.ballots import ballot_entries
 from bamlearn._input.forms.columns import free_column, refuse_missing, weights_of
 from bamlearn._input.forms.entries import Entries
@@ -44,25 +46,26 @@ def _answers_only(table: Table) -> Table:
     return table
 
 
+def _is_unique(table: Table, column: Hashable) -> bool:
+    return len(set(map(str, table.columns[column]))) == len(table)
+
+
 def _claim_voter(table: Table, options: Options) -> None:
-    """Claim the voter's and the task's columns first, unless the first may be a ranked option."""
+    """Claim the voter's and the task's columns, before the question is looked for."""
     account = table.account
-    column = free_column(table, usual.VOTER, "voter") if options.voter is None else None
-    named = table.optional(options.voter, (), "voter") if column is None else column
-    task = free_column(table, usual.TASK) if options.task is None else None
-    repeats = named is None or len(set(map(str, table.columns[named]))) < len(table)
-    if task is not None and repeats and (named is not None or options.voters == "one"):
+    column = table.optional(options.voter, (), "voter")
+    column = free_column(table, usual.VOTER) if column is None else column
+    repeats = options.voters == "one" if column is None else not _is_unique(table, column)
+    task = free_column(table, usual.TASK) if repeats and options.task is None else None
+    if task is not None:
         account.assign(task, "task")
-    elif column is not None and repeats and contents_of(table, column).holds == "numbers":
-        return
+    if column is None:
+        ids = (free_column(table, [name]) for name in usual.PLAIN_ID)
+        column = next((c for c in ids if c is not None and _is_unique(table, c)), None)
+    elif repeats and task is None and contents_of(table, column).holds == "numbers":
+        return  # It may be an option, such as "Customer", that is ranked with the others.
     if column is not None and options.voters is None:
         account.assign(column, "voter")
-    if named is None:
-        names = (table.find([name]) for name in usual.ROW_ID[:3])
-        for column in (c for c in names if c is not None and c not in account.roles):
-            if len(set(map(str, table.columns[column]))) == len(table) and options.voters is None:
-                account.assign(column, "voter")
-                return
 
 
 def _in_file_order(labels: Labels, codes: Array) -> tuple[Labels, Array]:
@@ -72,31 +75,37 @@ def _in_file_order(labels: Labels, codes: Array) -> tuple[Labels, Array]:
     return tuple(labels[code] for code in codes[first].tolist()), recode[codes]
 
 
+def _row_names(table: Table) -> tuple[Labels, Array]:
+    """Make each row a voter, named by a column of IDs, else by the index or the row's number."""
+    for name in (*usual.VOTER, *usual.ROW_ID):
+        column = free_column(table, [name])
+        if column is not None and contents_of(table, column).holds != "lists":
+            labels, codes = label_codes(table, table.columns[column], "voter")
+            if len(labels) == len(table):
+                table.account.assign(column, "voter")
+                return _in_file_order(labels, codes)
+    index = distinct(table.index or (), table.place, "voter")
+    return tuple(index if len(index) == len(table) else range(len(table))), np.arange(len(table))
+
+
 def _voters(table: Table, options: Options, question: Question) -> tuple[Labels, Array]:
-    """Return the voters and each row's voter: by a column, else by the index or the row number."""
+    """Return the voters and each row's voter."""
     account, rows = table.account, np.arange(len(table))
     if options.voters == "one":
         return (0,), np.zeros_like(rows)
     claimed = [column for column, role in account.roles.items() if role == "voter"]
-    for column in claimed or (free_column(table, [n]) for n in (*usual.VOTER, *usual.ROW_ID)):
-        if column is None or contents_of(table, column).holds == "lists":
-            continue
-        labels, codes = label_codes(table, table.columns[column], "voter")
-        is_named = options.voters is None and (claimed or table.find(usual.VOTER) == column)
-        if options.voter is not None:
-            refuse_missing(table, codes, rows, "voter")
-        if is_named and (codes < 0).any():
-            account.roles.pop(column, None)
-            reason = f"each row is a voter, since {quoted(column)} is not always filled in"
-            account.note("assumed", reason)
-        elif len(labels) == len(table) or is_named:
-            account.assign(column, "voter")
-            _check_repeats(table, labels, codes, question)
-            return _in_file_order(labels, codes)
-        if claimed:
-            break
-    index = distinct(table.index or (), table.place, "voter")
-    return tuple(index if len(index) == len(table) else range(len(table))), rows
+    column = claimed[0] if claimed else free_column(table, usual.VOTER)
+    if column is None or options.voters == "each":
+        return _row_names(table)
+    labels, codes = label_codes(table, table.columns[column], "voter")
+    if options.voter is None and (codes < 0).any():
+        account.roles.pop(column, None)
+        account.note("assumed", f"each row is a voter, as {quoted(column)} is not always filled in")
+        return _row_names(table)
+    refuse_missing(table, codes, rows, "voter")
+    account.assign(column, "voter")
+    _check_repeats(table, labels, codes, question)
+    return _in_file_order(labels, codes)
 
 
 def _check_repeats(table: Table, labels: Labels, codes: Array, question: Question) -> None:
@@ -148,6 +157,21 @@ def _grid_entries(table: Table, question: Question, options: Options, kind: str 
     return Entries(labels, row, item, oriented(numbers, kind, options)).take(kept)
 
 
+def _listed_entries(table: Table, question: Question, options: Options) -> Entries:
+    table.account.layout = question.form.value
+    if options.best == "high":
+        raise InputError("the question lists alternatives, so ", _Option("best"), " does not apply")
+    entries = ballot_entries(table, question, options)
+    could_be_ranks = set(map(any_number, entries.labels)) <= set(
+        range(1, len(question.columns) + 1)
+    )
+    if could_be_ranks and question.form is Form.PLACES and options.columns is None:
+        advice = _Option("columns", question.columns), " settles it; if they are ranks, give "
+        reason = "the numbers name the alternatives in first, second, ... place"
+        table.account.note("assumed", reason, *advice, _Option("kind", "ranks"))
+    return entries
+
+
 def _note_left_out(table: Table, question: Question) -> None:
     """Warn of the columns that could have been meant as part of a question without a title."""
     account = table.account
@@ -159,10 +183,8 @@ def _note_left_out(table: Table, question: Question) -> None:
     advice = "see ", _Option("voter"), " and ", _Option("columns")
     texts = [c for c, it in left.items() if it.holds in ("text", "lists") and question.is_grid]
     others = [column for column in left if column not in texts]
-    for columns, reason in (
-        (texts, "holds no number"),
-        (others, "is unlike the columns that are used"),
-    ):
+    reasons = {"holds no number": texts, "is unlike the columns that are used": others}
+    for reason, columns in reasons.items():
         if columns:
             reason = f"{'each of ' * (len(columns) > 1)}{listing(columns)} {reason}"
             account.note("dropped", reason, *advice, count=len(columns), unit="column")
@@ -173,19 +195,14 @@ def orders_of_wide(table: Table, options: Options, kind: str | None) -> Orders:
     table, account = _answers_only(table), table.account
     _claim_voter(table, options)
     question = find_question(table, options, kind)
-    role = (
-        "alternative"
-        if question.is_grid
-        else "place"
-        if question.form is Form.PLACES
-        else "ranking"
-    )
-    account.roles |= dict.fromkeys(question.columns, role)
+    role = {Form.PLACES: "place", Form.ONE_CELL: "ranking", Form.MARKS: "mark"}.get(question.form)
+    account.roles |= dict.fromkeys(question.columns, role or "alternative")
     if question.is_grid:
         entries = _grid_entries(table, question, options, kind)
     else:
-        account.layout = question.form.value
-        entries = ballot_entries(table, question, options)
+        entries = _listed_entries(table, question, options)
+    if options.question is not None:
+        account.layout += f", of {quoted(question.title)}"
     silent = np.flatnonzero(np.bincount(entries.order, minlength=len(table)) == 0)
     table.note("dropped", "it has no answer", silent)
     voters, owner = _voters(table, options, question)

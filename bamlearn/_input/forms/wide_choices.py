@@ -66,7 +66,7 @@ def _label_slots(table: Table) -> Slots:
 
 
 def _slot_key(name: str) -> str:
-    match = _SLOT.fullmatch(simplified(name))
+    match = _SLOT.fullmatch(simplified(name).replace("choice", "option"))
     return match[2] if match else simplified(name)
 
 

@@ -24,6 +24,7 @@ from bamlearn._input.questions.unnamed import unnamed_question
 from bamlearn._input.table import Table
 from bamlearn.exceptions import InputError, _Option
 
+_MOST_LISTED = 20
 _VOTER_NAMES = set(map(simplified, VOTER))
 
 
@@ -36,36 +37,39 @@ def _free_columns(table: Table) -> dict[Hashable, Contents]:
     return free
 
 
-def _named_question(table: Table, options: Options, kind: str | None) -> Question:
-    """Return the question whose columns the user gave, by name or by prefix."""
-    columns = [table.require(name, (), "columns") for name in options.named_columns("columns")]
-    items = list(columns)
-    if options.columns is None:
+def _named_columns(table: Table, options: Options) -> dict[Hashable, Hashable]:
+    """Return the columns that the user gave, by name or by prefix, and the item of each."""
+    if options.columns is not None:
+        columns = [table.require(name, (), "columns") for name in options.named_columns("columns")]
+        items = dict(zip(columns, columns))
+    else:
         prefix = (options.prefix or "").casefold()
         free = (column for column in table.columns if column not in table.account.roles)
-        columns = [column for column in free if str(column).casefold().startswith(prefix)]
-        items = [str(column)[len(prefix) :] if prefix else column for column in columns]
-    if not columns:
+        found = (column for column in free if str(column).casefold().startswith(prefix))
+        items = {column: str(column)[len(prefix) :] if prefix else column for column in found}
+    if not items:
         wanted = f"has the prefix {options.prefix!r}" if options.prefix else "is named"
         raise InputError(f"no column of alternatives {wanted}; see ", _Option("columns"))
-    titled = [found for column in columns if (found := title_and_item(table, column))]
-    if len(titled) == len(columns) and len({title for title, _ in titled}) == 1:
-        items = [item for _, item in titled]
-    free_columns = {column: contents_of(table, column) for column in columns}
-    holds = {contents.holds for contents in free_columns.values()} - {"nothing"}
+    titled = {column: both for column in items if (both := title_and_item(table, column))}
+    if len(titled) == len(items) and len({title for title, _ in titled.values()}) == 1:
+        return {column: item for column, (_, item) in titled.items()}
+    return items
+
+
+def _named_question(table: Table, options: Options, kind: str | None) -> Question:
+    items = _named_columns(table, options)
+    columns, free = list(items), {column: contents_of(table, column) for column in items}
+    holds = {contents.holds for contents in free.values()} - {"nothing"}
     if kind not in ("ranks", "ratings") and "places" not in holds:
         if len(columns) == 1:
             return one_cell_question(columns[0])
-        contests = mark_questions(free_columns)
-        if len(contests) == 1:
+        if len(contests := mark_questions(free)) == 1:
             return contests[0]
-        places = place_questions(table, free_columns) if options.best is None else []
+        places = place_questions(table, free) if options.best is None else []
         is_places = len(places) == 1 and len(places[0].columns) == len(columns)
         if kind == "rankings" or is_places or holds == {"text"}:
-            return places_question(
-                columns if options.columns is not None else in_place_order(columns)
-            )
-    return Grids(table, free_columns).question("", columns, items)
+            return places_question(in_place_order(columns) if options.columns is None else columns)
+    return Grids(table, free).question("", columns, list(items.values()))
 
 
 def _chosen(questions: list[Question], wanted: object) -> Question:
@@ -80,28 +84,24 @@ def _chosen(questions: list[Question], wanted: object) -> Question:
     )
     matches = next(filter(None, (list(filter(test, questions)) for test in tests)), [])
     if len(matches) != 1:
-        raise _which(
-            questions,
-            f"{'several questions match' if matches else 'no question matches'} {wanted!r}",
-        )
+        cause = "several questions match" if matches else "no question matches"
+        raise _which(questions, f"{cause} {wanted!r}")
     return matches[0]
 
 
 def _which(questions: list[Question], cause: str) -> InputError:
     menu = [
         f"{number}. {listing([q.title])} ({'ratings' if q.form is Form.NUMBERS else 'rankings'})"
-        for number, q in enumerate(questions[:20], start=1)
+        for number, q in enumerate(questions[:_MOST_LISTED], start=1)
     ]
     return InputError(
-        f"{cause}: {'; '.join(menu)}{'; ...' * (len(questions) > 20)}. Choose one by its ",
-        *("number or a part of its name, as in ", _Option("question", 1)),
+        f"{cause}: {'; '.join(menu)}{'; ...' * (len(questions) > _MOST_LISTED)}. ",
+        *("Choose one by its number or a part of its name, as in ", _Option("question", 1)),
     )
 
 
-def _all_questions(
-    table: Table, free: Columns, options: Options, kind: str | None
-) -> list[Question]:
-    ratings = options.best == "high" or (kind == "ratings" and options.best is None)
+def _questions(table: Table, free: Columns, kind: str | None, ratings: bool) -> list[Question]:
+    """Return the questions that can be of `kind`, rankings first; with `ratings`, high is best."""
     listed: list[Question] = []
     finders = mark_questions, partial(place_questions, table), one_cell_questions
     for find in () if kind in ("ranks", "ratings") else finders[: 1 if ratings else None]:
@@ -120,9 +120,8 @@ def _all_questions(
         questions = [question for question in questions if question.form is not Form.NUMBERS]
     position = {column: j for j, column in enumerate(table.columns)}
     questions.sort(key=lambda q: (q.form is Form.NUMBERS, position[q.columns[0]]))
-    if len(questions) == 1 and questions[0].is_grid:
-        grids.note_doubts(questions[0])
-    return questions
+    headerless = all(isinstance(column, int) for column in table.columns)
+    return [question for question in questions if question.is_grid or not headerless]
 
 
 def _is_numbered(columns: list[Hashable]) -> bool:
@@ -135,22 +134,22 @@ def find_question(table: Table, options: Options, kind: str | None) -> Question:
     if options.columns is not None or options.prefix is not None:
         return _named_question(table, options, kind)
     free = _free_columns(table)
-    if (
-        kind in ("ranks", "ratings")
-        and not table.from_file
-        and list(free) == list(range(len(free)))
-    ):
-        return Question("", Form.NUMBERS, list(free), list(free))  # A matrix holds nothing else.
-    questions = _all_questions(table, free, options, kind)
-    if all(isinstance(column, int) for column in table.columns):
-        questions = [question for question in questions if question.is_grid]
-    if options.question is not None and questions:
-        return _chosen(questions, options.question)
-    if len(questions) > 1:
-        raise _which(questions, f"there are {len(questions)} questions")
+    is_array = not table.from_file and list(free) == list(range(len(free)))
+    if is_array and kind in ("ranks", "ratings"):  # An array of numbers holds nothing else.
+        return Question("", Form.NUMBERS, list(free), list(free))
+    ratings = options.best == "high" or (kind == "ratings" and options.best is None)
+    questions = _questions(table, free, kind, ratings)
+    if len(questions) > 1 or options.question is not None:
+        # A question keeps its number when the user goes on to say how to read it.
+        questions = max(_questions(table, free, None, False), questions, key=len)
+        if options.question is None:
+            raise _which(questions, f"there are {len(questions)} questions")
     if not questions:
         return unnamed_question(table, free, kind)
-    [question] = questions
-    if kind == "rankings" and question.form is Form.RANKS and _is_numbered(question.items):
+    question = questions[0] if options.question is None else _chosen(questions, options.question)
+    is_plain = question.form is Form.RANKS and question.items == question.columns
+    if kind == "rankings" and is_plain and _is_numbered(question.columns):
         return places_question(question.columns)
+    if question.is_grid:
+        Grids(table, free).note_doubts(question)
     return question

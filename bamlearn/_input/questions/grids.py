@@ -52,7 +52,8 @@ class Grids:
 
     def question(self, title: str, columns: list[Hashable], items: list[Hashable]) -> Question:
         """Return the question of these columns, in the form that their values have."""
-        if any(self.free[column].holds == "places" for column in columns if column in self.free):
+        holds = [self.free[column].holds for column in columns if column in self.free]
+        if holds.count("places") > holds.count("numbers"):
             return Question(title, Form.NAMED_RANKS, columns, items)
         form = Form.RANKS if counts_up(self._values(columns)) else Form.NUMBERS
         return Question(title, form, columns, items)
@@ -66,7 +67,7 @@ class Grids:
         values = self._values(question.columns)
         values = values[~np.isnan(values).all(axis=1)]
         if np.isin(np.nan_to_num(values), (0, 1)).all():
-            return True
+            return bool(len(values))
         one_code = np.fmax.reduce(values) == np.fmin.reduce(values)
         return bool(np.isnan(values).any() and one_code.all() and len(values) > 1)
 
@@ -77,9 +78,8 @@ class Grids:
     def is_sure(self, question: Question) -> bool:
         """Tell whether a question's numbers can hardly be anything but ranks."""
         values = self._values(question.columns)
-        return question.form is Form.NAMED_RANKS or (
-            is_telling(values) and rank_fit(values) > _CLEAR_FIT
-        )
+        fits = is_telling(values) and rank_fit(values) > _CLEAR_FIT
+        return fits or question.form is Form.NAMED_RANKS
 
     def titled(self) -> list[Question]:
         """Find the questions that the header marks, as in "Drinks [tea]"."""
@@ -94,7 +94,7 @@ class Grids:
         return [
             self.question(title, list(group), list(group.values()))
             for title, group in groups.items()
-            if len(group) > 1 and not np.isnan(self._values(list(group))).all()
+            if len(group) > 1 and any(self.free[column].cells for column in group)
         ]
 
     def _stemmed(self, columns: list[Hashable]) -> list[Question]:
@@ -179,21 +179,29 @@ class Grids:
         for run in rank_runs(values):
             rest = np.delete(values, run, axis=1)
             # Few rows prove nothing, unless the other columns can be no ranks at all.
-            if (
-                is_telling(values[:, run])
-                or (np.nan_to_num(rest).min(axis=0) > 2 * len(columns)).all()
-            ):
+            far_off = (np.nan_to_num(rest).min(axis=0) > 2 * len(columns)).all()
+            if far_off or is_telling(values[:, run]):
                 found.append(self._plain(columns[run]))
         return found
 
+    def _candidates(self, taken: set[Hashable]) -> list[Hashable]:
+        """Return the other columns, without those that their values show to be of another sort."""
+        columns = [column for column in self.free if column not in taken]
+        worded = [column for column in columns if self.free[column].holds == "places"]
+        # Beside "1st" and "2nd", plain numbers are something else, and the other way round.
+        other_sort = "numbers" if len(worded) > 1 else "places"
+        columns = [column for column in columns if self.free[column].holds != other_sort]
+        unsure = [column for column in columns if not self.free[column].sure]
+        if len(unsure) < 3 or self.are_rankings(unsure):
+            return columns
+        ids = [c for c in self._numbering(unsure) if self.free[c].role in (None, "ID")]
+        self.table.account.unused |= dict.fromkeys(ids, "ID")
+        return [column for column in columns if column not in ids]
+
     def loose(self, taken: set[Hashable], ratings: bool) -> list[Question]:
         """Find the questions among the other columns; with `ratings`, high numbers are best."""
-        columns = [column for column in self.free if column not in taken]
+        columns = self._candidates(taken)
         unsure = [column for column in columns if not self.free[column].sure]
-        if len(unsure) > 2 and not self.are_rankings(unsure):
-            ids = [c for c in self._numbering(unsure) if self.free[c].role in (None, "ID")]
-            self.table.account.unused |= dict.fromkeys(ids, "ID")
-            columns, unsure = ([c for c in some if c not in ids] for some in (columns, unsure))
         plain = [column for column in columns if self.free[column].role is None]
         doubted = [column for column in columns if self.free[column].role is not None]
         ranked = self._ranked(plain, doubted)
@@ -212,17 +220,14 @@ class Grids:
     def note_doubts(self, question: Question) -> None:
         """Say what was assumed about columns of numbers that could have been read otherwise."""
         account, advice = self.table.account, ("see ", _Option("columns"))
-        kept = [column for column in question.columns if self.free[column].role is not None]
-        if kept and question.form is Form.NUMBERS:
+        # Ranks settle the doubts by adding up; ratings do not.
+        is_plain = question.form is Form.NUMBERS and question.items == question.columns
+        doubted = [c for c, it in self.free.items() if it.role is not None and is_plain]
+        if kept := [column for column in doubted if column in question.columns]:
             reason = f"{listing(kept)} is an alternative, as it is on the scale of the others"
             account.note("assumed", reason, *advice)
-        for column, contents in self.free.items():
-            is_weight = contents.role == "weight" and column not in question.columns
-            if (
-                is_weight
-                and self._is_on_scale(column, question.columns)
-                and question.form is Form.NUMBERS
-            ):
+        for column in (c for c in doubted if c not in kept and self.free[c].role == "weight"):
+            if self._is_on_scale(column, question.columns):
                 reason = f"{column!r} is the row's weight, not an alternative"
                 account.note("assumed", reason, _Option("weight", column), " settles it; ", *advice)
         stemmed = self._stemmed(question.columns)

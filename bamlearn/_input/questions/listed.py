@@ -33,6 +33,7 @@ _PLACE_NAMES = (
 )
 #: Numbered columns with these stems hold the options of a task, not places.
 _SHOWN = re.compile(r"(item|option|alt|alternative|player|team|model|word|response|product)s?$")
+_VAGUE = re.compile(r"(ranking|priority|pick|vote|favou?rite)[\W_]*\d+$", re.IGNORECASE)
 _SAYS_RANKING = re.compile(r"rank|order|prefer|ballot|priorit|vote|sort|arrange", re.IGNORECASE)
 _MARK_NAMES = (
     # Clear Ballot: Choice_20_1:Mayor:2:Number of Winners 1:Ada:NON
@@ -96,8 +97,9 @@ def _is_places(table: Table, free: Columns, group: dict[Hashable, _Place]) -> bo
     if not apart or not holds or holds & {"places", "lists"}:
         return False
     sure, rest = all(place.sure for place in group.values()), next(iter(group.values())).rest
-    if holds == {"numbers"}:  # Qualtrics calls its items "Choice 1", and holds their ranks.
-        return sure and not any(column in table.titles for column in group)
+    if holds == {"numbers"}:  # "Vote 1" may hold a score, and Qualtrics' "Choice 1" a rank.
+        is_vague = any(c in table.titles or _VAGUE.search(str(c)) for c in group)
+        return sure and not is_vague
     return sure or not rest or (not _SHOWN.search(rest) and look_like_rankings(table, list(group)))
 
 

@@ -33,8 +33,9 @@ from bamlearn.estimators._consensus_report import (
 from bamlearn.estimators._consensus_shuffles import aids_of
 from bamlearn.estimators._features import with_listed_labels
 from bamlearn.estimators._kinds import Kind, kinds_of_voter
-from bamlearn.estimators._leaderboard import n_people, uncompared_note, unconnected_note
+from bamlearn.estimators._leaderboard import uncompared_note, unconnected_note
 from bamlearn.estimators._report import _joined
+from bamlearn.estimators._votes import n_people
 from bamlearn.exceptions import InputError, _Parameter
 from bamlearn.profile import _as_profile
 
@@ -140,6 +141,8 @@ class ConsensusAttributeModel(ConsensusEstimator):
         orders = _as_profile(X, y, sample_weight)._orders
         orders, items, voters = with_listed_labels(orders, self.item_features, self.voter_features)
         compared, active = taking_part(orders, self.ties == "equal")
+        if not orders.weight.any():
+            raise InputError("the input is empty: all weights are zero")
         if not compared.any():
             raise InputError("the input is empty: it has no comparison to learn from")
         with budget.catching_ctrl_c():
@@ -165,11 +168,11 @@ class ConsensusAttributeModel(ConsensusEstimator):
             table = table.take(np.flatnonzero(compared))
             self._names = tuple(name_of(table, members) for members in fit.model.has[compared].T)
         fit = self._with_uncompared(fit, np.flatnonzero(~compared))
-        kinds = fit.model.kinds_after(evidence)
-        population = np.average(kinds, axis=0, weights=evidence.people).astype(np.float32)
+        cares = fit.model.cares_after(evidence)
+        self.popularity_ = evidence.people @ cares / evidence.people.sum()
         self.alternatives_ = label_array(orders.alternatives)
         self.voters_, self.counts_ = label_array(orders.voters), orders.counts.copy()
-        self._keep(fit, np.vstack([kinds, population]))
+        self._keep(fit, cares)
 
     def _check(self, orders: Orders) -> None:
         """Check the model against the input, and claim no proof."""
@@ -205,21 +208,21 @@ class ConsensusAttributeModel(ConsensusEstimator):
             for name, text, has in zip(self._names, self.attribute_names_, self.has_.T)
         )
 
-    def _who_cares(self, active: Array) -> list[Kind | None]:
+    def _who_cares(self) -> list[Kind | None]:
         """Find the kind of voter who cares most about each attribute, by comparisons alone."""
         if self._voters is None or not self.n_attributes_:
             return [None] * self.n_attributes_
         # With the features' prior left in, the features would be tested against themselves.
-        prior = self._fit.model.kinds_before(self._traits(self.voters_))
-        kinds = self._kinds[:-1] / prior * self._kinds[-1].astype(float)
-        chances = self._chances(kinds / kinds.sum(axis=1, keepdims=True))
-        people = self.counts_ * np.pad(active, (0, len(self.voters_) - len(active)))
-        found = kinds_of_voter(self._voters.table, chances, people)
+        assert self._orders is not None
+        evidence = self._evidence(self._orders, Side.blank(len(self.alternatives_)))
+        chances = self._fit.model.cares_after(replace(evidence, traits=0 * evidence.traits))
+        table, people = self._voters.table.take(np.arange(len(chances))), evidence.counts
+        found = kinds_of_voter(table, chances, people)
         for j, kind in enumerate(found):
             if kind is not None:
-                met = kind.condition.holds(self._voters.table)
+                met = kind.condition.holds(table)
                 inside, outside = (
-                    float(np.average(self.cares_proba_[:, j], weights=people * side))
+                    float(np.average(self.cares_proba_[: len(met), j], weights=people * side))
                     for side in (met, ~met)
                 )
                 found[j] = replace(kind, inside=inside, outside=outside)
@@ -227,17 +230,17 @@ class ConsensusAttributeModel(ConsensusEstimator):
 
     def _rivals(self, best: Array, n_voters: int) -> Array:
         """Return those of `best` whose average trails the first's by under two standard errors."""
-        model, first = self._fit.model, best[0]
-        leads = model.scores()[first] - model.scores()[best[1:]]
-        mean = leads @ self._kinds[-1]
-        between_voters = (leads - mean[:, None]) ** 2 @ self._kinds[-1] / n_voters
-        doubt = (model.doubt[first] + model.doubt[best[1:]]) / model.slope**2
-        return best[1:][mean < 2 * np.sqrt(between_voters + doubt)]
+        model, first, others = self._fit.model, best[0], best[1:]
+        scores, share = model.scores(self.popularity_), self.popularity_
+        differs = model.has[first] != model.has[others]
+        between_voters = differs @ (model.points**2 * share * (1 - share)) / n_voters
+        doubt = (model.doubt[first] + model.doubt[others]) / model.slope**2
+        return others[scores[first] - scores[others] < 2 * np.sqrt(between_voters + doubt)]
 
     def _warnings(self, compared: Array) -> list[str]:
-        parts = [self.alternatives_[part] for part in self._votes().parts()]
+        parts = self._parts()
         uncompared = np.delete(self.alternatives_, np.flatnonzero(compared))
-        notes = [unconnected_note([tuple(part) for part in parts])] if len(parts) > 1 else []
+        notes = [unconnected_note(parts)] if len(parts) > 1 else []
         if len(uncompared):
             notes.append(uncompared_note(tuple(uncompared), self._items is not None))
         return notes
@@ -246,7 +249,7 @@ class ConsensusAttributeModel(ConsensusEstimator):
         """Return the facts that the summary and the plot show."""
         check_is_fitted(self)
         assert self._orders is not None
-        compared, active = taking_part(self._orders, self.ties == "equal")
+        compared = taking_part(self._orders, self.ties == "equal")[0]
         average, labels = self._population_scores()[:-1], self.alternatives_
         best, n_voters = np.argsort(-average, kind="stable"), n_people(self._orders)
         places = (Place(labels[a], float(average[a]), int(self.consensus_[a])) for a in best)
@@ -260,7 +263,7 @@ class ConsensusAttributeModel(ConsensusEstimator):
                 stability=float(self.stability_[j]),
                 kind=kind,
             )
-            for j, kind in enumerate(self._who_cares(active))
+            for j, kind in enumerate(self._who_cares())
         )
         return Findings(
             n_voters=n_voters,

@@ -35,11 +35,9 @@ _EVEN = 1e-9
 
 
 class ConsensusEstimator(TransformerMixin, AnswersMixin):
-    """Prediction from a `Fit` and from the chance of each kind of voter."""
+    """Prediction from a `Fit` and from each voter's chances of caring."""
 
     _fit: Fit
-    #: The chance of each kind: a row for each of `voters_`, and last one for an unseen voter.
-    _kinds: Array
     _names: tuple[Name | None, ...]
     _item_design: Design
     _voter_design: Design
@@ -51,12 +49,10 @@ class ConsensusEstimator(TransformerMixin, AnswersMixin):
         tags.transformer_tags.preserves_dtype = []
         return tags
 
-    def _keep(self, fit: Fit, kinds: Array) -> None:
-        """Set the fitted attributes that follow from the model and the voters' kinds."""
-        self._fit, self._kinds = fit, kinds
-        model, chances = fit.model, self._chances(kinds)
+    def _keep(self, fit: Fit, cares_proba: Array) -> None:
+        """Set the fitted attributes that follow from the model and the voters' cares."""
+        self._fit, self.cares_proba_, model = fit, cares_proba, fit.model
         self.consensus_, self.points_, self.has_ = model.consensus, model.points, model.has
-        self.cares_proba_, self.popularity_ = chances[:-1], chances[-1]
         self.cares_, self.n_attributes_ = self.cares_proba_ > 0.5, len(model.points)
         self.stability_, self.slope_ = fit.stability, model.slope
         names = name_texts(self._names, model.has, self._known_attributes())
@@ -83,8 +79,8 @@ class ConsensusEstimator(TransformerMixin, AnswersMixin):
     def _add_labels(self, n_items: int, n_voters: int) -> None:
         m, n = len(self.alternatives_), len(self.voters_)
         fit = self._with_uncompared(self._fit, np.arange(m - n_items, m))
-        new = fit.model.kinds_before(self._traits(self.voters_[n - n_voters :]))
-        self._keep(fit, np.vstack([self._kinds[:-1], new, self._kinds[-1:]]))
+        new = fit.model.cares_before(self._traits(self.voters_[n - n_voters :]))
+        self._keep(fit, np.vstack([self.cares_proba_, new]))
 
     def _model(self) -> Model:
         return Model._of(self._fit.model.stacks(self.cares_))
@@ -112,18 +108,23 @@ class ConsensusEstimator(TransformerMixin, AnswersMixin):
         return self._n_violations
 
     def _population_scores(self) -> Array:
-        means = self.consensus_ + self.has_ @ (self.points_ * self.popularity_)
+        means = self._fit.model.scores(self.popularity_)
         return np.round(np.append(means, means.mean()), 10)
 
+    def _with_population(self) -> Array:
+        """Return `cares_proba_` with the row that an unseen voter's -1 finds."""
+        return np.vstack([self.cares_proba_, self.popularity_])
+
     def _decide(self, rows: Rows) -> Array:
-        odds = self._fit.model.log_odds(self._kinds, rows.voter, rows.a, rows.b)
+        odds = self._fit.model.log_odds(self._with_population(), rows.voter, rows.a, rows.b)
         return np.where(np.abs(odds) < _EVEN, np.where(rows.a_first, _EVEN, -_EVEN), odds)
 
     def decision_function(self, X: Any) -> Array:
         """Return the log-odds that a is preferred, for (voter, a, b) rows. It is never 0.
 
-        The voter's cares are averaged out. An unseen voter stands for the population, and an
-        unseen alternative for an average one.
+        Its sign is that of the lead in `expected_utilities`, where the voter's cares are averaged
+        out. An unseen voter stands for the population, and an unseen alternative for an average
+        one.
         """
         return super().decision_function(X)
 
@@ -135,21 +136,18 @@ class ConsensusEstimator(TransformerMixin, AnswersMixin):
     def expected_utilities(self) -> Array:
         """Return each voter's points for each alternative, with their cares averaged out."""
         check_is_fitted(self)
-        return self.consensus_ + (self.cares_proba_ * self.points_) @ self.has_.T
+        return self._fit.model.scores(self.cares_proba_)
 
-    def _kinds_of(self, orders: Orders) -> Array:
+    def _cares_of(self, orders: Orders) -> Array:
         evidence = self._evidence(orders, Side.blank(len(self.alternatives_)))
-        return self._fit.model.kinds_after(evidence)
-
-    def _chances(self, kinds: Array) -> Array:
-        return np.clip(kinds @ self._fit.model.kinds.astype(float), 0, 1)
+        return self._fit.model.cares_after(evidence)
 
     def infer_cares(self, rankings: Any, y: Any = None) -> Array:
         """Return what new voters more likely than not care about, a row each, without a refit.
 
         With `y`, the input is (voter, a, b) rows, and the voters come in sorted order.
         """
-        return self._chances(self._kinds_of(self._over_fitted_alternatives(rankings, y))) > 0.5
+        return self._cares_of(self._over_fitted_alternatives(rankings, y)) > 0.5
 
     def _voter_labels(self, X: Any) -> list[Any] | None:
         """Return the labels in a list or a single column of voters, or None for other input."""
@@ -180,10 +178,10 @@ class ConsensusEstimator(TransformerMixin, AnswersMixin):
         check_is_fitted(self)
         labels = self._voter_labels(X)
         if labels is not None:
-            return self._chances(self._kinds[codes_with_warning(labels, self.voters_, "voter")])
+            return self._with_population()[codes_with_warning(labels, self.voters_, "voter")]
         if self._takes_rows and not isinstance(X, Profile):
-            return self._chances(self._kinds[self._read_rows(X).voter])
-        return self._chances(self._kinds_of(self._over_fitted_alternatives(X, None)))
+            return self._with_population()[self._read_rows(X).voter]
+        return self._cares_of(self._over_fitted_alternatives(X, None))
 
     def fit_transform(self, X: Any, y: Any = None, sample_weight: Any = None) -> Array:
         """Fit, and transform the same input."""
@@ -211,8 +209,8 @@ class ConsensusEstimator(TransformerMixin, AnswersMixin):
         rows[is_new] = len(self.voters_) + np.arange(is_new.sum())
         wider.voters_ = np.concatenate([self.voters_, labels[is_new]])
         wider.counts_ = np.pad(self.counts_, (0, is_new.sum()))
-        kinds = np.pad(self._kinds, ((0, is_new.sum()), (0, 0)), mode="edge")
-        wider.counts_[rows], kinds[rows] = orders.counts, self._kinds_of(orders)
-        wider._keep(self._fit, kinds)
+        cares = np.pad(self.cares_proba_, ((0, is_new.sum()), (0, 0)))
+        wider.counts_[rows], cares[rows] = orders.counts, self._cares_of(orders)
+        wider._keep(self._fit, cares)
         wider._remember_more(orders)
         return wider

@@ -17,8 +17,11 @@ _FEWEST_DISTANCES = 8
 #: Pairs are taken for choices if this share repeat the winner of the row before. A choice among
 #: three makes it a half; separate answers give a quarter or so, even in a fixed order.
 _CHOICE_RUNS = 0.45
-#: Pairs are taken for rankings if, among so many rows, fewer than this share are of cyclic voters.
-_CYCLE_ROWS, _CYCLIC_SHARE = 50_000, 0.05
+#: Pairs are taken for rankings if fewer than this share are of voters who go round in a circle.
+_CYCLIC_SHARE = 0.05
+#: Voters who have compared this share of the pairs among their alternatives leave none to predict.
+_COMPLETE = 0.95
+_ROWS_EXAMINED = 50_000
 
 
 def taking_part(orders: Orders, ties: bool) -> tuple[Array, Array]:
@@ -84,12 +87,15 @@ def choice_starts(orders: Orders) -> Array | None:
     return opens if np.count_nonzero(~opens) > _CHOICE_RUNS * n_followers else None
 
 
-def _in_one_go(orders: Orders, c: Constraints) -> bool:
-    """Tell whether comparisons come from rankings or choices, even if they are given as pairs."""
-    if np.diff(orders.offsets).max() > 2 or choice_starts(orders) is not None:
-        return True
-    c = c.take(c.voter <= c.voter[min(len(c), _CYCLE_ROWS) - 1])
+def _are_transitive(c: Constraints) -> bool:
     return bool(np.isin(c.voter, c.voter[Graph.of(c).looped]).mean() < _CYCLIC_SHARE)
+
+
+def _have_gaps(c: Constraints) -> bool:
+    m, low, high = c.n_alternatives, np.minimum(c.winner, c.loser), np.maximum(c.winner, c.loser)
+    n_pairs = len(np.unique(np.column_stack([c.voter, low * m + high]), axis=0))
+    n_seen = np.bincount(np.unique(np.append(c.voter * m + low, c.voter * m + high)) // m)
+    return bool(n_pairs < _COMPLETE * (n_seen @ (n_seen - 1)) / 2)
 
 
 def evidence_of(
@@ -105,7 +111,11 @@ def evidence_of(
         stands_for = np.ones(len(c))
     factor = stands_for * np.where(c.gap > 0, 1, tie_weight / 2)
     evidence = Evidence.of(c, factor, orders.counts, traits, side)
-    return replace(evidence, in_one_go=len(c) > 0 and _in_one_go(orders, c))
+    if not len(c) or lengths.max() > 2:
+        return replace(evidence, in_one_go=True)
+    c = c.take(c.voter <= c.voter[min(len(c), _ROWS_EXAMINED) - 1])
+    in_one_go = choice_starts(orders) is not None or _are_transitive(c)
+    return replace(evidence, in_one_go=in_one_go, has_gaps=_have_gaps(c))
 
 
 def _earlier_equals(*keys: Array) -> Array:

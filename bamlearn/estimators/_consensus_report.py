@@ -101,8 +101,8 @@ class Findings:
         if self.divides or self.cut_short:
             return ""
         if self.n_voters < _FEW_VOTERS:
-            return f"No attribute helps on held-out voters, though {self.n_voters} are few to tell."
-        return "No attribute helps on held-out voters: they differ no more than noise would."
+            return f"No attribute stands out, though {self.n_voters} voters are few to tell."
+        return "No attribute stands out: the voters differ no more than noise would make them."
 
     @property
     def notes(self) -> list[str]:

@@ -17,7 +17,7 @@ _POINTS_SD = 4.0
 _LOOSE_SD = 2.0
 _ITEM_WEIGHT_SD = 1.0
 _LEANING_SD = 2.0
-_COUPLING_SD = 1.5
+_COUPLING_SD = 0.8
 #: A trait's effect has a Laplace prior, rounded at 0, as few traits bear on any one attribute.
 _TRAIT_RATE, _TRAIT_ROUNDING = 2.5, 0.1
 #: The lapse is half the sigmoid of a number with this normal prior: about 1%, and rarely 10%.

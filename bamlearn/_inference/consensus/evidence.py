@@ -51,7 +51,8 @@ class Evidence:
     A row of `weights` is what one person said; `counts` is how many said it, and `importance` how
     much each of them matters. A tie is half a win and half a loss. `traits` holds the voters'
     features, centred and scaled. `in_one_go` says that voters gave several comparisons at once, as
-    in a ranking or a choice, so that they share their noise.
+    in a ranking or a choice, so that they share their noise. `has_gaps` says that they left
+    out pairs among the alternatives that they compared.
     """
 
     weights: csr_array
@@ -62,6 +63,7 @@ class Evidence:
     traits: Array
     side: Side
     in_one_go: bool = False
+    has_gaps: bool = False
 
     @classmethod
     def of(
@@ -143,12 +145,14 @@ class Evidence:
         """Let each voter stand for another number of people, and drop those who stand for none."""
         kept = np.flatnonzero(counts)
         voters = (counts[kept], self.importance[kept], self.traits[kept])
-        return Evidence(*_by_pair(self.rows.of_voters(kept)), *voters, self.side, self.in_one_go)
+        return Evidence(
+            *_by_pair(self.rows.of_voters(kept)), *voters, self.side, self.in_one_go, self.has_gaps
+        )
 
-    def scaled(self, factor: Array) -> "Evidence":
-        """Multiply each voter's weights by a factor."""
+    def scaled(self, factor: Array | float) -> "Evidence":
+        """Multiply the weights by a factor, or by one for each voter."""
         weights = self.weights.copy()
-        weights.data *= factor[self.rows.voter].astype(np.float32)
+        weights.data *= np.broadcast_to(factor, self.n_voters)[self.rows.voter].astype(np.float32)
         return replace(self, weights=weights)
 
     def thinned(self, n_rows: int, rng: np.random.Generator) -> "Evidence":

@@ -11,7 +11,7 @@ from bamlearn._core.parallel import one_blas_thread, run_tasks
 from bamlearn._inference.consensus.climb import climb, retuned
 from bamlearn._inference.consensus.evidence import Aids, Evidence
 from bamlearn._inference.consensus.mixture import Mixture, Posterior
-from bamlearn._inference.consensus.points import Points, rounded
+from bamlearn._inference.consensus.points import Points, in_log_odds, rounded
 from bamlearn._inference.consensus.refits import Refit, grow_while_it_helps, new_refits
 from bamlearn._inference.consensus.residuals import correlation, tempered
 from bamlearn._inference.consensus.search import Search
@@ -120,13 +120,18 @@ def _automatic(
 ) -> _Found:
     """Grow while that helps on held-out voters, and then shrink until every attribute recurs."""
     growing, rng = budget.share(0.7), budget.rng(24)
-    unfitted = [] if budget.expired else new_refits(sample, compared, rng)
-    on_noise = [] if noise is None or not unfitted else new_refits(noise, compared, rng, 1)
+    search = Search(sample, compared, budget.rng(23), budget)
+    start = search.settle(start)
+    first = start if budget.expired else search.grow(start)
+    # What does not pay for itself on the voters that it was fitted to will not help on others.
+    if budget.expired or search.merit(first) <= search.merit(start):
+        return _Found(start, [], 0, budget.expired)
+    unfitted = new_refits(sample, compared, rng)
+    on_noise = [] if noise is None else new_refits(noise, compared, rng, 1)
     most = min(MOST_AUTOMATIC, int(compared.sum()) - 1)
     path = grow_while_it_helps(unfitted, on_noise, most, growing)
     cut_short, n_helpful = growing.expired, len(path) - 1
-    search = Search(sample, compared, budget.rng(23), budget)
-    mixture = _grown(search, start, n_helpful)
+    mixture = _grown(search, first, n_helpful) if n_helpful else start
     seen: list[Refit] = []
     while mixture.n_attributes:
         refits = run_tasks([r.revised for r in path[mixture.n_attributes]], budget.share(0.3))
@@ -175,7 +180,7 @@ def fit_consensus(evidence: Evidence, aids: Aids, k: int | None, budget: Budget)
         mixture = search.polish(mixture, list(range(mixture.n_attributes)))
     mixture = _finished(search, mixture)
     return Fit(
-        rounded(search.evidence, mixture, dependence),
+        rounded(in_log_odds(evidence, mixture, dependence, budget), evidence),
         _stability(search.prior, mixture, found.refits),
         k is None,
         len({refit.number for refit in found.refits}),

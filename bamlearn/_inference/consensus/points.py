@@ -3,21 +3,26 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import expit
 
 from bamlearn._core.arrays import Array
+from bamlearn._core.budget import Budget
 from bamlearn._core.stacks import Stacks
+from bamlearn._inference.consensus.calibrate import calibrated, flattened
 from bamlearn._inference.consensus.evidence import Evidence
-from bamlearn._inference.consensus.mixture import Mixture, Posterior, normalised, win_chances
+from bamlearn._inference.consensus.mixture import Mixture, Posterior, normalised
 from bamlearn._inference.consensus.residuals import tempered
 
 #: The log-odds that one point may be worth. The coarsest that loses next to nothing is taken.
 _SLOPES = 0.5 * 0.75 ** np.arange(28)
-#: To keep the order, the mean scores span a point an alternative, within these limits, as long as
-#: that takes no finer slope than the one at this index, about a twentieth.
-_STEPS, _FINEST_FOR_ORDER = (10, 50), 8
-#: Rounding may add this share to the log-loss, and to the weight of comparisons ordered wrongly.
-_LOSS_ALLOWED, _ERRORS_ALLOWED = 0.003, 0.005
-#: The most cells of a temporary table of pairs by kinds.
+#: To keep the order, the mean scores span a point an alternative, within these limits, unless
+#: that takes a finer slope than this, or more points for an attribute.
+_STEPS, _FINEST_FOR_ORDER, _POINTS_FOR_ORDER = (10, 50), 0.05, 20
+#: Rounding may move a chance by this much on average, and add this share to the errors.
+_SHIFT_ALLOWED, _ERRORS_ALLOWED = 0.015, 0.01
+#: Rounding is judged on evenly spaced comparisons, at most so many.
+_MOST_ROWS = 300_000
+#: The most cells of a temporary table of comparisons by attributes.
 _BLOCK_CELLS = 2**22
 
 
@@ -25,10 +30,14 @@ _BLOCK_CELLS = 2**22
 class Points:
     """A fitted model. One point is worth `slope` in log-odds.
 
-    `doubt` is the variance of each consensus score, in log-odds, and `spread` the standard
-    deviation of one that only features predict: ``offset + features @ item_weights`` is its mean
-    score, in points. `correlation` is that of two comparisons by one voter that share an
-    alternative. The other fields are those of `Mixture`.
+    Doubt flattens a prediction: `doubt` is the variance of each consensus score, in log-odds, and
+    the variance from a voter's uncertain cares counts `wavering` times. An alternative that only
+    features predict has the mean score ``offset + features @ item_weights``, in points, and the
+    standard deviation `spread`.
+
+    Voters are sorted into kinds by a `Mixture`, in which a point of mean score is worth
+    `sorting_slope` and the attributes `sorting_points`. Their comparisons are tempered for their
+    `correlation`, and then weigh `sharpness`. The other fields are those of `Mixture`.
     """
 
     consensus: Array
@@ -36,59 +45,68 @@ class Points:
     points: Array
     doubt: Array
     item_weights: Array
+    sorting_points: Array
     kinds: Array
     centre: Array
     leaning: Array
     coupling: Array
     slope: float
     lapse: float
+    wavering: float
     spread: float
     offset: float
+    sorting_slope: float
     correlation: float
+    sharpness: float
+
+    def scores(self, cares: Array) -> Array:
+        """Return each alternative's mean points for the chances of caring, or for rows of them."""
+        return self.consensus + (cares * self.points) @ self.has.T
 
     def _mixture(self) -> Mixture:
         return Mixture(
             has=self.has.astype(float),
-            points=self.slope * self.points,
-            own=self.slope * self.consensus,
+            points=self.sorting_points,
+            own=self.sorting_slope * self.scores(self.centre),
             item_weights=np.zeros(0),
             by_features=np.zeros(len(self.has)),
             kinds=self.kinds.astype(float),
-            centre=np.zeros(len(self.points)),
+            centre=self.centre,
             leaning=self.leaning,
             coupling=self.coupling,
             lapse=self.lapse,
         )
 
-    def kinds_before(self, traits: Array) -> Array:
-        """Return the chance of each kind for voters who have compared nothing, a row each."""
-        prior = normalised(self._mixture().log_prior(traits))[0].astype(np.float32)
-        return np.broadcast_to(prior, (len(traits), len(self.kinds)))
+    def _cares(self, kinds: Array) -> Array:
+        return np.clip(kinds @ self.kinds.astype(float), 0, 1)
 
-    def kinds_after(self, evidence: Evidence) -> Array:
-        """Return the chance of each kind for each voter, given what they said."""
-        return Posterior(tempered(evidence, self.correlation), self._mixture()).kinds
+    def cares_before(self, traits: Array) -> Array:
+        """Return the chances of caring for voters who have compared nothing, a row each."""
+        prior = normalised(self._mixture().log_prior(traits))[0]
+        return np.broadcast_to(self._cares(prior), (len(traits), len(self.points)))
 
-    def scores(self) -> Array:
-        """Return the points of each alternative (row) for each kind of voter (column)."""
-        return self.consensus[:, None] + (self.has * self.points) @ self.kinds.T
+    def cares_after(self, evidence: Evidence) -> Array:
+        """Return each voter's chances of caring, given what they said."""
+        evidence = tempered(evidence, self.correlation).scaled(self.sharpness)
+        return self._cares(Posterior(evidence, self._mixture()).kinds)
 
-    def log_odds(self, kinds: Array, voter: Array, a: Array, b: Array) -> Array:
-        """Return the log-odds that a is preferred, averaged over the rows `voter` of `kinds`.
+    def log_odds(self, cares: Array, voter: Array, a: Array, b: Array) -> Array:
+        """Return the log-odds that a is preferred, for the rows `voter` of `cares`.
 
         The alternative -1 is an average one, whose score is as much in doubt as scores differ.
         """
-        scores = self.slope * self.scores()
-        doubt = np.append(self.doubt, scores.var(axis=0).mean())
-        scores = np.vstack([scores, scores.mean(axis=0)])
+        doubt = np.append(self.doubt, np.var(self.slope * self.scores(self.centre)))
+        consensus = np.append(self.consensus, self.consensus.mean())
+        worth = np.vstack([self.has, self.has.mean(axis=0)]) * self.points
         odds = np.empty(len(voter))
-        step = max(1, _BLOCK_CELLS // len(self.kinds))
+        step = _BLOCK_CELLS // max(1, len(self.points))
         for rows in (slice(i, i + step) for i in range(0, len(voter), step)):
-            # The mean of a sigmoid under normal doubt is nearly a flatter sigmoid.
-            flatter = np.sqrt(1 + np.pi / 8 * (doubt[a[rows]] + doubt[b[rows]]))
-            margins = (scores[a[rows]] - scores[b[rows]]) / flatter[:, None]
-            chances = kinds[voter[rows]].astype(float)
-            lean = np.einsum("is,is->i", chances, np.tanh(margins / 2)) / chances.sum(axis=1)
+            first, second, chances = a[rows], b[rows], cares[voter[rows]]
+            steps = worth[first] - worth[second]
+            lead = consensus[first] - consensus[second] + np.einsum("ij,ij->i", steps, chances)
+            unsure = self.slope**2 * np.einsum("ij,ij->i", steps**2, chances * (1 - chances))
+            variance = doubt[first] + doubt[second] + self.wavering * unsure
+            lean = np.tanh(flattened(self.slope * lead, variance) / 2)
             odds[rows] = 2 * np.arctanh((1 - 2 * self.lapse) * lean)
         return odds
 
@@ -112,47 +130,69 @@ class Points:
         )
 
 
-def _at_slope(mixture: Mixture, slope: float, doubt: Array, correlation: float) -> Points:
+def _in_steps_of(exact: Points, slope: float) -> Points:
     """Round the attributes' points, and then the consensus that keeps each mean score."""
-    points = np.maximum(1, np.rint(mixture.points / slope)).astype(np.int64)
-    mean = (mixture.own + mixture.by_features) / slope
-    consensus = mean - (mixture.has * points) @ mixture.centre
-    return Points(
+    points = np.maximum(1, np.rint(exact.points / slope)).astype(np.int64)
+    consensus = exact.scores(exact.centre) / slope - exact.has @ (points * exact.centre)
+    return replace(
+        exact,
         consensus=np.rint(consensus - consensus.min()).astype(np.int64),
+        points=points,
+        item_weights=exact.item_weights / slope,
+        slope=float(slope),
+        offset=-float(consensus.min()),
+        sorting_slope=float(exact.sorting_slope * slope),
+    )
+
+
+def in_log_odds(evidence: Evidence, mixture: Mixture, correlation: float, budget: Budget) -> Points:
+    """Calibrate a mixture with positive points. The result's points are real numbers still."""
+    evidence = tempered(evidence, correlation)
+    information = evidence.at_both_ends(Posterior(evidence, mixture).information)
+    doubt = 1 / (information + mixture.spread**-2)
+    tuned = calibrated(evidence, mixture, doubt, budget)
+    points, mean = tuned.on_points * mixture.points, mixture.own + mixture.by_features
+    return Points(
+        consensus=tuned.on_means * mean - mixture.has @ (points * mixture.centre),
         has=mixture.has > 0,
         points=points,
         doubt=doubt,
-        item_weights=mixture.item_weights / slope,
+        item_weights=tuned.on_means * mixture.item_weights,
+        sorting_points=mixture.points,
         kinds=mixture.kinds > 0,
         centre=mixture.centre,
         leaning=mixture.leaning,
         coupling=mixture.coupling,
-        slope=float(slope),
+        slope=1.0,
         lapse=mixture.lapse,
+        wavering=tuned.wavering,
         spread=mixture.spread,
-        offset=-float(consensus.min()),
+        offset=0.0,
+        sorting_slope=1 / tuned.on_means,
         correlation=correlation,
+        sharpness=tuned.sharpness,
     )
 
 
-def _losses(posterior: Posterior, scores: Array) -> Array:
-    """Return the log-loss of other scores, and the weight that they order wrongly."""
-    e, scores = posterior.evidence, scores.astype(np.float32)
-    margins = scores.take(e.winner, axis=0) - scores.take(e.loser, axis=0)
-    log_chances = np.log(win_chances(margins, posterior.mixture.lapse)[0])
-    wrong = (1 - np.sign(margins)) / 2
-    return np.array([(posterior.wins * t).sum(dtype=float) for t in (-log_chances, wrong)])
+def rounded(exact: Points, evidence: Evidence) -> Points:
+    """Return the model in the fewest whole points that predict as the `exact` one does."""
+    c, cares = evidence.rows, exact.cares_after(evidence)
+    c = c.take(np.arange(0, len(c), 1 + len(c) // _MOST_ROWS))
+    weight = c.weight * evidence.people[c.voter]
 
+    def chances(model: Points) -> Array:
+        return expit(model.log_odds(cares, c.voter, c.winner, c.loser))
 
-def rounded(evidence: Evidence, mixture: Mixture, correlation: float) -> Points:
-    """Turn a mixture with positive points into the fewest whole points that do as well."""
-    posterior = Posterior(evidence, mixture)
-    doubt = 1 / (evidence.at_both_ends(posterior.information) + mixture.spread**-2)
-    allowed = _losses(posterior, mixture.scores()) * [1 + _LOSS_ALLOWED, 1 + _ERRORS_ALLOWED]
-    mean = (mixture.own + mixture.by_features)[evidence.exposure > 0]
-    coarsest = max(np.ptp(mean) / np.clip(len(mean), *_STEPS), _SLOPES[_FINEST_FOR_ORDER])
+    def errors(chances: Array) -> float:
+        return float(weight @ (1 - np.sign(chances - 0.5)))
+
+    before, mean = chances(exact), exact.scores(exact.centre)[evidence.exposure > 0]
+    finest = max(_FINEST_FOR_ORDER, exact.points.max(initial=0) / _POINTS_FOR_ORDER)
+    coarsest = max(np.ptp(mean) / np.clip(len(mean), *_STEPS), finest)
     for slope in _SLOPES[coarsest >= _SLOPES]:
-        model = _at_slope(mixture, slope, doubt, correlation)
-        if (_losses(posterior, slope * model.scores()) <= allowed).all():
+        model = _in_steps_of(exact, slope)
+        after = chances(model)
+        is_near = np.average(np.abs(after - before), weights=weight) <= _SHIFT_ALLOWED
+        if is_near and errors(after) <= (1 + _ERRORS_ALLOWED) * errors(before):
             break
     return model

@@ -17,6 +17,8 @@ N_FOLDS, _N_REPEATS = 3, 3
 #: An attribute helps if held-out voters gain this many standard errors, and this share of the loss.
 #: The first must clear a higher bar, as it makes the claim that voters differ at all.
 _FIRST_ERRORS, _LATER_ERRORS, _LEAST_GAIN = 2.0, 1.3, 0.002
+#: With so few comparisons in the wrong order, an attribute could only make the model surer.
+_NOTHING_LEFT = 0.005
 #: Shuffled ballots are only roughly like the real ones, so their gain is given some room.
 _NOISE_FACTOR = 1.2
 
@@ -31,14 +33,17 @@ class Refit:
     compared: Array
     mixture: Mixture
     log_likelihood: Array
+    error_rate: float = 1.0
 
     def _search(self, budget: Budget) -> Search:
         rng = budget.rng(21, self.number, self.mixture.n_attributes)
         return Search(self.kept, self.compared, rng, budget, thorough=False)
 
     def _with(self, mixture: Mixture) -> "Refit":
-        fit = Posterior(self.held_out, mixture).log_likelihood.astype(float)
-        return replace(self, mixture=mixture, log_likelihood=fit)
+        posterior = Posterior(self.held_out, mixture)
+        fit = posterior.log_likelihood.astype(float)
+        wrong = float(np.average(posterior.margins <= 0, weights=posterior.wins))
+        return replace(self, mixture=mixture, log_likelihood=fit, error_rate=wrong)
 
     def grown(self, k: int, budget: Budget) -> "Refit | None":
         """Grow to k attributes, or return None if the budget ends first."""
@@ -125,4 +130,6 @@ def grow_while_it_helps(
             if not helps:
                 break
         path.append(refits)
+        if np.median([refit.error_rate for refit in refits]) < _NOTHING_LEFT:
+            break
     return path or [[]]

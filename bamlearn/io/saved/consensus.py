@@ -21,7 +21,7 @@ from bamlearn.io.saved.fields import Fields, read_numbers
 from bamlearn.io.saved.values import of_type, read_array, read_bits, write_array, write_bits
 
 PARAMETERS = FEATURE_PARAMETERS
-_ARRAYS = ("doubt", "item_weights", "centre", "leaning", "coupling")
+_ARRAYS = ("doubt", "item_weights", "sorting_points", "centre", "leaning", "coupling")
 #: Each number of the model, with the open range that it lies in.
 _NUMBERS = {
     "slope": (0, math.inf),
@@ -29,6 +29,9 @@ _NUMBERS = {
     "spread": (0, math.inf),
     "offset": (-math.inf, math.inf),
     "correlation": (-1, 1),
+    "wavering": (-1, math.inf),
+    "sorting_slope": (0, math.inf),
+    "sharpness": (0, math.inf),
 }
 _FACTS = {"automatic": bool, "n_refits": int, "n_unstable": int, "cut_short": bool}
 
@@ -52,7 +55,7 @@ def _write_points(model: Points) -> dict[str, Any]:
 def _read_points(fields: Fields, estimator: Any) -> Points:
     m, k = estimator.has_.shape
     n_features, n_traits = len(estimator._item_design.names), len(estimator._voter_design.names)
-    shapes = dict(zip(_ARRAYS, [(m,), (n_features,), (k,), (1 + n_traits, k), (k, k)]))
+    shapes = dict(zip(_ARRAYS, [(m,), (n_features,), (k,), (k,), (1 + n_traits, k), (k, k)]))
     n_kinds = len(fields.read("kinds", of_type, list))
     return Points(
         has=estimator.has_,
@@ -97,8 +100,8 @@ def _read_consensus(values: Any, estimator: Any) -> None:
     stability = fields.optional("stability", read_numbers, float, e.n_attributes_)
     stability = np.full(e.n_attributes_, np.nan) if stability is None else stability
     facts = {name: fields.read(name, of_type, kind) for name, kind in _FACTS.items()}
-    kinds = fields.read("voter_kinds", read_array, "<f4", len(e.voters_) + 1, len(model.kinds))
-    e._keep(Fit(model, stability, **facts), kinds)
+    cares = fields.read("cares_proba", read_array, "<f8", len(e.voters_), e.n_attributes_)
+    e._keep(Fit(model, stability, **facts), cares)
 
 
 def write_fitted(estimator: Any) -> dict[str, Any]:
@@ -111,7 +114,7 @@ def write_fitted(estimator: Any) -> dict[str, Any]:
         "names": [_write_name(name) for name in e._names],
         "item_design": write_design(e._item_design),
         "voter_design": write_design(e._voter_design),
-        "voter_kinds": write_array(e._kinds, "<f4"),
+        "cares_proba": write_array(e.cares_proba_, "<f8"),
         "n_violations": e._n_violations,
         "missed_share": e._missed_share,
     }

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from bamlearn._core.arrays import Array
 
@@ -120,12 +119,3 @@ class Votes:
         n_votes = seen.data[self._entries[1]].reshape(2, -1).mean(axis=0)
         weight = weight / (1 - correlation + correlation * n_votes)
         return replace(self, weight=weight * n_entries / (2 * self.by_pair(weight).sum()))
-
-    def parts(self) -> list[Array]:
-        """Return the groups of alternatives that comparisons connect, largest first."""
-        shape = (self.n_alternatives, self.n_alternatives)
-        graph = sparse.coo_array((np.ones(len(self.first)), (self.first, self.second)), shape)
-        part = connected_components(graph, directed=False)[1][self.compared]
-        order = np.argsort(part, kind="stable")
-        groups = np.split(self.compared[order], np.flatnonzero(np.diff(part[order])) + 1)
-        return sorted(groups, key=len, reverse=True)

@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import expit
 from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
@@ -127,11 +126,6 @@ class ConsensusEstimator(TransformerMixin, AnswersMixin):
         one.
         """
         return super().decision_function(X)
-
-    def predict_proba(self, X: Any) -> Array:
-        """Return the probabilities that b and that a is preferred, in the order of `classes_`."""
-        odds = self.decision_function(X)
-        return np.column_stack([expit(-odds), expit(odds)])
 
     def expected_utilities(self) -> Array:
         """Return each voter's points for each alternative, with their cares averaged out."""

@@ -1,21 +1,22 @@
 """The model, packed small, from which the page works out any voter's explanation."""
 
 import base64
-import json
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from jinja2.utils import htmlsafe_json_dumps
 
 from bamlearn._core.arrays import Array, run_starts
 from bamlearn._core.stacks import Stacks
 from bamlearn._input.known import default_names
 from bamlearn._input.labels import codes_of
 from bamlearn._input.orders import Orders
+from bamlearn.estimators._consensus import ConsensusAttributeModel
 from bamlearn.estimators._report import _MAX_NAMED, Explanation
 
-#: The bytes of the page that the voters, the alternatives and the voters' chances may take.
-_VOTER_BYTES, _ALTERNATIVE_BYTES, _ALL_BYTES = 1_900_000, 1_400_000, 3_600_000
+#: The bytes of the page that the model may take, and that its alternatives may take of those.
+_MODEL_BYTES, _ALTERNATIVE_BYTES = 3_800_000, 1_500_000
 _PLACES_TOLD = 5
 #: The first example is sought among so many voters, and the best so many alternatives.
 _EXAMPLE_VOTERS, _EXAMPLE_ALTERNATIVES = 200, 5
@@ -30,35 +31,31 @@ class Picker:
     notes: tuple[str, ...]
 
 
-def _packed(matrix: Array) -> dict[str, Any]:
-    """Write a matrix in base64: Booleans as bits, and whole numbers in as few bytes as fit."""
+def _narrowed(matrix: Array) -> Array:
+    """Give numbers the smallest type that holds them, in the byte order of every browser."""
     if matrix.dtype == bool:
-        kind, values = "bit", np.packbits(matrix, bitorder="little")
-    else:
-        small = np.min_scalar_type(matrix.max(initial=0)) if matrix.dtype.kind == "i" else "f4"
-        values = matrix.astype(np.dtype(small).newbyteorder("<"))
-        kind = values.dtype.name
-    return {"kind": kind, "width": matrix.shape[1], "bytes": _base64(values)}
+        return matrix
+    small = "f4" if matrix.dtype.kind == "f" else np.min_scalar_type(matrix.max(initial=0))
+    return matrix.astype(np.dtype(small).newbyteorder("<"))
 
 
-def _base64(values: Array) -> str:
-    return base64.b64encode(values.tobytes()).decode()
+def _packed(matrix: Array) -> dict[str, Any]:
+    """Write a matrix in base64, with a bit for each Boolean."""
+    values = np.packbits(matrix, bitorder="little") if matrix.dtype == bool else matrix
+    text = base64.b64encode(values.tobytes()).decode()
+    return {"kind": matrix.dtype.name, "width": matrix.shape[1], "bytes": text}
 
 
-def _size(value: Any) -> int:
-    """Bound the bytes that a value takes in the page, where a few signs are written as escapes."""
-    text = json.dumps(value, separators=(",", ":"))
-    return len(text) + 5 * sum(map(text.count, "<>&'"))
-
-
-def _share_that_fits(rows: Array, matrix: Array, labels: Array, more: int, room: int) -> int:
-    """Count how many of the rows fit, each with its label and `more` bytes."""
-    cell_bits = (
-        1 if matrix.dtype == bool else 8 * np.min_scalar_type(matrix.max(initial=0)).itemsize
-    )
-    each = matrix.shape[1] * cell_bits / 6 + more
-    sizes = np.cumsum([each + _size(str(label)) + 1 for label in labels[rows[: room // 4]]])
-    return int(np.searchsorted(sizes, room))
+def _fitting(
+    rows: Array, labels: Array, matrices: dict[str, Array], more: int, room: float
+) -> tuple[Array, float]:
+    """Return the first rows that fit, each with its label and `more` bytes, and what they take."""
+    bits = sum(m.shape[1] * (1 if m.dtype == bool else 8 * m.itemsize) for m in matrices.values())
+    each = bits / 6 + more  # A letter of base64 holds six bits.
+    texts = (htmlsafe_json_dumps(str(label)) for label in labels[rows[: int(room / each)]])
+    ends = np.cumsum([0, *(each + len(text) for text in texts)])
+    n_fitting = int(np.searchsorted(ends, room, side="right")) - 1
+    return rows[:n_fitting], float(ends[n_fitting])
 
 
 def _rankings(orders: Orders, voters: Array, alternatives: Array) -> list[list[int]]:
@@ -83,72 +80,68 @@ def _rankings(orders: Orders, voters: Array, alternatives: Array) -> list[list[i
 
 def _example(stacks: Stacks, voters: Array, best: Array) -> tuple[int, int, int]:
     """Find a voter who puts another of the best alternatives above the first, if one does."""
-    voters, best = voters[:_EXAMPLE_VOTERS], best[:_EXAMPLE_ALTERNATIVES]
-    scores = stacks.scores(voters)[:, best]
-    voter, rival = np.unravel_index(
-        (scores[:, 1:] > scores[:, :1]).argmax(), (len(voters), len(best) - 1)
-    )
-    return int(voter), 0, int(rival) + 1
+    scores = stacks.scores(voters[:_EXAMPLE_VOTERS])[:, best[:_EXAMPLE_ALTERNATIVES]]
+    upsets = np.argwhere(scores > scores[:, :1]).tolist()
+    voter, rival = upsets[0] if upsets else (0, scores.shape[1] - 1)
+    return voter, 0, rival
 
 
-def _points(estimator: Any, rows: Array) -> dict[str, Any]:
-    """Return what a consensus model adds to has and cares."""
+def _points(estimator: Any) -> dict[str, Any]:
+    """Return what a consensus model says of its attributes and of its doubt."""
     model = estimator._fit.model
-    return {
-        "names": list(map(str, estimator._told_names())),
-        "consensus": model.consensus[rows].tolist(),
-        "points": model.points.tolist(),
-        "doubt": model.doubt[rows].tolist(),
-        "slope": model.slope,
-        "lapse": model.lapse,
-        "kinds": _packed(model.kinds),
-    }
+    numbers = {name: float(getattr(model, name)) for name in ("slope", "lapse", "wavering")}
+    return {"names": list(estimator._told_names()), "points": model.points.tolist(), **numbers}
 
 
 def _copies(estimator: Any, stacks: Stacks) -> dict[str, Any]:
     """Return how many attributes each stack has, and their names unless those are numbers."""
     names = tuple(map(str, estimator.attribute_names_))
     named = {} if names == default_names(len(names)) else {"names": names}
-    return {"copies": stacks.copies.tolist(), "mostNamed": _MAX_NAMED, **named}
+    return {"copies": stacks.copies.tolist(), **named}
+
+
+def _matrices(estimator: Any, stacks: Stacks) -> list[dict[str, Array]]:
+    """Return the matrices with a row for each alternative, and those with one for each voter."""
+    of_alternatives = {"levels": stacks.levels}
+    of_voters = {"cares": stacks.cares, "people": estimator.counts_[:, None]}
+    if isinstance(estimator, ConsensusAttributeModel):
+        model = estimator._fit.model
+        own = {"consensus": model.consensus[:, None], "doubt": model.doubt[:, None]}
+        of_alternatives = {"levels": estimator.has_, **own}
+        of_voters |= {"cares": estimator.cares_, "chances": estimator.cares_proba_}
+    halves = (of_alternatives, of_voters)
+    return [{name: _narrowed(matrix) for name, matrix in half.items()} for half in halves]
 
 
 def picker_of(estimator: Any, best_first: Array, orders: Orders | None) -> Picker | None:
-    """Pack all voters and alternatives or, of too many, a sample of the one and the best."""
-    scored, has_points = estimator._model()._stacks, hasattr(estimator, "points_")
-    stacks = Stacks.plain(estimator.has_, estimator.cares_) if has_points else scored
-    labels, names = estimator.alternatives_, estimator.voters_
-    rows = best_first[
-        : _share_that_fits(best_first, stacks.levels, labels, 30 * has_points, _ALTERNATIVE_BYTES)
-    ]
+    """Pack all alternatives and voters or, of too many, the best and a sample."""
+    stacks, labels, names = estimator._model()._stacks, estimator.alternatives_, estimator.voters_
+    of_alternatives, of_voters = _matrices(estimator, stacks)
+    rows, taken = _fitting(best_first, labels, of_alternatives, 1, _ALTERNATIVE_BYTES)
+    ranking_bytes = 0 if orders is None else (_PLACES_TOLD + 1) * (len(str(len(labels))) + 2)
     shuffled = np.random.default_rng(0).permutation(len(names))
-    ranking_bytes = 0 if orders is None else (_PLACES_TOLD + 1) * (len(str(len(rows))) + 2)
     voters = np.sort(
-        shuffled[: _share_that_fits(shuffled, stacks.cares, names, ranking_bytes + 3, _VOTER_BYTES)]
+        _fitting(shuffled, names, of_voters, ranking_bytes + 3, _MODEL_BYTES - taken)[0]
     )
     if len(rows) < 2 or not len(voters):
         return None
 
-    voter, a, b = _example(scored, voters, rows)
+    voter, a, b = _example(stacks, voters, rows)
+    matrices = {name: _packed(matrix[rows]) for name, matrix in of_alternatives.items()}
+    matrices |= {name: _packed(matrix[voters]) for name, matrix in of_voters.items()}
     data = {
         "start": [voter, a, b],
         "voters": list(map(str, names[voters])),
-        "people": _packed(estimator.counts_[voters, None]),
         "alternatives": list(map(str, labels[rows])),
-        "levels": _packed(stacks.levels[rows]),
-        "cares": _packed(stacks.cares[voters]),
+        "matrices": matrices,
         "rankings": [] if orders is None else _rankings(orders, names[voters], labels[rows]),
-        **(_points(estimator, rows) if has_points else _copies(estimator, stacks)),
+        "mostNamed": _MAX_NAMED,
+        **(_points(estimator) if "chances" in matrices else _copies(estimator, stacks)),
     }
     notes = []
     if len(voters) < len(names):
         notes.append(f"a random {len(voters):,} of the {len(names):,} voters")
     if len(rows) < len(labels):
         notes.append(f"the best {len(rows):,} of the {len(labels):,} alternatives")
-    if has_points:
-        chances = _packed(estimator._kinds[voters])
-        if _size(data) + _size(chances) <= _ALL_BYTES:
-            data["chances"] = chances
-        else:
-            notes.append("the points without the chance of each choice")
     example = estimator.explain(names[voters[voter]], labels[rows[a]], labels[rows[b]])
     return Picker(data, example, tuple(notes))

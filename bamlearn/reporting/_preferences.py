@@ -5,7 +5,7 @@ import time
 import warnings
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -33,9 +33,9 @@ from bamlearn.reporting._sentences import Sentence
 
 #: The shares of the time left that a first fit, the held-out fits and the exact search may take.
 _FIRST_SHARE, _HELD_OUT_SHARE, _EXACT_SHARE = 0.45, 0.65, 0.75
-#: The exact search seldom ends by itself, so it gets this share of the whole limit at most...
+#: The exact search seldom ends by itself, so it gets this share of the whole limit at most.
 _EXACT_MOST = 0.25
-#: ...and a step that is left less than this many seconds, or than the leaderboard took, is skipped.
+#: A step that is left fewer seconds is skipped.
 _LEAST_SECONDS = 0.5
 _N_FAVOURITES = 3
 
@@ -78,14 +78,23 @@ class PreferencePage:
     interrupted: bool = False
 
     @classmethod
-    def of(cls, model: Any) -> "PreferencePage":
+    def of(cls, model: Any, profile: Profile | None = None) -> "PreferencePage":
         """Gather what a fitted model can say with no further fit."""
-        page = cls(model)
+        page = cls(model, profile)
         if isinstance(model, ExactEstimator):
             page.exact = model
         else:
             page.add_answers(model)
         return page
+
+    @property
+    def lacking(self) -> list[str]:
+        """The parts that are neither there nor yet explained."""
+        parts = {ANSWERS: self.board, DIVISIONS: self.findings, ACCURACY: self.held_out}
+        facts = {**parts, EXACT: self.exact, READING: self.profile}
+        return [
+            part for part, known in facts.items() if known is None and part not in self.left_out
+        ]
 
     @contextmanager
     def attempting(self, part: str) -> Iterator[None]:
@@ -141,17 +150,19 @@ class PreferencePage:
     @property
     def sentences(self) -> list[Sentence]:
         """The three findings: who leads, what divides the voters, and how well it predicts."""
-        size, status, explained, *leaders = (
-            headline(self.exact, self.exact._status()) if self.exact else [""] * 3
-        )
-        found = [_sentences.lead(self.board)] if self.board else list(map(Sentence, leaders))
+        exact = headline(self.exact, self.exact._status()) if self.exact else []
+        if self.board:
+            found = [_sentences.lead(self.board)]
+        else:
+            found = list(map(Sentence, [self.findings.headline] if self.findings else exact[3:]))
         if self.findings:
             found.append(_sentences.division(self.findings, self.named))
         elif self.effects:
             found.append(_sentences.effect(self.effects))
         if self.held_out:
             found.append(_sentences.prediction(self.held_out, self.model.n_attributes_ > 0))
-        if self.exact:
+        if exact:
+            size, status, explained = exact[:3]
             found += [Sentence(size, f" {status}"), Sentence(explained)]
         if self.findings:
             found.append(_sentences.fit(self.findings))
@@ -159,8 +170,6 @@ class PreferencePage:
 
 
 def _consensus_like(model: Any, budget: Budget) -> ConsensusAttributeModel:
-    if isinstance(model, ConsensusAttributeModel):
-        return model
     settings: dict[str, Any] = {"n_jobs": budget.n_jobs, "random_state": budget.seed}
     if isinstance(model, AnswersMixin):
         settings |= {n: getattr(model, n) for n in ("item_features", "voter_features", "ties")}
@@ -168,81 +177,83 @@ def _consensus_like(model: Any, budget: Budget) -> ConsensusAttributeModel:
 
 
 class _Gathering:
-    """The further fits that the preferences allow."""
+    """The fits that the preferences allow, within one budget.
 
-    def __init__(self, page: PreferencePage, profile: Profile, budget: Budget) -> None:
-        self.page, self.profile, self.budget = page, profile, budget
-        self.consensus = _consensus_like(page.model, budget)
+    On large input a fit ends late, as it cannot stop while it sets out or winds up. `overrun` is
+    the most that one has, and so much is kept back from each later step.
+    """
 
-    def divisions(self, budget: Budget) -> None:
-        budget.say("fitting the consensus model")
-        self.page.add_answers(within(self.consensus, budget.remaining).fit(self.profile))
+    def __init__(self, profile: Profile, budget: Budget) -> None:
+        self.profile, self.budget, self.overrun = profile, budget, 0.0
 
-    def accuracy(self, budget: Budget) -> None:
+    @contextmanager
+    def share(self, fraction: float) -> Iterator[Budget]:
+        seconds = fraction * max(0, self.budget.remaining - self.overrun)
+        own = replace(self.budget, deadline=time.monotonic() + seconds)
+        yield own
+        self.overrun = max(self.overrun, time.monotonic() - own.deadline)
+
+    def fitted(self, estimator: Any, budget: Budget) -> Any:
+        budget.say(f"fitting the {name_of(estimator)}")
+        with quiet_fits():
+            return within(estimator, budget.remaining).fit(self.profile)
+
+    def divisions(self, page: PreferencePage, budget: Budget) -> None:
+        page.add_answers(self.fitted(_consensus_like(page.model, budget), budget))
+
+    def accuracy(self, page: PreferencePage, budget: Budget) -> None:
         budget.say("predicting held-out comparisons, beside Bradley-Terry")
         # Given cares belong to voters whom a split may renumber.
-        named = {name_of(m): m for m in [self.page.model] if not isinstance(m, BAMWithCares)}
-        consensus = self.page.consensus
-        if consensus is not None:
-            size = consensus.n_attributes_
-            named[name_of(consensus)] = clone(consensus).set_params(n_attributes=size)
-        self.page.held_out = held_out(named, self.profile._orders, budget)
-        if self.page.held_out is None:
-            self.page.left_out[ACCURACY] = "there are too few comparisons to hold any out"
+        models = {} if isinstance(page.model, BAMWithCares) else {name_of(page.model): page.model}
+        if page.consensus is not None:
+            size = page.consensus.n_attributes_
+            models[name_of(page.consensus)] = clone(page.consensus).set_params(n_attributes=size)
+        page.held_out = held_out(models, self.profile._orders, budget)
+        if page.held_out is None:
+            page.left_out[ACCURACY] = "there are too few comparisons to hold any out"
 
-    def exact(self, budget: Budget) -> None:
+    def exact(self, page: PreferencePage, budget: Budget) -> None:
         model = BooleanAttributeModel(n_jobs=budget.n_jobs, random_state=budget.seed)
         whole = self.budget.deadline - self.budget.shared.started
         if whole < math.inf:
             model.time_limit = min(budget.remaining, _EXACT_MOST * whole)
         budget.say(f"searching for the fewest attributes, for at most {model.time_limit:.0f} s")
-        self.page.exact = model.fit(self.profile)
+        page.exact = model.fit(self.profile)
 
-    def run(self, least_seconds: float) -> None:
-        """Take each step that the page lacks. Ctrl-C skips those that remain."""
-        page = self.page
-        steps = {
-            DIVISIONS: (self.divisions, _FIRST_SHARE, page.consensus),
-            ACCURACY: (self.accuracy, _HELD_OUT_SHARE, page.held_out),
-            EXACT: (self.exact, _EXACT_SHARE, page.exact),
-        }
-        for part, (step, share, known) in steps.items():
-            budget = self.budget.share(share)
-            if known is not None:
-                continue
-            if not page.interrupted and budget.remaining < least_seconds:
+    def take_step(self, page: PreferencePage, part: str, step: Any, fraction: float) -> None:
+        with page.attempting(part), self.share(fraction) as budget:
+            if budget.remaining < _LEAST_SECONDS:
                 page.left_out[part] = "the time limit left too little for it"
-            elif not page.interrupted:
-                try:
-                    with page.attempting(part):
-                        step(budget)
-                except KeyboardInterrupt:
-                    page.interrupted = True
-            if page.interrupted:
-                page.left_out[part] = "the report was interrupted"
+            else:
+                step(page, budget)
+
+    def page(self, model: Any) -> PreferencePage:
+        """Fit the model if it is not, and take each step that it lacks, until any Ctrl-C."""
+        if not model.__sklearn_is_fitted__():
+            with self.share(_FIRST_SHARE) as budget:
+                model = self.fitted(model, budget)
+        self.budget.say("working out the leaderboard")
+        with self.share(0):
+            page = PreferencePage.of(model, self.profile)
+        steps = {
+            DIVISIONS: (self.divisions, _FIRST_SHARE),
+            ACCURACY: (self.accuracy, _HELD_OUT_SHARE),
+            EXACT: (self.exact, _EXACT_SHARE),
+        }
+        try:
+            for part in filter(steps.__contains__, page.lacking):
+                self.take_step(page, part, *steps[part])
+        except KeyboardInterrupt:
+            page.interrupted = True
+            page.left_out |= dict.fromkeys(page.lacking, "the report was interrupted")
+        page.left_out |= dict.fromkeys(page.lacking, "it needs the consensus model")
+        return page
 
 
-def fitted(estimator: Any, profile: Profile, budget: Budget) -> Any:
-    """Fit a copy of an estimator in its share of the time."""
-    budget.say(f"fitting the {name_of(estimator)}")
-    with quiet_fits():
-        return within(estimator, _FIRST_SHARE * budget.remaining).fit(profile)
-
-
-def preference_page(
-    model: Any, profile: Profile | None, budget: Budget, picker: bool
-) -> PreferencePage:
-    """Gather all that a fitted model and, if they are given, its preferences can say."""
-    budget.say("working out the leaderboard")
-    started = time.monotonic()
+def preference_page(model: Any, profile: Profile | None, budget: Budget) -> PreferencePage:
+    """Gather all that a model and, if they are given, its preferences can say."""
+    if profile is not None:
+        return _Gathering(profile, budget).page(model)
     page = PreferencePage.of(model)
-    page.profile, seconds = profile, time.monotonic() - started
-    if profile is None:
-        parts = {ANSWERS: page.board, DIVISIONS: page.findings, ACCURACY: None, EXACT: page.exact}
-        for part in (*(part for part, known in parts.items() if known is None), READING):
-            page.left_out.setdefault(part, "the report was not given the preferences")
-    else:
-        _Gathering(page, profile, budget).run(max(_LEAST_SECONDS, seconds))
-    if picker:
-        page.add_picker()
+    page.left_out |= dict.fromkeys(page.lacking, "the report was not given the preferences")
     return page

@@ -48,10 +48,14 @@ class RankerPage:
     #: The terms that each item of `wrong_pairs` meets.
     met: dict[Hashable, Array] = field(default_factory=dict)
 
-    def misleading(self, pair: WrongPair) -> list[str]:
-        """Return the conditions that put the other item ahead of the one that is preferred."""
-        only_other = self.met[pair.other] & ~self.met[pair.preferred]
-        return [self.card.terms_[j].condition for j in np.flatnonzero(only_other)]
+    @property
+    def mistakes(self) -> dict[tuple[str, ...], WrongPair]:
+        """The conditions that put a wrong item ahead, each set with its clearest pair."""
+        found: dict[tuple[str, ...], WrongPair] = {}
+        for pair in self.wrong_pairs or ():
+            only_other = np.flatnonzero(self.met[pair.other] & ~self.met[pair.preferred])
+            found.setdefault(tuple(self.card.terms_[j].condition for j in only_other), pair)
+        return found
 
     @property
     def differences(self) -> list[VoterDifference]:

@@ -19,7 +19,7 @@ from bamlearn.io._read import read_preferences
 from bamlearn.io._text import FilePath
 from bamlearn.io._write import check_writable, write_atomically
 from bamlearn.profile import Profile, _as_profile
-from bamlearn.reporting._preferences import fitted, preference_page
+from bamlearn.reporting._preferences import preference_page
 from bamlearn.reporting._ranker import card_page, explanation_page
 from bamlearn.reporting._render import render
 
@@ -87,12 +87,13 @@ def write_report(
         template, page = "ranker.html", card_page(subject, preferences)
     elif isinstance(subject, AttributeEstimator):
         profile = None if preferences is None else _profile_of(preferences)
-        if profile is not None and not subject.__sklearn_is_fitted__():
-            subject = fitted(subject, profile, budget)
-        check_is_fitted(subject)
-        if profile is not None:
+        if profile is None:
+            check_is_fitted(subject)
+        elif subject.__sklearn_is_fitted__():
             _check_same_alternatives(subject, profile)
-        template, page = "preferences.html", preference_page(subject, profile, budget, picker)
+        template, page = "preferences.html", preference_page(subject, profile, budget)
+        if picker:
+            page.add_picker()
     else:
         raise InputError(
             "report takes an estimator of bamlearn, a RankerExplanation or a Profile, "
@@ -136,7 +137,7 @@ def report(
         them nothing is fitted. For a `Scorecard`, ``(items, scores)`` or
         ``(items, scores, groups)``, in which the page finds where it fails.
     title : str, optional
-        By default, the name of the file that was read.
+        By default, the title or the name of the file that was read.
     picker : bool, default=True
         Let the reader pick a voter and two alternatives. This puts each voter's label, tastes
         and first choices into the page.

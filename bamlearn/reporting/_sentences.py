@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from bamlearn.estimators._consensus_report import Findings
+from bamlearn.estimators._consensus_report import _FEW_VOTERS, Findings
 from bamlearn.estimators._effects import NetEffects
 from bamlearn.estimators._leaderboard import Leaderboard
 from bamlearn.estimators._report import _joined, counted
@@ -39,8 +39,8 @@ def few(labels: Sequence[Any]) -> str:
 
 
 def _told_apart(first: float, second: float) -> tuple[str, str]:
-    """Write two shares, with a decimal if they are close."""
-    digits = int(abs(first - second) < _CLOSE)
+    """Write two shares, with a decimal if they are close to each other or to all."""
+    digits = int(min(abs(first - second), 1 - first) < _CLOSE)
     return percent(first, digits), percent(second, digits)
 
 
@@ -79,10 +79,9 @@ def _no_division(findings: Findings) -> Sentence:
             ": no division was found again when they were resampled.",
         )
     if findings.automatic and findings.n_voters > 1:
-        return Sentence(
-            "No division among the voters was found",
-            f": among these {findings.n_voters:,}, none helps to predict those held out.",
-        )
+        are_few = findings.n_voters < _FEW_VOTERS
+        why = f", though {findings.n_voters} are few to tell" if are_few else " beyond noise"
+        return Sentence("No division among the voters was found", f"{why}.")
     return Sentence(findings.verdict)
 
 

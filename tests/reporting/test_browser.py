@@ -142,11 +142,9 @@ def test_one_of_many_voters_is_found_by_label(opened):
 
 
 def test_a_model_too_large_for_the_page_is_explained_in_part(opened, consensus, monkeypatch):
-    for name, size in {"_VOTER_BYTES": 100, "_ALTERNATIVE_BYTES": 200, "_ALL_BYTES": 0}.items():
-        monkeypatch.setattr(_picker, name, size)
+    monkeypatch.setattr(_picker, "_MODEL_BYTES", 400)
+    monkeypatch.setattr(_picker, "_ALTERNATIVE_BYTES", 180)
     page = opened(consensus)
     voters, offered = (page.locator(f"#{id} option").all_inner_texts() for id in ("voter", "a"))
-    assert f"a random {len(voters)} of the 60 voters, the best {len(offered)} of" in page.content()
-    picks = [(voter, *offered[:2]) for voter in voters]
-    expected = [str(consensus.explain(*pick)) for pick in picks]
-    assert told(page, picks) == [words(re.split(r"The\schance", text)[0]) for text in expected]
+    assert f"a random {len(voters)} of the 60 voters and the best {len(offered)} " in page.content()
+    check_every_pick(page, consensus, voters, offered)

@@ -103,7 +103,7 @@ def test_a_scorecard_is_shown_to_fail_only_on_items_that_are_given(written, expl
     assert "where the scorecard fails" in written(explanation.scorecard)["left-out"].lower()
     assert written(explanation.scorecard, table)["failures"] == written(explanation)["failures"]
     assert f"in group {BRACES}, where it fits worst" in written(explanation)["header"]
-    assert "points) for size > " in written(explanation)["failures"]
+    assert "it alone meets size > " in written(explanation)["failures"]
 
 
 def test_several_rankers_are_set_side_by_side(written, table):
@@ -119,11 +119,11 @@ def test_30_000_voters_and_1_000_alternatives_all_fit_in_5_mb(consensus):
     wider = {name: getattr(points, name)[rows] for name in ("consensus", "has", "doubt")}
     model.alternatives_ = np.array([f"alternative number {a}" for a in range(1000)], dtype=object)
     model.voters_ = np.array([f"voter-{v}@example.org" for v in range(30_000)], dtype=object)
-    model.counts_, kinds = (
+    model.counts_, caring = (
         np.ones(30_000, dtype=int),
-        consensus._kinds[rng.integers(60, size=30_001)],
+        rng.random((30_000, 2)),
     )
-    model._keep(replace(consensus._fit, model=replace(points, **wider)), kinds)
+    model._keep(replace(consensus._fit, model=replace(points, **wider)), caring)
     board = Leaderboard(
         tuple(Standing(a, 0.5, 0.4, 0.6, 1, 1000) for a in model.alternatives_), 0.95
     )

@@ -10,12 +10,12 @@
   // Returns a function from a row's number to the row.
   function unpacked({ kind, width, bytes }) {
     const octets = Uint8Array.from(atob(bytes), (letter) => letter.charCodeAt(0));
-    const cells = kind === "bit" ? null : new ARRAYS[kind](octets.buffer);
+    const cells = kind === "bool" ? null : new ARRAYS[kind](octets.buffer);
     const cell = cells ? (i) => Number(cells[i]) : (i) => (octets[i >> 3] >> (i & 7)) & 1;
     return (row) => Array.from({ length: width }, (_, column) => cell(row * width + column));
   }
-  const [levels, cares, people, kinds, chances] = ["levels", "cares", "people", "kinds", "chances"]
-    .map((name) => model[name] && unpacked(model[name]));
+  const { levels, cares, people, consensus, doubt, chances } = Object.fromEntries(
+    Object.entries(model.matrices).map(([name, matrix]) => [name, unpacked(matrix)]));
 
   const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
   const grouped = (number) => number.toLocaleString("en-US");
@@ -67,18 +67,16 @@
 
   function pointsOf(alternative, caring) {
     const has = levels(alternative);
-    return model.consensus[alternative] + sum(model.points.map((points, j) => points * has[j] * caring[j]));
+    return consensus(alternative)[0] + sum(model.points.map((points, j) => points * has[j] * caring[j]));
   }
 
-  // The chance that a is preferred, over all the kinds of voter that this one may be.
+  // The chance that a is preferred, which doubt about the scores and the cares draws towards a half.
   function chanceOf(voter, a, b) {
-    const flatter = Math.sqrt(1 + (Math.PI / 8) * (model.doubt[a] + model.doubt[b]));
-    const weights = chances(voter);
-    const leans = weights.map((weight, kind) => {
-      const margin = pointsOf(a, kinds(kind)) - pointsOf(b, kinds(kind));
-      return weight * Math.tanh((model.slope * margin) / flatter / 2);
-    });
-    return (1 + ((1 - 2 * model.lapse) * sum(leans)) / sum(weights)) / 2;
+    const [caring, hasA, hasB] = [chances(voter), levels(a), levels(b)];
+    const lead = model.slope * (pointsOf(a, caring) - pointsOf(b, caring));
+    const spreads = caring.map((q, j) => (model.slope * model.points[j] * (hasA[j] - hasB[j])) ** 2 * q * (1 - q));
+    const variance = doubt(a)[0] + doubt(b)[0] + model.wavering * sum(spreads);
+    return model.lapse + (1 - 2 * model.lapse) / (1 + Math.exp(-lead / Math.sqrt(1 + (Math.PI / 8) * variance)));
   }
 
   function row(scope, name, ...numbers) {
@@ -94,7 +92,7 @@
     const margin = Math.abs(totals[0] - totals[1]);
     const heading = `${verdict(voter, high, low, margin)}, ${Math.max(...totals)} points to ${Math.min(...totals)}:`;
 
-    const terms = [row("row", "consensus", model.consensus[a], model.consensus[b])];
+    const terms = [row("row", "consensus", consensus(a)[0], consensus(b)[0])];
     model.names.forEach((name, j) => {
       const added = [hasA, hasB].map((has) => (has[j] ? `+${model.points[j]}` : ""));
       if (caring[j] && (hasA[j] || hasB[j])) terms.push(row("row", name, ...added));
@@ -106,11 +104,9 @@
 
     const ignored = model.names.filter((_, j) => !caring[j] && hasA[j] !== hasB[j]);
     const remarks = ignored.length ? [`They do not care about ${joined(ignored)}.`] : [];
-    if (chances) {
-      const chance = chanceOf(voter, high, low);
-      const doubt = margin && chance < 0.5 ? ", as it is unsure what they care about" : "";
-      remarks.push(`The chance that they choose ${model.alternatives[high]} is ${Math.round(100 * chance)}%${doubt}.`);
-    }
+    const chance = chanceOf(voter, high, low);
+    const unsure = margin && chance < 0.5 ? ", as it is unsure what they care about" : "";
+    remarks.push(`The chance that they choose ${model.alternatives[high]} is ${Math.round(100 * chance)}%${unsure}.`);
     return [element("p", {}, element("strong", {}, heading)), table, element("p", {}, remarks.join(" "))];
   }
 

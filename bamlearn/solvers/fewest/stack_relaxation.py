@@ -41,9 +41,11 @@ _STEP_CLIP = 2.0
 _GAIN_CUT = 0.7
 _GAIN_GROWTH = 1.05
 #: A swing can be violent before it is noticed, so the gain stays under this, over the holders.
-#: It would start along the order that all stacks have in common, which is damped by this share.
 _MAX_GAIN = 10.0
-_COMMON_DAMPING = 0.8
+#: Swings start along the order that all stacks have in common. There, this share of each change
+#: in the duals is held back from the members, and let through at this rate a step.
+_HELD_BACK = 0.8
+_RELEASE_RATE = 0.02
 #: The halves of a split stack start this far apart, so that they can part ways.
 _SPLIT_NOISE = 0.1
 
@@ -128,6 +130,7 @@ class Relaxation:
         self.targets = self.members.T @ self.levels
         self.duals, self._residual = np.zeros_like(self.targets), np.zeros_like(self.targets)
         self._move, self._gain, self._price = np.zeros(0), 1 / n_holders, 1.0
+        self._common_pull = np.zeros(n_members, dtype=F)
         self._scale = self.copies.sum()
         self.measure()
 
@@ -175,14 +178,20 @@ class Relaxation:
         self.duals += self._dual_step @ (2 * residual - self._residual)
         self._residual = residual
 
+    def _calmed_duals(self) -> Array:
+        """Return the duals, with their quick changes along the stacks' common order held back."""
+        common = self.levels.sum(axis=0)
+        common /= np.linalg.norm(common) + F(1e-12)
+        change = self.duals @ common / F(self._price) - self._common_pull
+        self._common_pull = self._common_pull + F(_RELEASE_RATE) * change
+        return self.duals - np.outer(F(_HELD_BACK * self._price) * change, common)
+
     def move_members(self, rate: float, push: float) -> None:
         """Let members join the stacks that help them, and push them toward 0 or 1."""
-        common = self.levels.sum(axis=0)
-        along = self.duals @ common / (common @ common + F(1e-12))
-        gradient = self.levels @ (self.duals - np.outer(F(_COMMON_DAMPING) * along, common)).T
+        gradient = self.levels @ self._calmed_duals().T
         gradient /= self.copies[:, None]
         typical = float(np.vdot(gradient, gradient) / gradient.size) ** 0.5
-        self._gain = min(self._gain, _MAX_GAIN / len(common), rate / (typical + 1e-12))
+        self._gain = min(self._gain, _MAX_GAIN / self.layout.shape[1], rate / (typical + 1e-12))
         wanted = np.clip(F(self._gain) * gradient, -_STEP_CLIP * rate, _STEP_CLIP * rate)
         move = np.clip(self.members + wanted, 0, 1) - self.members
         swings = move.shape == self._move.shape and np.vdot(move, self._move) < 0

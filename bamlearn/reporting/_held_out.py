@@ -22,6 +22,8 @@ BASELINE = "Bradley-Terry"
 _N_FOLDS = 5
 #: No further fold is fitted once so many comparisons are tested, as it would change little.
 _ENOUGH_TESTED = 5_000
+#: An accuracy on fewer comparisons says nothing.
+_LEAST_TESTED = 30
 #: Of more pairs than these, a sample is tested, and a sample fitted by Bradley-Terry.
 _MOST_TESTED, _MOST_FITTED = 100_000, 300_000
 #: Counted ballots are split person by person, for a sample of about this many.
@@ -189,7 +191,7 @@ def held_out(estimators: dict[str, Any], orders: Orders, budget: Budget) -> Held
             odds[name][test] = model._decide(model._rows(orders.voters, orders.alternatives, *X.T))
             cut_short |= own.expired or (hasattr(model, "points_") and model._fit.cut_short)
         tested, seconds = tested | test, time.monotonic() - started
-    if not tested.any() or not estimators:
+    if tested.sum() < _LEAST_TESTED or not estimators:
         return None
 
     voter, weight = orders.owner[pairs.order[tested]], pairs.weight[tested]

@@ -19,7 +19,7 @@ from bamlearn.io._read import read_preferences
 from bamlearn.io._text import FilePath
 from bamlearn.io._write import check_writable, write_atomically
 from bamlearn.profile import Profile, _as_profile
-from bamlearn.reporting._preferences import preference_page
+from bamlearn.reporting._gathering import preference_page
 from bamlearn.reporting._ranker import card_page, explanation_page
 from bamlearn.reporting._render import render
 

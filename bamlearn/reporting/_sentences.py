@@ -70,6 +70,14 @@ def lead(board: Leaderboard) -> Sentence:
     )
 
 
+def last(board: Leaderboard) -> Sentence:
+    """Say who scores lowest, and whether that is certain."""
+    row = board[-1]
+    doubt = f", but could rank as high as {row.best_rank:,}" if row.best_rank < len(board) else ""
+    wins = f", winning {percent(row.score)} of the time"
+    return Sentence(f"{_name(row.alternative)} scores lowest", f"{wins}{doubt}.")
+
+
 def _no_division(findings: Findings) -> Sentence:
     if findings.cut_short and findings.automatic:
         return Sentence("No division among the voters was found in the time allowed.")
@@ -128,15 +136,16 @@ def prediction(held_out: HeldOut, is_personal: bool) -> Sentence:
     """Say whether the first model, if it tells voters apart, beats one ranking for all."""
     model = held_out.models[0]
     own, baseline = _told_apart(model.accuracy, held_out.baseline.accuracy)
+    tested = counted(held_out.n_comparisons, "held-out comparison")
     if not is_personal:
         return Sentence(
-            f"One ranking for all gets {own} of held-out comparisons right",
+            f"One ranking for all gets {own} of {tested} right",
             f", where Bradley-Terry gets {baseline} and a coin 50%.",
         )
     is_better = model.differs and model.gain > 0
     hurried = ", though its fit was cut short" if held_out.cut_short and not is_better else ""
     figures = (
-        f": the {model.name} gets {own} of held-out comparisons right{hurried}, against "
+        f": the {model.name} gets {own} of {tested} right{hurried}, against "
         f"{baseline} for one ranking shared by all (Bradley-Terry)."
     )
     if is_better:
@@ -164,7 +173,7 @@ def rewards(card: Scorecard, several: bool) -> Sentence:
     who = "The ranker" if card.fidelity_ >= LOW_CARD_FIDELITY else "The scorecard"
     who = "One scorecard for all of them" if several else who
     if not others:
-        return Sentence(f"{who} rewards {first}", ": the scorecard reads no other feature.")
+        return Sentence(f"{who} rewards {first}", ", and no other feature earns points.")
     return Sentence(
         f"{who} rewards {first} most",
         f" ({percent(card.effects_[0].importance)} of the differences in points), "

@@ -19,7 +19,7 @@ from bamlearn import (
     read_preferences,
     report,
 )
-from bamlearn.reporting import _preferences
+from bamlearn.reporting import _gathering, _preferences
 from bamlearn.reporting._render import render
 from tests.reporting.conftest import BRACES
 
@@ -62,7 +62,7 @@ def test_preferences_alone_give_every_part_in_order(written, write, capsys):
 def test_without_preferences_nothing_is_fitted_and_the_page_says_so(
     written, consensus, monkeypatch
 ):
-    monkeypatch.setattr(_preferences, "_Gathering", None)
+    monkeypatch.setattr(_gathering, "_Gathering", None)
     page = written(consensus)
     assert list(page) == ["header", "leaderboard", "divisions", "why", "left-out"]
     assert "Held-out accuracy, the exact model and how the input was read: " in page["left-out"]
@@ -78,7 +78,7 @@ def test_ctrl_c_writes_what_there_is(consensus, profile, tmp_path, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(_preferences, "held_out", interrupt)
+    monkeypatch.setattr(_gathering, "held_out", interrupt)
     with pytest.raises(KeyboardInterrupt):
         report(consensus, tmp_path / "page.html", profile, time_limit=None)
     assert "exact model: the report was interrupted" in (tmp_path / "page.html").read_text()
@@ -97,6 +97,11 @@ def test_each_estimator_is_reported_on_with_what_it_knows(written):
     has = {"tea": {"hot"}, "soda": {"sweet"}, "milk": set()}
     bayesian = written(BayesianAttributeModel(has=has, max_iter=5, random_state=0).fit(*ROWS))
     assert "hot" in bayesian["features"] and "posterior draws" in bayesian["why"]
+
+
+def test_voters_of_one_comparison_each_are_not_said_to_agree(written):
+    lone = Profile.from_comparisons([("tea", "milk"), ("milk", "soda")] * 20, voters="each")
+    assert "divides the voters cannot be told" in written(lone, time_limit=0)["header"]
 
 
 def test_a_scorecard_is_shown_to_fail_only_on_items_that_are_given(written, explanation, table):

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Hashable
-from itertools import islice
+from itertools import compress, islice
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from bamlearn.estimators._report import counted
 from bamlearn.explain._cards import Cards
@@ -11,6 +13,7 @@ from bamlearn.explain._findings import WrongPair, differences
 from bamlearn.explain.scorecard._estimator import Scorecard
 from bamlearn.explain.scorecard._text import (
     LOW_CARD_FIDELITY,
+    held_out_fidelity,
     listed,
     percent,
     short,
@@ -28,6 +31,8 @@ _SHOWN_GROUPS = _SHOWN_PAIRS = 3
 _SHOWN_CARES = 20
 #: The table of differences has at most so many voters and features.
 _COMPARED_VOTERS, _COMPARED_FEATURES = 5, 8
+#: A voter with fewer pairs than ten ranked items give has too unsure a card to be singled out.
+_PAIRS_TO_COMPARE = 45
 #: The voters' own cards are shown if together they take no more lines than this.
 _LINES_FOR_OWN_CARDS = 26
 _SIGNS = {"higher": "+", "lower": "-", "mixed": "~"}
@@ -79,22 +84,29 @@ def _difference_lines(own: dict[Hashable, Scorecard], n_voters: int) -> list[str
     return lines
 
 
+def _compared(found: Cards) -> dict[Hashable, Scorecard]:
+    """Fit the cards of a few voters. Of many, those with only a few pairs are passed over."""
+    orders = found.answers.orders
+    sizes = np.diff(orders.offsets)
+    n_pairs = np.bincount(orders.owner, sizes * (sizes - 1) // 2, len(orders.voters))
+    least = 1 if len(orders.voters) <= _COMPARED_VOTERS else _PAIRS_TO_COMPARE
+    fitted = ((voter, found.of(voter)) for voter in compress(orders.voters, n_pairs >= least))
+    return dict(islice(((v, card) for v, card in fitted if card is not None), _COMPARED_VOTERS))
+
+
 def _several(found: Cards) -> list[str]:
-    voters = found.answers.orders.voters
-    fitted = ((voter, found.of(voter)) for voter in voters)
-    own = dict(islice(((v, card) for v, card in fitted if card is not None), _COMPARED_VOTERS))
-    lines = []
+    """Write each voter's card if they all fit, and otherwise the card of all together."""
+    n_voters, own, lines = len(found.answers.orders.voters), _compared(found), []
     for voter, card in own.items():
         warning = " (its fidelity is low)" if card.fidelity_ < LOW_CARD_FIDELITY else ""
         lines += [f"Scorecard of voter {short(voter)}{warning}:", *term_lines(card.terms_)]
-    if len(own) < len(voters) or len(lines) > _LINES_FOR_OWN_CARDS:
-        lines = summary_lines(found.overall, f" of all {len(voters):,} voters together")
-        lines += _worst_lines(found, "Voters that it fits worst:")
-        last = "Each voter has a scorecard of their own."
-    else:
-        together = found.overall.fidelity_
-        last = "" if math.isnan(together) else f"One card for all reaches {percent(together, 1)}."
-    return [*lines, "", *_difference_lines(own, len(voters)), *filter(None, [last])]
+    table = ["", *_difference_lines(own, n_voters)] if len(own) > 1 else []
+    if len(own) == n_voters and len(lines) <= _LINES_FOR_OWN_CARDS:
+        together = f"One card for all of them has a fidelity of {held_out_fidelity(found.overall)}."
+        return lines + table + ([] if math.isnan(found.overall.fidelity_) else [together])
+    lines = summary_lines(found.overall, f" of all {n_voters:,} voters together")
+    lines += _worst_lines(found, "Voters that it fits worst:")
+    return [*lines, *table, "Each voter also has a scorecard of their own."]
 
 
 def cards(found: Cards) -> list[str]:

@@ -114,8 +114,9 @@ def is_vector(ranker: Any, items: Items, may_rank: bool) -> bool:
 
 def _vector_scores(vector: Any, items: Items) -> Array:
     """Read scores by label if they are a mapping or a series with the items' labels."""
-    if hasattr(vector, "to_dict") and set(getattr(vector, "index", ())) == set(items.labels):
-        vector = vector.to_dict() if len(vector) == len(items) else vector
+    is_series = hasattr(vector, "to_dict") and getattr(vector, "shape", ()) == (len(items),)
+    if is_series and set(vector.index) == set(items.labels):
+        vector = vector.to_dict()
     if isinstance(vector, Mapping):
         if absent := [label for label in items.labels if label not in vector]:
             raise InputError(f"the ranker has no score for {listing(absent)}")

@@ -140,7 +140,7 @@ def cells_of(data: Any) -> dict[Hashable, Cells]:
             raise InputError(f"the data frame repeats a column name: {listing(names, 20)}")
         frame = nw.from_native(data, eager_only=True)
         columns = {series.name: _series_cells(series) for series in frame.iter_columns()}
-    elif isinstance(data, Mapping):
+    elif isinstance(data, Mapping) and not hasattr(data, "toarray"):  # As some sparse ones are.
         columns = {name: _mapped_cells(values) for name, values in data.items()}
     elif hasattr(data, "__array__"):
         matrix = np.asarray(data)
@@ -189,7 +189,7 @@ def _numbers(name: str, cells: Cells, place: Place) -> Array:
     if isinstance(cells, np.ndarray):
         return cells if cells.dtype in (np.float32, np.float64) else cells.astype(np.float64)
     if any(isinstance(cell, complex) for cell in cells):
-        raise InputError(f"Complex data not supported: column {name!r} holds complex numbers")
+        raise InputError(f"column {name!r} holds complex numbers, which have no order")
     if all(isinstance(cell, int | float) or cell is None for cell in cells):
         return np.array(cells, dtype=np.float64)
     return Table({name: cells}, place).numbers(name)

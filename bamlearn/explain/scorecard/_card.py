@@ -8,9 +8,9 @@ from bamlearn._core.arrays import Array
 from bamlearn._input.conditions import Condition, Features
 from bamlearn.explain.scorecard._loss import Contrasts
 
-#: How many scales are tried, for each point allowed, when weights are rounded.
-_SCALES_A_POINT = 4
-_MAX_SCALES = 60
+#: When weights are rounded, the largest is tried at every quarter point up to this many points,
+#: and then at a few scales more.
+_FINE_POINTS, _N_COARSE_SCALES = 12, 16
 
 
 @dataclass(frozen=True)
@@ -47,9 +47,10 @@ def rounded(weights: Array, contrasts: Contrasts, max_points: int) -> Array:
     sizes = np.abs(weights)
     if not sizes.any():
         return np.ones(len(weights), dtype=np.int64)
-    n_scales = min(_SCALES_A_POINT * max_points, _MAX_SCALES)
-    # The last few scales cut the largest weights off, which leaves room for the small ones.
-    tops = np.append(np.linspace(1, max_points + 0.49, n_scales), max_points * np.array([1.3, 2]))
+    fine = np.arange(1, min(max_points, _FINE_POINTS) + 0.5, 0.25)
+    # The last scales cut the largest weights off, which leaves room for the small ones.
+    n_coarse = _N_COARSE_SCALES if max_points > _FINE_POINTS else 3
+    tops = np.append(fine, np.geomspace(fine[-1] + 0.24, 2 * max_points, n_coarse))
     choices = np.rint(tops[:, None] * sizes / sizes.max()).clip(1, max_points)
     choices = np.where(weights < 0, -choices, choices)
     return choices[contrasts.fidelity(choices).round(12).argmax()].astype(np.int64)

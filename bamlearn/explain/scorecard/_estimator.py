@@ -234,7 +234,7 @@ class Scorecard(ShownEstimator, TransformerMixin, BaseEstimator):
         """
         return _split(items, scores, groups)[1].fidelity(self.predict(items))
 
-    def transform(self, items: Any) -> Array:
+    def transform(self, items: Any, /) -> Array:
         """Return a Boolean column for each of `terms_`, as attributes for `BAMWithHas`."""
         return self._met(items)
 

@@ -17,7 +17,9 @@ SCORES = ITEMS.p - ITEMS.r
 
 def test_a_count_of_5_of_20_features_is_explained_by_exactly_those():
     items, counted = np.random.default_rng(1).integers(2, size=(200, 20)), [2, 3, 11, 16, 19]
-    (found,) = explain_ranker(lambda X: X[:, counted].sum(axis=1), items, time_limit=None).values()
+    (found,) = explain_ranker(
+        lambda X: X[:, counted].sum(axis=1), items, time_limit=None, max_terms=1
+    ).values()
     assert found.cares == found.always == tuple(f"x{j}" for j in counted)
     assert (len(found.never), found.fidelity, found.unexplainable) == (35, 1, [])
 
@@ -32,11 +34,27 @@ def test_a_count_of_5_of_20_features_is_explained_by_exactly_those():
         LinearRegression().fit(ITEMS[["r", "p"]], SCORES),
         LogisticRegression().fit(ITEMS[["p", "r"]], SCORES),
         [[set(SCORES.index[SCORES == score]) for score in (1, 0, -1)]],  # noqa: SIM300
+        SCORES[::-1],
+        SCORES.tolist(),
+        SCORES.to_dict(),
     ],
-    ids=["table", "row", "boolean", "sign", "regressor", "classifier", "rankings"],
+    ids=[
+        "table",
+        "row",
+        "boolean",
+        "sign",
+        "regressor",
+        "classifier",
+        "rankings",
+        "series",
+        "list",
+        "mapping",
+    ],
 )
 def test_every_kind_of_ranker(ranker):
-    assert explain_ranker(ranker, ITEMS).cares == {0: ("p", "not r")}
+    found = explain_ranker(ranker, ITEMS, max_terms=3)
+    assert found.cares == {0: ("p", "not r")}
+    assert {term.condition for term in found.scorecard.terms_} == {"p", "not r"}
 
 
 @pytest.mark.parametrize(
@@ -71,8 +89,9 @@ def test_queries_users_and_groups_are_voters():
 
 def test_low_fidelity_and_hopeless_pairs_are_stated():
     noise = np.random.default_rng(0).random(30)
-    found = explain_ranker(lambda X: noise, ITEMS)
+    found = explain_ranker(lambda X: noise, ITEMS, max_terms=2)
     assert found.fidelity < 0.7 and "Fidelity is low" in str(found)
+    assert found[0].always and "every best explanation" not in str(found[0])
     equal = {
         frozenset(p)
         for p in combinations(ITEMS.index, 2)
@@ -90,7 +109,9 @@ def test_pairs_are_sampled_past_the_limit():
 @settings(max_examples=40)
 def test_always_and_never_match_brute_force(rankings, items):
     items[0], items[1] = True, False
-    found = explain_ranker(rankings, items, encoder=AttributeEncoder(negations=False))[0]
+    found = explain_ranker(rankings, items, encoder=AttributeEncoder(negations=False), max_terms=1)[
+        0
+    ]
     said, has, k = brute.statements(rankings), cases.sets_of(items), items.shape[1]
     least = brute.best_cares(said, has, k)
     best = [c for c in brute.subsets(k) if (brute.cost(said, has, {0: c}), len(c)) == least]

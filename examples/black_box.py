@@ -1,9 +1,9 @@
-"""Explain a gradient-boosted ranker of flats by the attributes that it cares about."""
+"""Explain a gradient-boosted ranker of flats by a scorecard."""
 
 import numpy as np
 from sklearn.ensemble import HistGradientBoostingRegressor
 
-from bamlearn import AttributeEncoder, explain_ranker
+from bamlearn import explain_ranker
 
 FEATURES = ["rent", "area", "floor", "balcony", "lift", "furnished"]
 
@@ -16,10 +16,13 @@ def flats(n, rng):
 rng = np.random.default_rng(0)
 seen = flats(2000, rng)
 rent, area, floor, balcony, lift, _ = seen.T
-appeal = area / 30 - rent / 600 + balcony - (floor > 3) * (1 - lift) + rng.normal(0, 0.3, 2000)
-ranker = HistGradientBoostingRegressor(random_state=0).fit(seen, appeal)
+appeal = area / 30 - rent / 600 + balcony - 2 * (floor > 3) * (1 - lift) + rng.normal(0, 0.3, 2000)
+ranker = HistGradientBoostingRegressor(max_iter=50, random_state=0).fit(seen, appeal)
 
-explanation = explain_ranker(
-    ranker, flats(48, rng), feature_names=FEATURES, encoder=AttributeEncoder(n_bins=3)
-)
-print(explanation)
+# Sixty searches, with twenty results each.
+results, searches = flats(1200, rng), np.arange(1200) // 20
+found = explain_ranker(ranker, results, groups=searches, feature_names=FEATURES)
+print(found)
+
+print("\nThe first two results:")
+print(found.scorecard.explain(results[0], results[1]))

@@ -13,7 +13,7 @@ from bamlearn._input.orders import Orders
 
 #: The pairs that a fit takes from rankings. Among few alternatives they repeat, and cost less.
 _MOST_PAIRS, _MOST_REPEATED_PAIRS, _FEW_ALTERNATIVES = 300_000, 2_000_000, 100
-_FEWEST_DISTANCES = 8
+_FEWEST_DISTANCES = 4
 #: Pairs are taken for choices if this share repeat the winner of the row before. A choice among
 #: three makes it a half; separate answers give a quarter or so, even in a fixed order.
 _CHOICE_RUNS = 0.45

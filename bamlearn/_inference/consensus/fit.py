@@ -17,20 +17,20 @@ from bamlearn._inference.consensus.residuals import correlation, tempered
 from bamlearn._inference.consensus.search import Search
 from bamlearn._inference.consensus.sets import SetPrior
 
-#: "auto" stops here: more than a few attributes are no finding.
-MOST_AUTOMATIC = 8
+#: "auto" stops here: more than a few attributes are no finding. Among many alternatives each
+#: costs more time, and long sets are harder to read.
+_MOST_AUTOMATIC, _MOST_AMONG_MANY = 8, 5
 #: "auto" drops an attribute that fewer of the refits find again.
 LEAST_STABILITY = 0.5
 
 #: Noise is not equally large in all directions, so "auto" allows for this multiple of its mean.
 _CAUTION = 2.0
-_TRUST = 0.0
 #: The search sees a sample. It has this many voters, or more if it takes them to reach the rows...
 _SAMPLE_VOTERS, _SAMPLE_ROWS = 2000, 40_000
 #: ...but no more rows than this for each alternative, within these limits, and enough voters.
-_ROWS_AN_ALTERNATIVE, _ROW_LIMITS, _FEWEST_VOTERS = 100, (20_000, 100_000), 150
-#: Up to this many distinct pairs, rows cost little, and the sample may have the most.
-_FEW_PAIRS = 4000
+_ROWS_AN_ALTERNATIVE, _ROW_LIMITS, _FEWEST_VOTERS = 100, (20_000, 60_000), 150
+#: Up to this many distinct pairs, rows cost little, and the sample may have more.
+_FEW_PAIRS, _CHEAP_ROWS = 4000, 100_000
 _FINAL_STEPS, _FINAL_TOLERANCE = 100, 1e-7
 
 
@@ -65,7 +65,7 @@ def _sample(evidence: Evidence, rng: np.random.Generator) -> Evidence:
     most_rows = int(
         np.clip(_ROWS_AN_ALTERNATIVE * np.count_nonzero(evidence.exposure), *_ROW_LIMITS)
     )
-    most_rows = _ROW_LIMITS[1] if len(evidence.winner) <= _FEW_PAIRS else most_rows
+    most_rows = _CHEAP_ROWS if len(evidence.winner) <= _FEW_PAIRS else most_rows
     share = min(max(_SAMPLE_VOTERS / n_voters, _SAMPLE_ROWS / n_rows), most_rows / n_rows)
     share = max(share, _FEWEST_VOTERS / n_voters)
     if share < 1:
@@ -128,7 +128,8 @@ def _automatic(
         return _Found(start, [], 0, budget.expired)
     unfitted = new_refits(sample, compared, rng)
     on_noise = [] if noise is None else new_refits(noise, compared, rng, 1)
-    most = min(MOST_AUTOMATIC, int(compared.sum()) - 1)
+    most = _MOST_AUTOMATIC if len(sample.winner) <= _FEW_PAIRS else _MOST_AMONG_MANY
+    most = min(most, int(compared.sum()) - 1)
     path = grow_while_it_helps(unfitted, on_noise, most, growing)
     cut_short, n_helpful = growing.expired, len(path) - 1
     mixture = _grown(search, first, n_helpful) if n_helpful else start
@@ -137,12 +138,25 @@ def _automatic(
         refits = run_tasks([r.revised for r in path[mixture.n_attributes]], budget.share(0.3))
         mixture, seen = _revised(search, mixture, refits), seen + refits
         stability = _stability(search.prior, mixture, seen)
-        if stability.min() >= LEAST_STABILITY:
+        n_weak = int((stability < LEAST_STABILITY).sum())
+        if not n_weak:
             break
-        budget.say(f"one of {mixture.n_attributes} attributes recurs in only {stability.min():.0%}")
-        others = np.delete(np.arange(mixture.n_attributes), stability.argmin())
+        budget.say(f"{n_weak} of {mixture.n_attributes} attributes do not recur")
+        # Without the weakest, the other weak ones may settle into sets that do recur.
+        others = np.sort(np.argsort(stability, kind="stable")[(n_weak + 1) // 2 :])
         mixture = search.settle(mixture.of_attributes(others))
     return _Found(mixture, seen, n_helpful - mixture.n_attributes, cut_short or budget.expired)
+
+
+def _caution(evidence: Evidence, aids: Aids) -> float:
+    """Return the multiple of the comparisons' dependence that "auto" puts down to noise.
+
+    Separate answers share no noise, so what they share is taste. Ballots are judged against
+    shuffled ones, and need no margin.
+    """
+    if aids.ballots:
+        return 1.0
+    return _CAUTION if evidence.in_one_go else 0.0
 
 
 def _finished(search: Search, mixture: Mixture) -> Mixture:
@@ -165,8 +179,7 @@ def fit_consensus(evidence: Evidence, aids: Aids, k: int | None, budget: Budget)
     start, dependence = _first_look(sample, compared, budget)
     budget.say(f"fitted the consensus; comparisons that overlap correlate by {dependence:.2f}")
     if k is None:
-        caution = 1 if aids.ballots else _CAUTION if evidence.in_one_go else _TRUST
-        allowed = caution * dependence
+        allowed = _caution(evidence, aids) * dependence
         noise = aids.shuffled and tempered(_sample(aids.shuffled, rng), allowed)
         found = _automatic(tempered(sample, allowed), noise, compared, start, budget.share(0.8))
     else:

@@ -14,9 +14,6 @@ import numpy as np
 from bamlearn._core.arrays import Array
 from bamlearn._inference.consensus.evidence import Evidence
 
-#: Past this many kinds of voter the rarest are dropped, so that time is not exponential in size.
-MAX_KINDS = 256
-
 #: Beyond this margin the sigmoid is 0 or 1 in single precision, and its exponential soon overflows.
 _MAX_MARGIN = 60.0
 #: Likewise, and products of smaller chances would be subnormal numbers, which are slow.
@@ -105,9 +102,8 @@ class Mixture:
         has[:, j] = column
         return replace(self, has=has, value=-np.inf)
 
-    def with_attribute(self, column: Array, shares: Array) -> "Mixture":
-        """Add an attribute that half of each kind care about; `shares` says which are common."""
-        common = np.sort(np.argsort(-shares, kind="stable")[: MAX_KINDS // 2])
+    def with_attribute(self, column: Array, common: Array) -> "Mixture":
+        """Keep the `common` kinds, and add an attribute that half of each care about."""
         kinds = np.tile(self.kinds[common], (2, 1))
         return replace(
             self,

@@ -18,8 +18,9 @@ _SLOPES = 0.5 * 0.75 ** np.arange(28)
 #: To keep the order, the mean scores span a point an alternative, within these limits, unless
 #: that takes a finer slope than this, or more points for an attribute.
 _STEPS, _FINEST_FOR_ORDER, _POINTS_FOR_ORDER = (10, 50), 0.05, 20
-#: Rounding may move a chance by this much on average, and add this share to the errors.
-_SHIFT_ALLOWED, _ERRORS_ALLOWED = 0.015, 0.01
+#: Rounding may move a chance by this much on average. It may add to the comparisons in the wrong
+#: order the lesser of these shares: of those that were wrong before, and of all.
+_SHIFT_ALLOWED, _OF_ERRORS, _OF_ALL = 0.015, 0.05, 0.0015
 #: Rounding is judged on evenly spaced comparisons, at most so many.
 _MOST_ROWS = 300_000
 #: The most cells of a temporary table of comparisons by attributes.
@@ -184,15 +185,16 @@ def rounded(exact: Points, evidence: Evidence) -> Points:
         return expit(model.log_odds(cares, c.voter, c.winner, c.loser))
 
     def errors(chances: Array) -> float:
-        return float(weight @ (1 - np.sign(chances - 0.5)))
+        return float(np.average(1 - np.sign(chances - 0.5), weights=weight)) / 2
 
     before, mean = chances(exact), exact.scores(exact.centre)[evidence.exposure > 0]
+    allowed = errors(before) + min(_OF_ERRORS * errors(before), _OF_ALL)
     finest = max(_FINEST_FOR_ORDER, exact.points.max(initial=0) / _POINTS_FOR_ORDER)
     coarsest = max(np.ptp(mean) / np.clip(len(mean), *_STEPS), finest)
     for slope in _SLOPES[coarsest >= _SLOPES]:
         model = _in_steps_of(exact, slope)
         after = chances(model)
         is_near = np.average(np.abs(after - before), weights=weight) <= _SHIFT_ALLOWED
-        if is_near and errors(after) <= (1 + _ERRORS_ALLOWED) * errors(before):
+        if is_near and errors(after) <= allowed:
             break
     return model

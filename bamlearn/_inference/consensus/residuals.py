@@ -64,8 +64,9 @@ class Residuals:
     def directions(self, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """Return the n largest ratios of observed to expected variance, and their directions."""
         m, root = len(self.diagonal), np.sqrt(self.diagonal)[:, None]
-        basis = np.eye(m)
-        if m > _EXACT_SIZE:
+        if m <= _EXACT_SIZE:
+            basis = np.eye(m)
+        else:
             basis = rng.normal(size=(m, min(m, 2 * n + 8)))
             for _ in range(_N_ITERATIONS):
                 basis = np.linalg.qr(self._observed(basis / root) / root)[0]

@@ -18,6 +18,9 @@ from bamlearn._inference.consensus.sets import SetPrior
 _TRIAL_STEPS, _FULL_STEPS = 5, 30
 #: A climb ends when a step gains less than this share of the comparisons' weight.
 _TOLERANCE = 2e-5
+#: The rarest kinds of voter are dropped, so that time is not exponential in the attributes: as
+#: many stay, within these limits, as keep the table of pairs by kinds this small.
+_KIND_LIMITS, _MOST_CELLS = (16, 256), 500_000
 _MAX_CUTS = 16
 _MAX_FLIP_ROUNDS = 4
 
@@ -32,7 +35,7 @@ class Effort:
 
 #: The efforts for tables of up to so many cells; a search that is not thorough takes the next.
 _EFFORTS = (Effort(4, 3), Effort(3, 1), Effort(2, 0), Effort(1, 0))
-_EFFORT_LIMITS = (40_000, 400_000, 1_500_000)
+_EFFORT_LIMITS = (40_000, 150_000, 400_000)
 #: A voter's row costs a twelfth of what a distinct pair does, which takes a logarithm.
 _ROWS_A_CELL = 12
 
@@ -113,7 +116,9 @@ class Search:
 
     def _additions(self, mixture: Mixture) -> list[Mixture]:
         posterior = Posterior(self.evidence, mixture)
-        return [mixture.with_attribute(s, posterior.shares) for s in self._suggestions(posterior)]
+        most = np.clip(_MOST_CELLS // len(self.evidence.winner), *_KIND_LIMITS)
+        common = np.sort(np.argsort(-posterior.shares, kind="stable")[: most // 2])
+        return [mixture.with_attribute(s, common) for s in self._suggestions(posterior)]
 
     def _two_levels(self, column: Array) -> tuple[Array, float]:
         """Cut real numbers into the two levels that fit best; return the high set and the step."""

@@ -93,6 +93,7 @@ def short(fitted, monkeypatch):
     fitted._hold(Stacks.tight(levels, np.eye(20, dtype=bool)))
     fitted.alternatives_ = np.array([f"item {a}" for a in range(1000)], dtype=object)
     fitted.voters_, fitted.counts_ = np.arange(20).astype(object), np.tile([2, 1], 10)
+    fitted._net_wins = np.arange(1000) - 499.5
     fitted.popularity_ = np.repeat(fitted.counts_ / 30, 999)
     fitted.attribute_names_ = np.array([f"attribute_{j}" for j in range(19_980)], dtype=object)
     for half in ("has", "cares"):

@@ -89,8 +89,10 @@ class _Map:
         self.ax_, self.figure_, columns = ax, ax.figure, self._columns
         shades = LinearSegmentedColormap.from_list("share", [BLANK, colour])
         values = values if values.size else np.zeros((len(values), 1))
+        # Averages lie close together, so their shades span only their own range.
+        low, high = (values.min(), values.max()) if columns.merged and np.ptp(values) else (0, 1)
         self.im_ = ax.imshow(
-            values, cmap=shades, vmin=0, vmax=1, aspect="auto", interpolation="nearest"
+            values, cmap=shades, vmin=low, vmax=high, aspect="auto", interpolation="nearest"
         )
         label_cells(ax.xaxis, columns.labels, rotation=0 if columns.merged else 90)
         ax.set_xlabel("attributes in the column" if columns.merged else "", size=8)
@@ -105,23 +107,26 @@ class _AlternativesMap(_Map):
     has: Array
     alternatives: Array
     _scores: Array | None = None
+    _score_name = "score"
 
     def _own_size(self) -> tuple[float, float]:
         rows = row_groups(self.alternatives)
         return self._size(rows.labels, len(rows.labels))
 
-    def _draw_has(self, ax: Any, title: str, score_name: str) -> None:
+    def _draw_has(self, ax: Any, title: str) -> None:
         rows, columns = row_groups(self.alternatives), self._columns
         shares = columns.sums(self.has) / columns.sums(self._sizes)
         self._draw(axes(ax, self._own_size()), rows.means(shares.T).T, BLUE)
         label_cells(self.ax_.yaxis, rows.labels)
-        shading = "darker: has more of them" if columns.merged or rows.merged else ""
+        low, high = self.im_.get_clim()
+        is_shaded = columns.merged or rows.merged
+        shading = f"darker: has more of them, from {low:.0%} to {high:.0%}" if is_shaded else ""
         lines = filter(None, [title, columns.note, shading])
         self.ax_.set_title("\n".join(lines), size=10, **AS_TYPED)
         if self._scores is not None:
-            self._draw_scores(rows.means(self._scores), score_name)
+            self._draw_scores(rows.means(self._scores))
 
-    def _draw_scores(self, scores: Array, name: str) -> None:
+    def _draw_scores(self, scores: Array) -> None:
         from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
         # A width in inches does not change while the layout makes room for it.
@@ -131,7 +136,7 @@ class _AlternativesMap(_Map):
         self.scores_ax_ = ax = self.ax_.inset_axes([0.08, 0, _BARS, 1], transform=beside)
         ax.barh(range(len(scores)), scores, 0.7, color=PALE, edgecolor=BLUE, linewidth=0.5)
         ax.set(ylim=self.ax_.get_ylim(), yticks=[])
-        ax.set_xlabel(name, size=8)
+        ax.set_xlabel(self._score_name, size=8)
         ax.tick_params(labelsize=8)
         ax.locator_params("x", nbins=3, integer=True)
         ax.spines[["top", "right", "left"]].set_visible(False)
@@ -142,6 +147,8 @@ class HasDisplay(_AlternativesMap):
 
     Of many nameless attributes, alike ones share a column. Of many alternatives, the best are
     named and the others averaged in bands. A bar shows each row's mean score over the voters.
+    Where attributes share columns, rows and bars go by comparisons won less those lost instead: the
+    scores of so large a model say little about the pairs that a voter never compared.
 
     Attributes
     ----------
@@ -157,13 +164,14 @@ class HasDisplay(_AlternativesMap):
 
     @classmethod
     def _of(cls, estimator: Any, attributes: _Attributes) -> Self:
-        scores = estimator._population_scores()[:-1]
-        rows = np.argsort(-scores, kind="stable")
-        display = cls(
-            attributes.stacks.levels[rows], estimator.alternatives_[rows], attributes.names
-        )
-        display._scores = scores[rows]
-        return display._grouped(attributes)
+        groups = column_groups(*attributes)
+        scores, name = estimator._population_scores()[:-1], "mean score"
+        if groups.merged and estimator._net_wins is not None:
+            scores, name = estimator._net_wins, "won less lost"
+        rows, labels = np.argsort(-scores, kind="stable"), estimator.alternatives_
+        display = cls(attributes.stacks.levels[rows], labels[rows], attributes.names)
+        display._scores, display._score_name = scores[rows], name
+        return display._grouped(attributes, groups)
 
     @classmethod
     def from_estimator(cls, estimator: Any, *, ax: Any = None) -> Self:
@@ -172,7 +180,7 @@ class HasDisplay(_AlternativesMap):
 
     def plot(self, ax: Any = None) -> Self:
         """Draw on `ax`, or on a new figure."""
-        self._draw_has(ax, "Who has each attribute", "mean score")
+        self._draw_has(ax, "Who has each attribute")
         return self
 
 
@@ -181,7 +189,7 @@ class CaresDisplay(_Map):
 
     A counted ballot is as tall as its people. Where there are too many rows to draw, a band
     is shaded by the share of its people who care. Where alike attributes share a column, it is
-    shaded by the share of the voter's attributes that are in it.
+    shaded by the share of them that the voter cares about, against that voter's darkest column.
 
     Attributes
     ----------
@@ -212,7 +220,8 @@ class CaresDisplay(_Map):
         if not columns.merged:
             return columns.sums(self.cares)
         cared = np.column_stack([self.cares[:, j] @ self._sizes[j] for j in columns.members])
-        return cared / np.maximum(1, cared.sum(axis=1, keepdims=True))
+        shares = cared / columns.sums(self._sizes)
+        return shares / np.maximum(1e-9, shares.max(axis=1, keepdims=True))
 
     def _bands(self) -> Array:
         ends = offsets_of(self.counts)
@@ -234,7 +243,7 @@ class CaresDisplay(_Map):
         self._draw(axes(ax, self._own_size()), self._bands(), ORANGE)
         label_cells(self.ax_.yaxis, self._labels())
         self.ax_.set_ylabel("" if self._labels() else f"{self.counts.sum():,} voters")
-        shading = "\ndarker: more of the voter's attributes" if self._columns.merged else ""
+        shading = "\ndarker: cares about more of them" if self._columns.merged else ""
         self.ax_.set_title(f"Who cares about it{shading}", size=10)
         return self
 
@@ -316,5 +325,5 @@ class VoterDisplay(_AlternativesMap):
         """Draw on `ax`, or on a new figure."""
         if self._scores is None:
             self._scores = self.has.sum(axis=1)
-        self._draw_has(ax, f"What voter {shortened(self.voter)} cares about", "score")
+        self._draw_has(ax, f"What voter {shortened(self.voter)} cares about")
         return self

@@ -204,3 +204,10 @@ def test_no_cares_keeps_attributes_that_cancel():
     found = explain_ranker(lambda X: X[:, 0], items, max_terms=2, time_limit=0.2)
     opposites = {name.replace("<=", ">") for name in found[0].cares if "<=" in name}
     assert read(found.scorecard) == {"x0"} and not opposites & set(found[0].cares)
+
+
+def test_no_proof_rests_on_made_up_items():
+    items = np.array([[0, 0, 0], [1, 0, 1], [0, 1, 1], [1, 1, 0]] * 5)
+    found = explain_ranker(lambda X: X @ [1, 1, 1], items).scorecard
+    alone = explain_ranker(lambda X: X @ [1, 1, 1], items, probe=False).scorecard
+    assert alone.optimal_ and len(alone.terms_) < len(found.terms_) and not found.optimal_

@@ -17,9 +17,10 @@ from bamlearn.explain.scorecard._shortest import Prover, Shortest
 #: Terms are chosen on this many items at most. More would not change ten of them.
 _SEARCH_ITEMS = 4_000
 #: A search takes all pairs up to this many. Past that, a few for each item tell as much.
-_SEARCH_PAIRS, _PAIRS_AN_ITEM = 45_000, 20
-#: Thresholds and points are then settled, and fidelity measured, on this many pairs of all items.
-MOST_PAIRS = 200_000
+_SEARCH_PAIRS = 45_000
+_PAIRS_AN_ITEM, _LEAST_PAIRS = 20, 15_000
+#: Thresholds and points are then settled on more pairs, of all items; and fidelity is measured.
+_POLISH_PAIRS_AN_ITEM, MOST_PAIRS = 100, 200_000
 _MAX_FOLDS = 5
 #: No further fold is held out once so many items have been.
 _ENOUGH_HELD_OUT = 1_000
@@ -27,7 +28,7 @@ _ENOUGH_HELD_OUT = 1_000
 GROUPS_TO_HOLD_OUT = 8
 #: With fewer items than this, folds are too small to say how many terms hold up.
 _ITEMS_TO_VALIDATE = 12
-#: A term must raise held-out fidelity by this much.
+#: On average a term must raise held-out fidelity by this much.
 _LEAST_RISE = 0.0004
 #: A card that explains every comparison is taken whole, if held-out fidelity reaches this and it
 #: has so many items for each term. Otherwise it may have learned the items by heart.
@@ -143,10 +144,10 @@ class _Fit:
 
     def search(self, rows: Array) -> Search | None:
         evidence = self.sample.evidence.take(rows)
-        most = np.clip(_PAIRS_AN_ITEM * len(rows), _SEARCH_PAIRS // 3, _SEARCH_PAIRS)
-        pairs = evidence.pairs(
-            most if evidence.n_pairs > _SEARCH_PAIRS else _SEARCH_PAIRS, self.rng
-        )
+        most = _SEARCH_PAIRS
+        if evidence.n_pairs > most:
+            most = min(most, max(_LEAST_PAIRS, _PAIRS_AN_ITEM * len(rows)))
+        pairs = evidence.pairs(most, self.rng)
         return Search(self.source, rows, pairs, self.settings) if len(pairs) else None
 
     def folds(self, real: Training) -> list[_Fold]:
@@ -208,12 +209,16 @@ class _Fit:
             drafts.append(search.adopted(fold.search.card(self.choice(fold.drafts, curve))))
         draft = search.improved(self.choice(drafts, curve), _N_ROUNDS, _N_RESTARTS, budget)
         self.timed_out |= budget.expired
-        most = np.clip(5 * _PAIRS_AN_ITEM * len(features), _SEARCH_PAIRS, MOST_PAIRS)
+        most = np.clip(_POLISH_PAIRS_AN_ITEM * len(features), _SEARCH_PAIRS, MOST_PAIRS)
         pairs = evidence.pairs(most, self.rng)
         card = polished(search.card(draft), features, pairs, max_points)
         if evidence.fidelity(card.scores(features)) < 1:
             return finished(card, features), None
-        prover = Prover(features, evidence, pairs, self.settings, budget.share(_TIME_FOR_PROOF))
+        # A proof rests on the real items alone, though a shorter card must suit the others too.
+        real_pairs = pairs.kept(np.maximum(pairs.winner, pairs.loser) < self.training.n_real)
+        prover = Prover(
+            features, evidence, real_pairs, self.settings, budget.share(_TIME_FOR_PROOF)
+        )
         proof = prover.shortest(card)
         if len(proof.card) < len(card):
             card = polished(proof.card, features, pairs, max_points)
@@ -230,6 +235,8 @@ def fit_card(training: Training, settings: Settings, budget: Budget) -> Fitted:
     curve = _mean_curve(curves, folds) if folds else None
     card, proof = fit.final(folds, curve)
     held_out, scores = fit.held_out(folds, curves, real)
+    if not len(card):  # It ties every pair, whatever the folds' cards did.
+        scores[:] = 0
     return Fitted(
         card, held_out, scores, np.zeros(0) if curve is None else curve, proof, fit.timed_out
     )

@@ -102,7 +102,10 @@ class Prover:
         met = np.array([condition.holds(features) for condition in choices], dtype=np.int8).T
         asked, tried = np.zeros(0, dtype=np.int64), card
         for _ in range(_MAX_ROUNDS if max_points <= _SAFE_POINTS else 0):
-            closest = np.lexsort((rng.random(len(pairs)), pairs.margins(tried.scores(features))))
+            margins = pairs.margins(tried.scores(features))
+            if tried is not card and (margins > 0).all():  # What it fails is not in the sample.
+                break
+            closest = np.lexsort((rng.random(len(pairs)), margins))
             asked = np.union1d(asked, closest[:_ROWS_A_ROUND])
             contrasts = np.unique(pairs.kept(asked).margins(met), axis=0).astype(np.float64)
             points, proven = _fewest_terms(contrasts, len(card) - 1, max_points, self.budget)

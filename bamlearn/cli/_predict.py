@@ -13,11 +13,11 @@ from bamlearn.cli._explain import print_points
 from bamlearn.cli._files import container_of, in_labels_of, matched, table_options
 from bamlearn.cli._fit import model_facts
 from bamlearn.cli._output import csv_cell, say, show
-from bamlearn.cli._saved import load_model_of_voters
 from bamlearn.estimators._report import counted
 from bamlearn.exceptions import InputError
 from bamlearn.explain import Scorecard
 from bamlearn.io._read import OpenFile, options_of
+from bamlearn.io.saved.document import load_model
 
 #: The voter of rows that name none, who is predicted as the population.
 _NOBODY = object()
@@ -41,7 +41,7 @@ def _questions(model: Any, options: Namespace) -> Any:
 
 def run(options: Namespace) -> int:
     """Write the preferred alternative of each comparison."""
-    model = load_model_of_voters(options.model)
+    model = load_model(options.model)
     if isinstance(model, Scorecard):
         return print_points(model, options)
     X = _questions(model, options)

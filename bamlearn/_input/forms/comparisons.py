@@ -74,13 +74,18 @@ def pair_columns(table: Table, options: Options) -> tuple[Hashable, Hashable, bo
         decided = given & {"outcome", "outcomes", "counts", "scores"}
         ordered = found is None or bool(ranked and not decided and not has_outcome(table, found))
         found = ranked if ordered else found
-    roles = ("winner", "loser") if ordered else ("a", "b")
-    known = (usual.WINNER, usual.LOSER) if ordered else (["a"], ["b"])
-    a, b = (
-        required_column(table, getattr(options, role), names, role)
-        for role, names in zip(roles, ([found[0]], [found[1]]) if found else known)
+    if ordered:
+        winner = required_column(
+            table, options.winner, found[:1] if found else usual.WINNER, "winner"
+        )
+        loser = required_column(table, options.loser, found[1:] if found else usual.LOSER, "loser")
+        return winner, loser, True
+    a, b = found or ("a", "b")
+    return (
+        required_column(table, options.a, [a], "a"),
+        required_column(table, options.b, [b], "b"),
+        False,
     )
-    return a, b, ordered
 
 
 def read_sides(table: Table, a: Hashable, b: Hashable) -> Sides:

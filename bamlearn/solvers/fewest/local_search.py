@@ -3,6 +3,7 @@
 Work is counted in estimated nanoseconds, so that a restart is the same on every machine.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -34,8 +35,10 @@ _NOISE_RANGE = (0.07, 0.13)
 #: The noise is read at random offsets from a table of this length, which stays in the cache.
 _NOISE_TABLE = 8191
 
-#: The flips of a voter's cares in the first repair, and in the trial of a flip of has.
+#: The flips of a voter's cares in the first repair (fewer if they would overrun a slice), and in
+#: the trial of a flip of has.
 _REPAIR_STEPS = 2000
+_FEWEST_REPAIR_STEPS = 20
 _TRIAL_STEPS = 400
 #: The flips that tuning of length 1 may take in all, and further for each voter.
 _TUNING_FLIPS = 500_000
@@ -60,11 +63,11 @@ def step_work(n_rows: int, n_voters: int, n_alternatives: int, k: int) -> float:
     return n_rows * (20 + 0.3 * k) + k * (n_alternatives + 0.5 * n_voters)
 
 
-class _OutOfTime(Exception):
-    pass
+class OutOfTime(Exception):
+    """The budget ended within a search."""
 
 
-class _Search:
+class Search:
     """The working state of one restart."""
 
     def __init__(self, c: Constraints, rng: np.random.Generator, budget: Budget) -> None:
@@ -85,7 +88,7 @@ class _Search:
             runnable(function, self.rows, *arguments, budget=self.budget)
             self._ready.add(function)
         if self.budget.expired:
-            raise _OutOfTime
+            raise OutOfTime
         function(self.rows, *arguments)
 
     def affordable_steps(self, k: int, effort: int, length: float) -> int:
@@ -140,25 +143,44 @@ class _Search:
             saved=np.zeros(n, dtype=np.int64),
         )
 
+    def _flip_cost(self, k: int) -> float:
+        """Estimate the work of one flip of a voter's cares, which reads all their rows."""
+        return 25 + 5 * len(self.c) / self.c.n_voters * math.ceil(k / 64)
+
+    def _with_cares(self, model: Model, n_steps: int) -> Any:
+        """Pack a model, and give each voter that many flips to find their cares."""
+        from bamlearn._kernels.repair import repair_voters
+
+        state, n = self._packed(model), self.c.n_voters
+        stride = max(1, int(_SLICE / self._flip_cost(model.n_attributes) / n_steps))
+        for first in range(0, n, stride):
+            self._run(repair_voters, state, first, min(first + stride, n), n_steps)
+        return state
+
+    def _unpacked(self, state: Any, k: int) -> tuple[Model, Array]:
+        """Count the work done, and return the model and the voters who are stuck."""
+        self.work += float(state.counters[1]) * self._flip_cost(k)
+        return Model(unpack(state.has, k), unpack(state.cares, k)), np.flatnonzero(state.deficit)
+
+    def find_cares(self, model: Model, n_steps: int) -> tuple[Model, Array]:
+        """Search for each voter's cares, leaving has as it is; also return the voters stuck."""
+        return self._unpacked(self._with_cares(model, n_steps), model.n_attributes)
+
     def tune(self, model: Model, length: float) -> tuple[Model, Array]:
         """Search for each voter's cares, then tune has; also return the voters still stuck."""
-        from bamlearn._kernels.repair import repair_voters, tune_has
+        from bamlearn._kernels.repair import tune_has
 
-        c, k, state = self.c, model.n_attributes, self._packed(model)
-        flip_cost = 25 + 5 * len(c) / c.n_voters * state.has.shape[1]
-        n_steps = max(20, min(_REPAIR_STEPS, int(_SLICE / flip_cost)))
-        stride = max(1, int(_SLICE / flip_cost / n_steps))
-        for first in range(0, c.n_voters, stride):
-            self._run(repair_voters, state, first, min(first + stride, c.n_voters), n_steps)
-        stop = int(state.counters[1]) + length * (
-            _TUNING_FLIPS + _TUNING_FLIPS_A_VOTER * c.n_voters
-        )
+        k = model.n_attributes
+        flips_a_slice = _SLICE / self._flip_cost(k)
+        n_steps = int(np.clip(flips_a_slice, _FEWEST_REPAIR_STEPS, _REPAIR_STEPS))
+        state = self._with_cares(model, n_steps)
+        n_flips = length * (_TUNING_FLIPS + _TUNING_FLIPS_A_VOTER * self.c.n_voters)
+        stop = int(state.counters[1]) + n_flips
         while state.deficit.any() and state.counters[1] < stop:
-            work = int(min(_SLICE / flip_cost, stop - state.counters[1])) + 1
+            work = int(min(flips_a_slice, stop - state.counters[1])) + 1
             self._run(tune_has, state, k, min(n_steps, _TRIAL_STEPS), work)
-        self.work += float(state.counters[1]) * flip_cost
         self.hardness = state.weight * (state.fragility + 0.01)
-        return Model(unpack(state.has, k), unpack(state.cares, k)), np.flatnonzero(state.deficit)
+        return self._unpacked(state, k)
 
     def repair(self, model: Model, length: float) -> Model | None:
         """Tune, and hand the last stuck voters to HiGHS where tabu search may miss their cares."""
@@ -198,7 +220,7 @@ class Restart:
     start: Model | None = None
 
     def __call__(self, budget: Budget) -> Finding:
-        search = _Search(self.constraints, budget.rng(*self.stream), budget)
+        search = Search(self.constraints, budget.rng(*self.stream), budget)
         allowed, best = self.effort * EFFORT, self.start
         n_steps = search.affordable_steps(self.k, self.effort, self.length)
         try:
@@ -209,7 +231,7 @@ class Restart:
                 if smaller is None and (self.start is None or search.work > allowed):
                     break
                 best = smaller or best
-        except _OutOfTime:
+        except OutOfTime:
             pass
         return Finding("local_search", best)
 
@@ -218,8 +240,8 @@ def near_miss(
     c: Constraints, k: int, effort: int, stream: tuple[int, ...], budget: Budget
 ) -> Model | None:
     """Return the end of one try with k attributes, whether or not it explains everything."""
-    search = _Search(c, budget.rng(*stream), budget)
+    search = Search(c, budget.rng(*stream), budget)
     try:
         return search.tune(search.relax(k, search.affordable_steps(k, effort, 1), 1.0), 1)[0]
-    except _OutOfTime:
+    except OutOfTime:
         return None

@@ -10,6 +10,7 @@ from bamlearn.solvers._outcome import Finding, Prover, does_not_apply
 from bamlearn.solvers.engines.encoding import n_clauses
 from bamlearn.solvers.engines.enumeration import Enumeration
 from bamlearn.solvers.engines.sat import MAX_CLAUSES, Sat
+from bamlearn.solvers.fewest.cut_search import CutSearch
 from bamlearn.solvers.fewest.method import QUICK_ROWS, Part, Standing
 from bamlearn.solvers.fewest.pattern_bound import PatternBound
 from bamlearn.solvers.fewest.pattern_program import PatternProgram, n_variables
@@ -17,11 +18,11 @@ from bamlearn.solvers.fewest.restarts import Restarts
 from bamlearn.solvers.fewest.schedule import Entrant
 from bamlearn.solvers.fewest.stack_search import StackSearch
 
-#: Shares of a round. The bound ends by itself within seconds, and a proof is a long shot.
+#: Shares of a round. The integer program doubles its own work each turn, whatever it is given.
 _SEARCH_WEIGHT = 4
 _BOUND_WEIGHT = 4
 _SAT_WEIGHT = 3
-_LONG_SHOT_WEIGHT = 1
+_PROGRAM_WEIGHT = 1
 #: A forced exact method has nobody to share with, so its rounds may be long from the start.
 _FORCED_WEIGHT = 8
 
@@ -52,6 +53,17 @@ _EVEN_SIDES = 1.5
 #: With less than this many attributes a member left to gain, stacks hand over to local search.
 _LEAST_ROUNDING_COST = 0.5
 
+#: Cuts suit preferences of few levels, or of so few attributes; but not many voters each.
+_MAX_CUT_GOAL = 48
+_MAX_VOTERS_AN_ALTERNATIVE = 20
+#: Classes are large if they make this many rows, and this many for each entry. Methods that
+#: work on rows then only take the time of the cuts, whose first descent needs this grace.
+_LARGE_CLASS_ROWS = 50_000
+_LARGE_CLASS_ROWS_AN_ENTRY = 4
+_LARGE_CLASS_GRACE = 100
+#: Elsewhere cuts wait for this round, by which the local search has settled an easy input.
+_CUT_ROUND = 3
+
 
 class _Exact:
     """An exact method on a part's rows, which are written out at its first step."""
@@ -77,11 +89,20 @@ def _n_clauses(part: Part, k: int) -> float:
     return n_clauses(part.constraints, k) if part.n_rows <= QUICK_ROWS else math.inf
 
 
+def _is_tall(part: Part) -> bool:
+    return bool(part.preferences.levels()[0].max() >= _MIN_STACK_HEIGHT)
+
+
+def _has_large_classes(part: Part) -> bool:
+    n_entries = len(part.preferences.voter)
+    return part.n_rows > max(_LARGE_CLASS_ROWS, _LARGE_CLASS_ROWS_AN_ENTRY * n_entries)
+
+
 def _provers(part: Part, rank_bound: int, unlimited: bool) -> list[Entrant]:
     """Choose the exact methods. They start in the second round, when the bound has had a turn."""
     size, program = _n_variables(part), _Exact(PatternProgram, part)
     if size <= _TINY_VARIABLES:
-        return [Entrant(program, _LONG_SHOT_WEIGHT, first_round=1)]
+        return [Entrant(program, _PROGRAM_WEIGHT, first_round=1)]
 
     def is_promising(standing: Standing) -> bool:
         return standing.goal <= max(_FEW_ATTRIBUTES, _NEAR_RANK_BOUND * rank_bound)
@@ -93,7 +114,7 @@ def _provers(part: Part, rank_bound: int, unlimited: bool) -> list[Entrant]:
 
     provers = [Entrant(_Exact(Sat, part), _SAT_WEIGHT, wants_sat, first_round=1)]
     if size <= _SMALL_VARIABLES:
-        provers.append(Entrant(program, _LONG_SHOT_WEIGHT, first_round=_SMALL_PROGRAM_ROUND))
+        provers.append(Entrant(program, _PROGRAM_WEIGHT, first_round=_SMALL_PROGRAM_ROUND))
     return provers
 
 
@@ -107,39 +128,63 @@ def _stack_searches(part: Part, first_round: int) -> list[Entrant]:
 
         return Entrant(search, _SEARCH_WEIGHT, is_wanted, first_round)
 
-    if part.preferences.levels()[0].max() < _MIN_STACK_HEIGHT:
+    if not _is_tall(part):
         return []
     most_members = _EVEN_SIDES * min(part.n_voters, part.n_alternatives)
     sides = (StackSearch(part, transposed) for transposed in (False, True))
     return [entrant(side) for side in sides if side.n_members <= most_members and side.is_quick]
 
 
-def _restarts(part: Part, first_round: int, beside_stacks: bool) -> Entrant:
+def _cut_searches(part: Part, first_round: int) -> list[Entrant]:
+    if part.n_voters > _MAX_VOTERS_AN_ALTERNATIVE * part.n_alternatives:
+        return []
+    if not CutSearch.applies(part):
+        return []
+    has_few_levels = part.tiers is None or not _is_tall(part)
+
+    def is_wanted(standing: Standing) -> bool:
+        return has_few_levels or standing.goal <= _MAX_CUT_GOAL
+
+    if _has_large_classes(part):
+        return [Entrant(CutSearch(part), _SEARCH_WEIGHT, is_wanted, grace=_LARGE_CLASS_GRACE)]
+    return [Entrant(CutSearch(part), _SEARCH_WEIGHT, is_wanted, first_round + _CUT_ROUND)]
+
+
+def _searches(part: Part, first_round: int) -> list[Entrant]:
+    """Choose the searches for a model."""
+    stacks, cuts = _stack_searches(part, first_round), _cut_searches(part, first_round)
+    if _has_large_classes(part) and (stacks or cuts):
+        return [*stacks, *cuts]
     restarts = Restarts(part)
 
     def is_wanted(standing: Standing) -> bool:
-        is_small = standing.goal <= _MAX_LOCAL_GOAL or not beside_stacks
+        is_small = standing.goal <= _MAX_LOCAL_GOAL or not stacks
         return is_small and restarts.can_reach(standing.goal)
 
-    return Entrant(restarts, _SEARCH_WEIGHT, is_wanted, first_round)
+    # Restarts aim from the lower bound up, so the bound has a round to rise first.
+    return [*stacks, *cuts, Entrant(restarts, _SEARCH_WEIGHT, is_wanted, max(first_round, 1))]
 
 
 def lineup(part: Part, solver: str, rank_bound: int, unlimited: bool) -> list[Entrant]:
-    """Return the entrants for a value of `solver`, in the order of their turns."""
+    """Return the entrants for a value of `solver`, in the order of their turns.
+
+    Searches come first, since under a short limit a model matters more than a bound.
+    """
     if solver in ("sat", "enumeration"):
         return [Entrant(_Exact(Sat if solver == "sat" else Enumeration, part), _FORCED_WEIGHT)]
     if solver == "local_search":
-        stacks = _stack_searches(part, first_round=0)
-        return [*stacks, _restarts(part, 0, bool(stacks))]
-    bounds = [Entrant(PatternBound(part), _BOUND_WEIGHT, fades=False)]
-    bounds = bounds if PatternBound.applies(part) else []
+        return _searches(part, first_round=0)
+    # The bound scouts for a while before each rise, and ends by itself, so it never fades.
+    bound = Entrant(PatternBound(part), _BOUND_WEIGHT, grace=math.inf)
+    bounds = [bound] if PatternBound.applies(part) else []
     if solver == "ilp":
         if _n_variables(part) > _MAX_VARIABLES:
             sizes = f"{part.n_voters} voters over {part.n_alternatives} alternatives"
             raise does_not_apply("ilp", f"the pattern program of {sizes} is too large")
         return [*bounds, Entrant(_Exact(PatternProgram, part), _FORCED_WEIGHT, first_round=1)]
     is_tiny = _n_variables(part) <= _TINY_VARIABLES or _n_clauses(part, rank_bound) <= _TINY_CLAUSES
-    stacks = _stack_searches(part, first_round=_TINY_ROUNDS if is_tiny else 0)
-    # Restarts aim from the lower bound up, so the bound has a round to rise first.
-    restarts = _restarts(part, _TINY_ROUNDS if is_tiny else 1, bool(stacks))
-    return [*stacks, *bounds, *_provers(part, rank_bound, unlimited), restarts]
+    searches = _searches(part, first_round=_TINY_ROUNDS if is_tiny else 0)
+    provers = (
+        [] if _has_large_classes(part) and not unlimited else _provers(part, rank_bound, unlimited)
+    )
+    return [*searches, *bounds, *provers]

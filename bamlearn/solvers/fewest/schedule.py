@@ -30,15 +30,15 @@ _LEAST_SHARE = 1 / 16
 class Entrant:
     """A method, its share of a round, and its record.
 
-    It takes part from `first_round` on, whenever it `is_wanted`. One that `fades` loses share
-    while it gains nothing.
+    It takes part from `first_round` on, whenever it `is_wanted`. Once it has spent its `grace`,
+    it loses share while it gains nothing.
     """
 
     method: Method | Restarts
     weight: int
     is_wanted: Callable[[Standing], bool] = lambda _: True
     first_round: int = 0
-    fades: bool = True
+    grace: float = _GRACE
     spent: int = 0
     spent_at_gain: int = 0
     n_fruitless: int = 0
@@ -47,8 +47,7 @@ class Entrant:
     @property
     def staleness(self) -> float:
         """The effort spent, in multiples of what it may spend at its full share; at least 1."""
-        allowed = _GRACE + _PATIENCE * self.spent_at_gain
-        return max(1.0, self.spent / allowed) if self.fades else 1.0
+        return max(1.0, self.spent / (self.grace + _PATIENCE * self.spent_at_gain))
 
     def least_effort(self, standing: Standing) -> int:
         """Return the effort of the shortest turn."""

@@ -65,11 +65,15 @@ class RankerPage:
     @property
     def sentences(self) -> list[Sentence]:
         """The three findings: what is rewarded, how faithfully, and where that fails."""
-        several = self.n_rankers > 1
-        found = [_sentences.rewards(self.card, several), _sentences.fidelity(self.card, several)]
+        card, own, say = self.card, self.own, _sentences
         if self.differences:
-            return [_sentences.dispute(self.differences[0]), *found]
-        return [*found, _sentences.limits(self.card, self.worst_groups, self.noun)]
+            disputed = say.dispute(self.differences[0])
+            return [say.own_rewards(own), disputed, say.own_fidelity(own, card)]
+        return [
+            say.rewards(card),
+            say.fidelity(card),
+            say.limits(card, self.worst_groups, self.noun),
+        ]
 
 
 def _met_by(pairs: Sequence[WrongPair], labels: Sequence[Hashable], met: Array) -> dict[Any, Array]:

@@ -1,7 +1,7 @@
 """The findings at the top of a page, each no stronger than its interval allows."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from bamlearn.estimators._consensus_report import _FEW_VOTERS, Findings
@@ -87,9 +87,10 @@ def _no_division(findings: Findings) -> Sentence:
             ": no division was found again when they were resampled.",
         )
     if findings.automatic and findings.n_voters > 1:
-        are_few = findings.n_voters < _FEW_VOTERS
-        why = f", though {findings.n_voters} are few to tell" if are_few else " beyond noise"
-        return Sentence("No division among the voters was found", f"{why}.")
+        why = ", which does not prove that there is none."
+        if findings.n_voters < _FEW_VOTERS:
+            why = f", though {findings.n_voters} are few to tell."
+        return Sentence("No division among the voters was found", why)
     return Sentence(findings.verdict)
 
 
@@ -165,13 +166,12 @@ def rewarded(effect: FeatureEffect) -> str:
     )
 
 
-def rewards(card: Scorecard, several: bool) -> Sentence:
+def rewards(card: Scorecard) -> Sentence:
     """Say which features earn the most."""
     if not card.effects_:
         return Sentence("No condition on the features orders the items better than chance.")
     first, *others = map(rewarded, card.effects_)
     who = "The ranker" if card.fidelity_ >= LOW_CARD_FIDELITY else "The scorecard"
-    who = "One scorecard for all of them" if several else who
     if not others:
         return Sentence(f"{who} rewards {first}", ", and no other feature earns points.")
     return Sentence(
@@ -181,19 +181,19 @@ def rewards(card: Scorecard, several: bool) -> Sentence:
     )
 
 
-def fidelity(card: Scorecard, several: bool) -> Sentence:
+def fidelity(card: Scorecard) -> Sentence:
     """Say how well the card stands for the ranker."""
     terms = f"A scorecard of {counted(len(card.terms_), 'condition')}"
-    alike = "as the rankers do" if several else "as the ranker does"
     if math.isnan(card.fidelity_):
+        fitted = percent(card.train_fidelity_)
         return Sentence(
-            f"{terms} orders {percent(card.train_fidelity_)} of the fitted pairs {alike}",
+            f"{terms} orders {fitted} of the fitted pairs as the ranker does",
             "; none was held out, so how it does on other items is unknown.",
         )
     low, high = map(percent, card.fidelity_interval_)
     poor = ", which is low" if card.fidelity_ < LOW_CARD_FIDELITY else ""
     return Sentence(
-        f"{terms} orders {percent(card.fidelity_)} of held-out pairs {alike}",
+        f"{terms} orders {percent(card.fidelity_)} of held-out pairs as the ranker does",
         f"{poor} (95% interval {low} to {high}; chance is 50%).",
     )
 
@@ -231,3 +231,25 @@ def dispute(difference: VoterDifference) -> Sentence:
 
     most, least = (stance(pick(signed, key=signed.__getitem__)) for pick in (max, min))
     return Sentence(f"The rankers differ most on {difference.feature}", f": {most}, and {least}.")
+
+
+def own_rewards(cards: Mapping[Hashable, Scorecard]) -> Sentence:
+    """Say what each ranker's own card rewards most."""
+    parts = [
+        f"{rewarded(card.effects_[0]) if card.effects_ else 'nothing'} for {_name(voter)}"
+        for voter, card in cards.items()
+    ]
+    return Sentence("What earns the most", f" is {_joined(parts)}.")
+
+
+def own_fidelity(cards: Mapping[Hashable, Scorecard], shared: Scorecard) -> Sentence:
+    """Set the fidelity of the rankers' own cards against that of one card for all."""
+    all_cards, pairs = [*cards.values(), shared], "held-out pairs"
+    *own, together = (card.fidelity_ for card in all_cards)
+    if any(map(math.isnan, [*own, together])):
+        (*own, together), pairs = (card.train_fidelity_ for card in all_cards), "the fitted pairs"
+    ends = " to ".join(dict.fromkeys(map(percent, (min(own), max(own)))))
+    return Sentence(
+        f"Their own scorecards order {ends} of {pairs} as they do",
+        f", and one scorecard for all orders {percent(together)} (chance is 50%).",
+    )

@@ -115,6 +115,7 @@ def test_several_rankers_are_set_side_by_side(written, table):
     size = table[0]["size"]
     found = explain_ranker({"up": size, "down": -size}, table[0], max_terms=2, interactions=False)
     header = written(found, time_limit=None)["header"]
+    assert "higher size for up and lower size for down" in header
     assert "differ most on size : up gives 100% of its points for more of it, and down" in header
 
 

@@ -6,12 +6,16 @@ from bamlearn._verify import verify
 from bamlearn.cli._files import in_labels_of, read_profile
 from bamlearn.cli._fit import model_facts
 from bamlearn.cli._output import REFUSED, show
-from bamlearn.cli._saved import load_model_of_voters
+from bamlearn.exceptions import InputError
+from bamlearn.explain import Scorecard
+from bamlearn.io.saved.document import load_model
 
 
 def run(options: Namespace) -> int:
     """Recheck a saved model against a file."""
-    model = load_model_of_voters(options.model)
+    model = load_model(options.model)
+    if isinstance(model, Scorecard):
+        raise InputError(f"{options.model} is a scorecard; verify takes a model of 'bamlearn fit'")
     verdict = verify(in_labels_of(model, read_profile(options)), model)
     show({"ok": verdict.ok} | vars(verdict) | model_facts(model), str(verdict), options.json)
     return 0 if verdict else REFUSED

@@ -102,7 +102,7 @@ class Findings:
             return ""
         if self.n_voters < _FEW_VOTERS:
             return f"No attribute stands out, though {self.n_voters} voters are few to tell."
-        return "No attribute stands out: the voters differ no more than noise would make them."
+        return "No attribute stands out from the noise."
 
     @property
     def notes(self) -> list[str]:

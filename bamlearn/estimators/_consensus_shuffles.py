@@ -43,16 +43,16 @@ def _shuffled_choices(orders: Orders, opens: Array, rng: np.random.Generator) ->
 def aids_of(orders: Orders, ties: bool, evidence: Evidence, rng: np.random.Generator) -> Aids:
     """Prepare what the search needs for ballots with many ties, and for choices."""
 
-    def of_noise(noise: Orders, tie_weight: float) -> Evidence | None:
-        traits = np.zeros((len(noise.voters), 0))
-        shuffled = evidence_of(noise, tie_weight, traits, evidence.side, rng)
-        return shuffled if shuffled.weights.nnz else None
+    def view(source: Orders, tie_weight: float, fewest_members: int) -> Evidence | None:
+        traits = evidence.traits if source is orders else np.zeros((len(source.voters), 0))
+        seen = evidence_of(source, tie_weight, traits, evidence.side, rng)
+        return replace(seen, fewest_members=fewest_members) if seen.weights.nnz else None
 
     if np.diff(orders.offsets).max() > 2 and tie_share(orders) >= _MANY_TIES:
-        tie_weight = _SEARCH_TIE_WEIGHT * ties
-        ballots = evidence_of(orders, tie_weight, evidence.traits, evidence.side, rng)
-        return Aids(ballots, of_noise(_shuffled_ballots(orders, rng), tie_weight))
+        # Who approves of one alternative is one mark, which an attribute would merely repeat.
+        sources = (orders, _shuffled_ballots(orders, rng))
+        return Aids(*(view(source, _SEARCH_TIE_WEIGHT * ties, 2) for source in sources))
     opens = choice_starts(orders)
     if opens is not None and opens.sum() >= _FEWEST_CHOICES * np.count_nonzero(evidence.counts):
-        return Aids(shuffled=of_noise(_shuffled_choices(orders, opens, rng), ties))
+        return Aids(shuffled=view(_shuffled_choices(orders, opens, rng), ties, 1))
     return Aids()

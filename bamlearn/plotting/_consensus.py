@@ -13,7 +13,7 @@ from bamlearn.plotting._axes import AS_TYPED, BLUE, MAX_LABELS, ORANGE, PALE, ax
 _MOST_ATTRIBUTES = 8
 #: In inches: the labels, the bars, an attribute's column and an alternative's row.
 _LABELS, _BARS, _COLUMN, _ROW = 2.0, 3.6, 1.0, 0.22
-_HEADER_CHARACTERS, _HEADER_LINES, _TITLE_CHARACTERS_AN_INCH = 14, 3, 11
+_HEADER_CHARACTERS, _HEADER_LINES, _TITLE_CHARACTERS_AN_INCH = 14, 3, 13
 
 
 class ConsensusDisplay:

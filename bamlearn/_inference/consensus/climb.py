@@ -34,19 +34,19 @@ class _Objective:
 
     def __init__(self, evidence: Evidence, start: Mixture, loose: Sequence[int]) -> None:
         self.evidence, self.start, self.loose = evidence, start, list(loose)
+        self.is_coupling = ~np.tri(start.n_attributes, dtype=bool)
         parts = [
             start.own,
             start.item_weights,
             start.points,
             start.has[:, self.loose],
             start.leaning,
-            start.coupling,
+            start.coupling[self.is_coupling],
             np.array([logit(2 * start.lapse)]),
         ]
         ends = offsets_of([part.size for part in parts]).tolist()
         self.spans = [slice(*ends[i : i + 2]) for i in range(len(parts))]
         self.origin = np.concatenate([part.ravel() for part in parts])
-        self.is_coupling = ~np.tri(start.n_attributes, dtype=bool)
         self.precision = self._precision()
         self.mean = np.append(np.zeros(len(self.origin) - 1), _LAPSE_MEAN)
         self.scale = 1 / np.sqrt(self._information() + self.precision)
@@ -71,7 +71,7 @@ class _Objective:
             0.6 * variance * (own @ holders**2),
             np.outer(own, (variance * start.points**2)[self.loose]),
             leaning,
-            np.full(start.coupling.size, people / 40),
+            np.full(self.is_coupling.sum(), people / 40),
             np.array([0.1 * start.lapse * own.sum()]),
         ]
         return np.concatenate([part.ravel() for part in parts])
@@ -79,8 +79,9 @@ class _Objective:
     def mixture(self, step: Array) -> Mixture:
         """Return the mixture at a step from the start."""
         start, theta = self.start, self.origin + self.scale * step
-        own, item_weights, points, loose, leaning, coupling, lapse = (theta[s] for s in self.spans)
-        has = start.has
+        own, item_weights, points, loose, leaning, upper, lapse = (theta[s] for s in self.spans)
+        has, coupling = start.has, np.zeros_like(start.coupling)
+        coupling[self.is_coupling] = upper
         if self.loose:
             has = has.copy()
             has[:, self.loose] = loose.reshape(len(has), -1)
@@ -93,7 +94,7 @@ class _Objective:
             start.kinds,
             start.centre,
             leaning.reshape(start.leaning.shape),
-            coupling.reshape(start.coupling.shape),
+            coupling,
             float(expit(min(max(lapse[0], _LAPSE_RANGE[0]), _LAPSE_RANGE[1]))) / 2,
             start.spread,
         )
@@ -111,7 +112,7 @@ class _Objective:
         else:
             surplus = e.people @ posterior.kinds - e.people.sum() * posterior.prior[0]
         leaning[0] = surplus @ signs
-        return leaning, ((signs.T * surplus) @ signs) * self.is_coupling, cost
+        return leaning, ((signs.T * surplus) @ signs)[self.is_coupling], cost
 
     def __call__(self, step: Array) -> tuple[float, Array]:
         e, mixture = self.evidence, self.mixture(step)
@@ -126,7 +127,7 @@ class _Objective:
             (loading * mixture.has).sum(axis=0),
             (loading * mixture.points)[:, self.loose].ravel(),
             leaning.ravel(),
-            coupling.ravel(),
+            coupling,
             [lapse * mixture.lapse * (1 - 2 * mixture.lapse)],
         ]
         offset = self.origin + self.scale * step - self.mean

@@ -52,7 +52,7 @@ class Evidence:
     much each of them matters. A tie is half a win and half a loss. `traits` holds the voters'
     features, centred and scaled. `in_one_go` says that voters gave several comparisons at once, as
     in a ranking or a choice, so that they share their noise. `has_gaps` says that they left
-    out pairs among the alternatives that they compared.
+    out pairs among the alternatives that they compared. A set needs `fewest_members`.
     """
 
     weights: csr_array
@@ -64,6 +64,7 @@ class Evidence:
     side: Side
     in_one_go: bool = False
     has_gaps: bool = False
+    fewest_members: int = 1
 
     @classmethod
     def of(
@@ -144,9 +145,10 @@ class Evidence:
     def of_people(self, counts: Array) -> "Evidence":
         """Let each voter stand for another number of people, and drop those who stand for none."""
         kept = np.flatnonzero(counts)
-        voters = (counts[kept], self.importance[kept], self.traits[kept])
-        return Evidence(
-            *_by_pair(self.rows.of_voters(kept)), *voters, self.side, self.in_one_go, self.has_gaps
+        weights, winner, loser = _by_pair(self.rows.of_voters(kept))
+        pairs = replace(self, weights=weights, winner=winner, loser=loser)
+        return replace(
+            pairs, counts=counts[kept], importance=self.importance[kept], traits=self.traits[kept]
         )
 
     def scaled(self, factor: Array | float) -> "Evidence":

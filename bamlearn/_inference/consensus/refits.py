@@ -17,6 +17,8 @@ N_FOLDS, _N_REPEATS = 3, 3
 #: An attribute helps if held-out voters gain this many standard errors, and this share of the loss.
 #: The first must clear a higher bar, as it makes the claim that voters differ at all.
 _FIRST_ERRORS, _LATER_ERRORS, _LEAST_GAIN = 2.0, 1.3, 0.002
+#: So many attributes in a row may be in doubt, if they gain this many standard errors.
+_PATIENCE, _PROMISING_ERRORS = 2, 0.5
 #: With so few comparisons in the wrong order, an attribute could only make the model surer.
 _NOTHING_LEFT = 0.005
 #: Shuffled ballots are only roughly like the real ones, so their gain is given some room.
@@ -88,23 +90,24 @@ def new_refits(
     ]
 
 
-def _grown(refits: list[Refit], k: int, budget: Budget) -> tuple[list[Refit], float, float]:
-    """Grow refits to k attributes, and keep those that get there in time.
-
-    Also return the share of the held-out log-loss that this saves, and its standard error with
-    the voter as the unit.
-    """
+def _grown(refits: list[Refit], k: int, budget: Budget) -> list[Refit]:
+    """Grow refits to k attributes, and keep those that get there in time."""
     results = run_tasks([partial(refit.grown, k) for refit in refits], budget)
-    before = [refit for refit, result in zip(refits, results) if result]
-    after = [result for result in results if result]
-    if not k or not after:
-        return after, 0.0, 0.0
-    people = np.concatenate([refit.held_out.people for refit in before])
-    old, new = (np.concatenate([r.log_likelihood for r in side]) for side in (before, after))
+    return [refit for refit in results if refit]
+
+
+def _gain(before: list[Refit], after: list[Refit]) -> tuple[float, float]:
+    """Return the share of the held-out log-loss saved, and its standard error over voters."""
+    if not after:
+        return 0.0, 0.0
+    numbers = {refit.number for refit in after}
+    old = np.concatenate([refit.log_likelihood for refit in before if refit.number in numbers])
+    new = np.concatenate([refit.log_likelihood for refit in after])
+    people = np.concatenate([refit.held_out.people for refit in after])
     gains = (new - old) / max(-np.average(old, weights=people), 1e-12)
     gain = np.average(gains, weights=people)
-    n_people = before[0].held_out.counts.sum() + before[0].kept.counts.sum()
-    return after, float(gain), np.sqrt(np.average((gains - gain) ** 2, weights=people) / n_people)
+    n_people = after[0].held_out.counts.sum() + after[0].kept.counts.sum()
+    return float(gain), np.sqrt(np.average((gains - gain) ** 2, weights=people) / n_people)
 
 
 def grow_while_it_helps(
@@ -112,24 +115,25 @@ def grow_while_it_helps(
 ) -> list[list[Refit]]:
     """Return the refits of each size from 0, up to the last that helped on held-out voters.
 
-    If there are refits `on_noise`, an attribute must help more than one helps those.
+    Attributes that gain, but not beyond doubt, are judged again together with the next. If there
+    are refits `on_noise`, attributes must help more than as many help those.
     """
-    path: list[list[Refit]] = []
-    fewest = min(N_FOLDS, len(refits))
-    for k in range(most + 1 if refits else 0):
-        on_noise, by_chance, its_error = _grown(on_noise, k, budget)
-        refits, gain, error = _grown(refits, k, budget)
-        if len(refits) < fewest:
+    path, noise_path, size = [_grown(refits, 0, budget)], [_grown(on_noise, 0, budget)], 0
+    for k in range(1, most + 1):
+        noise_path.append(_grown(noise_path[-1], k, budget))
+        path.append(_grown(path[-1], k, budget))
+        if len(path[k]) < N_FOLDS:
             break
-        if k:
-            n_errors = _FIRST_ERRORS if k == 1 else _LATER_ERRORS
-            margin = max(n_errors * np.hypot(error, its_error), _LEAST_GAIN)
-            helps = gain > _NOISE_FACTOR * max(by_chance, 0) + margin
-            verdict = "helps" if helps else "does not help"
-            budget.say(f"attribute {k} {verdict}: held-out log-loss {-gain:+.1%}")
-            if not helps:
-                break
-        path.append(refits)
-        if np.median([refit.error_rate for refit in refits]) < _NOTHING_LEFT:
+        gain, error = _gain(path[size], path[k])
+        by_chance, its_error = _gain(noise_path[size], noise_path[k])
+        excess, error = gain - _NOISE_FACTOR * max(by_chance, 0), np.hypot(error, its_error)
+        helps = excess > max((_LATER_ERRORS if size else _FIRST_ERRORS) * error, _LEAST_GAIN)
+        verdict = "helps" if helps else "does not clearly help"
+        budget.say(f"attribute {k} {verdict}: held-out log-loss {-gain:+.1%}")
+        size = k if helps else size
+        is_promising = (
+            excess > max(_PROMISING_ERRORS * error, _LEAST_GAIN) and k - size <= _PATIENCE
+        )
+        if not is_promising or np.median([r.error_rate for r in path[size]]) < _NOTHING_LEFT:
             break
-    return path or [[]]
+    return path[: size + 1]

@@ -97,9 +97,9 @@ class Search:
 
     def _cuts(self, direction: Array) -> Array:
         """Return the sets of the alternatives that lie highest along a direction."""
-        compared = self.prior.compared
+        compared, fewest = self.prior.compared, self.prior.fewest
         place = np.argsort(np.argsort(np.where(compared, -direction, np.inf), kind="stable"))
-        sizes = np.unique(np.linspace(1, compared.sum() - 1, _MAX_CUTS).round())
+        sizes = np.unique(np.linspace(fewest, compared.sum() - fewest, _MAX_CUTS).round())
         return place < sizes[:, None]
 
     def _suggestions(self, posterior: Posterior) -> Array:

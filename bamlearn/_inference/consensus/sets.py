@@ -11,8 +11,9 @@ from bamlearn._inference.consensus.evidence import Evidence
 _MEMBER_PRICE = 0.002
 #: The price of an alternative that two attributes share, besides the price of a member.
 _OVERLAP_PRICE = 0.5
-#: Two sets count as one if they correlate this well: 6 and 7 of 15 do, and 2 and 3 of 9 do not.
-_SAME_SET = 0.8
+#: A set is found again if one that correlates this well differs by at most this share of its
+#: members. So a set of two must recur exactly, and one of six may have two members more or fewer.
+_SAME_SET, _MOST_CHANGED = 0.72, 1 / 3
 
 
 def log_choices(n: int, size: Array | int) -> Array:
@@ -42,6 +43,7 @@ class SetPrior:
         sizes = np.arange(m + 1)
         members = np.minimum(sizes, m - sizes)
         self._exceptions_price = log_choices(m, sizes) + self._member_price * members
+        self.fewest = min(evidence.fewest_members, m // 2)
 
     def _mismatches(self, column: Array) -> Array:
         agreement = self._signs @ np.where(column, 1, -1).astype(np.float32)
@@ -61,8 +63,8 @@ class SetPrior:
         return 2 * has[self.compared].sum(axis=0) > self.compared.sum()
 
     def divides(self, column: Array) -> bool:
-        """Whether some alternatives are in the set, and some are not."""
-        return bool(0 < column[self.compared].sum() < self.compared.sum())
+        """Whether enough alternatives are in the set, and enough are not."""
+        return bool(self.fewest <= column[self.compared].sum() <= self.compared.sum() - self.fewest)
 
     def key(self, has: Array) -> bytes:
         """Return the same bytes for the same sets, in any order and from either side."""
@@ -91,6 +93,10 @@ class SetPrior:
 
     def found_in(self, has: Array, other: Array) -> Array:
         """Mark the columns of `has` that `other` has too, or nearly, from either side."""
-        ours, theirs = (h[self.compared] - h[self.compared].mean(axis=0) for h in (has, other))
+        has, other, m = has[self.compared], other[self.compared], self.compared.sum()
+        n_changed = (m - np.abs((2 * has.T - 1) @ (2 * other - 1))) / 2
+        n_members = np.minimum(has.sum(axis=0), m - has.sum(axis=0))
+        ours, theirs = has - has.mean(axis=0), other - other.mean(axis=0)
         sizes = np.outer(np.linalg.norm(ours, axis=0), np.linalg.norm(theirs, axis=0))
-        return (np.abs(ours.T @ theirs) > _SAME_SET * sizes).any(axis=1)
+        is_near = n_changed <= _MOST_CHANGED * n_members[:, None]
+        return (is_near & (np.abs(ours.T @ theirs) > _SAME_SET * sizes)).any(axis=1)

@@ -21,7 +21,8 @@ import psutil
 from peers import PEERS, Ranking, can_build, paper_bounds, rankings_of
 from reporting import timed
 
-from bamlearn import BooleanAttributeModel, Profile, verify
+import bamlearn  # Its names load on first use, so a peer does not pay for them in memory.
+from bamlearn import Profile
 
 METHODS = ("bamlearn", *PEERS)
 POLL_SECONDS = 0.05
@@ -53,11 +54,12 @@ class Result:
 
 
 def warm_up() -> None:
-    """Compile the kernels, by fitting long rankings, short ones and approval ballots."""
+    """Compile the kernels, by fitting rankings and large classes."""
     rng = np.random.default_rng(0)
-    approvals = [[set(order[:8]), set(order[8:])] for order in np.argsort(rng.random((40, 30)))]
-    for rankings in (np.argsort(rng.random((30, 12))), np.argsort(rng.random((600, 7))), approvals):
-        BooleanAttributeModel(max_iter=3, time_limit=None).fit(rankings)
+    rankings = np.argsort(rng.random((30, 12)))
+    classes = [[set(order[:40]), set(order[40:])] for order in np.argsort(rng.random((40, 80)))]
+    for profile in (rankings, classes):
+        bamlearn.BooleanAttributeModel(max_iter=2, time_limit=None).fit(profile)
 
 
 def run_bamlearn(run: Run, profile: Profile, pipe: Any) -> None:
@@ -67,10 +69,12 @@ def run_bamlearn(run: Run, profile: Profile, pipe: Any) -> None:
             os.environ["NUMBA_CACHE_DIR"] = cache
         else:
             warm_up()
-        model = BooleanAttributeModel(time_limit=run.limit, n_jobs=run.cores, random_state=0)
+        model = bamlearn.BooleanAttributeModel(
+            time_limit=run.limit, n_jobs=run.cores, random_state=0
+        )
         pipe.send(("start", None))
         seconds = timed(lambda: model.fit(profile))[1]
-    assert verify(profile, model)
+    assert bamlearn.verify(profile, model)
     near = next((at for at, _, upper in model.history_ if upper <= 2 * model.lower_bound_), None)
     pipe.send(("result", Result(model.lower_bound_, model.n_attributes_, seconds, near=near)))
 
@@ -150,7 +154,9 @@ class Ledger:
         missing = [run for run in runs if redo or run not in self.results]
         if not missing:
             return
-        profile = load()
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            profile = load()
         self.path.parent.mkdir(parents=True, exist_ok=True)
         for run in missing:
             self.results[run] = measure(run, profile)

@@ -52,7 +52,7 @@ def _by_voter(said: Tiers | Graph, height: Array) -> _Plan:
     def build() -> Stacks:
         levels = np.zeros((said.n_alternatives, said.n_voters), dtype=np.int32)
         levels[said.alternative, said.voter] = height
-        return Stacks(levels, np.eye(said.n_voters, dtype=bool), tops)
+        return Stacks.tight(levels, np.eye(said.n_voters, dtype=bool))
 
     return _Plan(int(tops.sum()), said.n_voters, build)
 

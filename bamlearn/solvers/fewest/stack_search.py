@@ -50,11 +50,11 @@ _SETTLING = 0.75
 _FEW_COPIES = 3
 
 #: Through the rounding, own stacks get cheaper and the push on the other levels gets stronger.
-_OWN_PRICES = (1.0, 0.04)
+_OWN_PRICES = (0.5, 0.03)
 _LEVEL_PUSHES = (0.02, 0.6)
 #: An own stack starts with this many copies, and moves this much more readily than the others.
 _OWN_COPIES = 0.5
-_OWN_MOBILITY = 12.0
+_OWN_MOBILITY = 16.0
 #: Targets move more readily too, so that errors can travel along a ranking to where it has room.
 _ROUNDING_TARGET_SHARE = 0.3
 #: Noise on the levels, since one that lies exactly between two whole numbers feels no push.

@@ -28,6 +28,8 @@ _SLICE = 4e7
 #: A descent of length 1 has this many steps, and none is of use with fewer than the second.
 _DESCENT_STEPS = 2500
 MIN_STEPS = 200
+#: A descent from a given model begins at this progress, where the noise changes few bits.
+_WARM_PROGRESS = 0.55
 #: The step of a voter's cares, over the number of attributes; a longer one oscillates.
 _CARES_STEP = 1.6
 #: Each descent draws the strength of its noise from this range, as inputs differ in what suits.
@@ -99,19 +101,24 @@ class Search:
         """Estimate the work of one step of the descent."""
         return step_work(len(self.c), self.c.n_voters, self.c.n_alternatives, k)
 
-    def relax(self, k: int, n_steps: int, margin: float) -> Model:
-        """Descend from a random point, and round."""
+    def relax(self, k: int, n_steps: int, margin: float, start: Model | None = None) -> Model:
+        """Descend from a random point, or from `start` with the voters' hardness; and round."""
         from bamlearn._kernels.relaxed import Relaxed, descend
 
         c, rng, f32 = self.c, self.rng, np.float32
-        has, cares = (rng.random((n, k), dtype=f32) for n in (c.n_alternatives, c.n_voters))
+        if start is None:
+            has, cares = (rng.random((n, k), dtype=f32) for n in (c.n_alternatives, c.n_voters))
+            weight, total = np.ones(c.n_voters, dtype=f32), n_steps
+        else:
+            has, cares = (half.astype(f32, order="C") for half in (start.has, start.cares))
+            weight, total = self.hardness.astype(f32), int(n_steps / (1 - _WARM_PROGRESS))
         state = Relaxed(
             has,
             cares,
             np.zeros_like(has),
             np.zeros_like(cares),
             np.zeros(len(c), dtype=f32),
-            np.ones(c.n_voters, dtype=f32),
+            weight,
             (margin * c.gap).astype(f32),
             (_CARES_STEP / k / np.maximum(1, self._degree / 2)).astype(f32),
             np.zeros(1),
@@ -119,8 +126,8 @@ class Search:
         noise = rng.normal(0, rng.uniform(*_NOISE_RANGE), _NOISE_TABLE + k).astype(f32)
         scratch = (np.zeros_like(has), np.zeros(c.n_voters, dtype=f32))
         stride = max(1, int(_SLICE / self.step_cost(k)))
-        for first in range(0, n_steps, stride):
-            self._run(descend, state, first, min(first + stride, n_steps), n_steps, noise, scratch)
+        for first in range(total - n_steps, total, stride):
+            self._run(descend, state, first, min(first + stride, total), total, noise, scratch)
         self.work += n_steps * self.step_cost(k)
         return Model(has > 0.5, cares > rng.random(cares.shape, dtype=f32))
 

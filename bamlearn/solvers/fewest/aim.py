@@ -7,6 +7,8 @@ _MAX_GROWTH = 1.3
 #: Once bisection has ended, tries get this much longer, up to a limit.
 _LENGTHENING = 1.5
 _MAX_LENGTH = 30.0
+#: A longer try gains little, so its success is followed by this share of the usual step.
+_LATE_SHRINKAGE = 0.3
 
 
 class Aim:
@@ -21,10 +23,9 @@ class Aim:
         self.length = 1.0
 
     def size(self, standing: Standing, best: int) -> int:
-        """Return the number of attributes to try, given the searcher's own best."""
+        """Return the number of attributes to try, given the size of the best model."""
         if standing.decide:
             return standing.goal
-        best = min(best, standing.upper)
         size = self._wish
         if self._failed:
             size = min((self._failed + best) // 2, int(_MAX_GROWTH * self._failed) + 1)
@@ -32,6 +33,8 @@ class Aim:
 
     def note_success(self, k: int, shrinkage: float) -> None:
         """Aim that share lower, but not at a size that has failed at this length."""
+        if self.length > 1:
+            shrinkage *= _LATE_SHRINKAGE
         self._wish = min(k - 1, round(k * (1 - shrinkage)))
         if self._failed < self._wish:
             self._failed = 0
@@ -41,7 +44,7 @@ class Aim:
     def note_failure(self, k: int, standing: Standing, best: int) -> None:
         """Aim higher if there is room under the best model, and otherwise try harder."""
         self._failed = self._wish = k
-        if standing.decide or k >= min(best, standing.upper) - 1:
+        if standing.decide or k >= best - 1:
             self._try_harder()
 
     def _try_harder(self) -> None:

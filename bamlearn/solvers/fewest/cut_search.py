@@ -68,10 +68,6 @@ class CutSearch(Piecewise):
         """Tell whether its steps are short enough."""
         return _step_work(part, _first_guess(part)) <= _MAX_STEP_WORK
 
-    @property
-    def _best(self) -> int:
-        return (self._finding.model or self._standing.model).n_attributes
-
     @cached_property
     def _tops(self) -> Array:
         """The length of each voter's longest chain."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 from bamlearn._core.budget import Budget
@@ -10,6 +11,7 @@ from bamlearn.solvers._outcome import Finding, Prover, does_not_apply
 from bamlearn.solvers.engines.encoding import n_clauses
 from bamlearn.solvers.engines.enumeration import Enumeration
 from bamlearn.solvers.engines.sat import MAX_CLAUSES, Sat
+from bamlearn.solvers.fewest.active_set import ActiveSet
 from bamlearn.solvers.fewest.cut_search import CutSearch
 from bamlearn.solvers.fewest.method import QUICK_ROWS, Part, Standing
 from bamlearn.solvers.fewest.pattern_bound import PatternBound
@@ -63,6 +65,9 @@ _LARGE_CLASS_ROWS_AN_ENTRY = 4
 _LARGE_CLASS_GRACE = 100
 #: Elsewhere cuts wait for this round, by which the local search has settled an easy input.
 _CUT_ROUND = 3
+#: With many voters each try is long, and searches on all of them are mere fallbacks.
+_ACTIVE_SET_GRACE = 100
+_FALLBACK_WEIGHT = 1
 
 
 class _Exact:
@@ -91,6 +96,10 @@ def _n_clauses(part: Part, k: int) -> float:
 
 def _is_tall(part: Part) -> bool:
     return bool(part.preferences.levels()[0].max() >= _MIN_STACK_HEIGHT)
+
+
+def _has_many_voters(part: Part) -> bool:
+    return part.n_voters > _MAX_VOTERS_AN_ALTERNATIVE * part.n_alternatives
 
 
 def _has_large_classes(part: Part) -> bool:
@@ -136,9 +145,7 @@ def _stack_searches(part: Part, first_round: int) -> list[Entrant]:
 
 
 def _cut_searches(part: Part, first_round: int) -> list[Entrant]:
-    if part.n_voters > _MAX_VOTERS_AN_ALTERNATIVE * part.n_alternatives:
-        return []
-    if not CutSearch.applies(part):
+    if _has_many_voters(part) or not CutSearch.applies(part):
         return []
     has_few_levels = part.tiers is None or not _is_tall(part)
 
@@ -162,7 +169,12 @@ def _searches(part: Part, first_round: int) -> list[Entrant]:
         return is_small and restarts.can_reach(standing.goal)
 
     # Restarts aim from the lower bound up, so the bound has a round to rise first.
-    return [*stacks, *cuts, Entrant(restarts, _SEARCH_WEIGHT, is_wanted, max(first_round, 1))]
+    later = max(first_round, 1)
+    if _has_many_voters(part) and ActiveSet.applies(part):
+        active = Entrant(ActiveSet(part), _SEARCH_WEIGHT, is_wanted, later, _ACTIVE_SET_GRACE)
+        fallbacks = [*stacks, Entrant(restarts, _SEARCH_WEIGHT, is_wanted, later)]
+        return [active, *(replace(entrant, weight=_FALLBACK_WEIGHT) for entrant in fallbacks)]
+    return [*stacks, *cuts, Entrant(restarts, _SEARCH_WEIGHT, is_wanted, later)]
 
 
 def lineup(part: Part, solver: str, rank_bound: int, unlimited: bool) -> list[Entrant]:

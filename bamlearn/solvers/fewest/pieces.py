@@ -25,6 +25,11 @@ class Piecewise:
     def _search(self) -> Iterator[float]:
         raise NotImplementedError
 
+    @property
+    def _best(self) -> int:
+        """The size of the smallest model, this search's or another's."""
+        return min(self._standing.upper, (self._finding.model or self._standing.model).n_attributes)
+
     def _settles_the_race(self) -> bool:
         standing, model, proof = self._standing, self._finding.model, self._finding.certificate
         enough = standing.goal + 1 if standing.decide else standing.upper

@@ -61,6 +61,7 @@ def approvals(n_voters, n_alternatives):
         (cases.shuffled_rankings(10, 200), 500, {"StackSearch"}),
         (cases.shuffled_rankings(60, 20), 80, {"StackSearch", "Restarts"}),
         (cases.shuffled_rankings(200, 6), 15, {"Restarts"}),
+        (cases.shuffled_rankings(1000, 7), 25, {"ActiveSet", "Restarts"}),
         (approvals(50, 100), 10, {"CutSearch"}),
     ],
 )

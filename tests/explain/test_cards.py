@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+import sklearn
 from sklearn.compose import make_column_transformer
 from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
@@ -108,7 +109,10 @@ def test_a_pipeline_that_picks_columns_by_name(frame):
     pipeline = make_pipeline(prepare, LinearRegression())
     pipeline.fit(SHOP, 3 * (SHOP.brand == "sony") + SHOP.wifi)
     pipeline[-1].coef_ = pipeline[-1].coef_.round(6)
-    found = explain_ranker(pipeline, frame(SHOP.to_dict("list")), max_terms=3)
+    items = frame(SHOP.to_dict("list"))
+    if frame is pl.DataFrame and sklearn.__version__.startswith("1.6."):
+        pytest.skip("this scikit-learn cannot select the columns of a newer polars")
+    found = explain_ranker(pipeline, items, max_terms=3)
     assert terms(found.scorecard) == [("brand = sony", 2), ("wifi", 1)]
     with pytest.raises(InputError, match="fitted on 'wifi', which the items lack"):
         explain_ranker(pipeline, SHOP.drop(columns="wifi"))
@@ -211,3 +215,12 @@ def test_no_proof_rests_on_made_up_items():
     found = explain_ranker(lambda X: X @ [1, 1, 1], items).scorecard
     alone = explain_ranker(lambda X: X @ [1, 1, 1], items, probe=False).scorecard
     assert alone.optimal_ and len(alone.terms_) < len(found.terms_) and not found.optimal_
+
+
+def test_a_term_on_two_features_comes_with_a_caution():
+    rng = np.random.default_rng(0)
+    items = pd.DataFrame(rng.integers(2, size=(200, 2)), columns=["lift", "high"])
+    scores = 5 * (items.lift & items.high) + rng.normal(size=200)
+    caution = "the ranker need not combine them"
+    assert caution in str(explain_ranker(scores, items, max_terms=2))
+    assert caution not in str(explain_ranker(scores, items, max_terms=2, interactions=False))

@@ -78,6 +78,8 @@ def fidelity_lines(card: "Scorecard") -> list[str]:
         lines = [f"Fidelity on held-out {unit}: {held_out_fidelity(card)} of pairs in order."]
     if card.fidelity_ < LOW_CARD_FIDELITY:
         lines.append("Fidelity is low (chance is 50%): the card does not mimic this ranker.")
+    if card.train_fidelity_ < 1 and any(len(term.features) > 1 for term in card.terms_):
+        lines.append("A term on two features saves a line; the ranker need not combine them.")
     if card.optimal_:
         tried = counted(card.n_conditions_, "condition")
         lines.append(f"{_EXACT} Proven: no shorter card of the {tried} tried does.")

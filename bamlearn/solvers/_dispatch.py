@@ -195,8 +195,10 @@ def solve_tolerantly(
 
 def tuned_for_prediction(problem: Problem, model: Model, budget: Budget) -> Model:
     """Choose among the models of this size that explain the same comparisons."""
-    if not is_worth_tuning(int(problem.said.sizes.sum()), model.n_attributes):
-        return model
+    sizes = problem.said.sizes
+    if not is_worth_tuning(int(sizes.sum()), model.n_attributes):
+        stacks = model._stacks
+        return Model._of(replace(stacks, cares=stacks.cares & (sizes > 0)[:, None]))
     kept = problem.explained(model := Model(model.has, model.cares))
     return generalise(kept, model, problem.counts, budget)._checked(kept)._trimmed()
 

@@ -2,8 +2,7 @@
 
 One descent goes on for as long as the search does. After each stretch, a copy of it is turned
 into a model, and the next stretch is twice as long and has more stacks. The constants were
-fitted on a few PrefLib files of 20 to 900 alternatives; halving or doubling one changes the
-result by a percent or two.
+fitted on a few PrefLib files of 20 to 900 alternatives.
 """
 
 from collections.abc import Iterator
@@ -24,7 +23,7 @@ _STREAM = 10
 #: The steps of the first stretch's relaxing and of its settling; rounding gains most from more.
 _FIRST_STEPS = 100
 _ROUNDING_LENGTH = 2
-#: Longer stretches gain nothing more; further ones are fresh tries at rounding.
+#: Each doubling gains less, so stretches beyond this many are further tries at rounding.
 _MAX_DOUBLINGS = 7
 #: Each stretch adds this many stacks a member to a few spare ones, up to this many an attribute.
 _SPARE_STACKS = 16
@@ -50,6 +49,7 @@ _SETTLING = 0.75
 _FEW_COPIES = 3
 
 #: Through the rounding, own stacks get cheaper and the push on the other levels gets stronger.
+#: The last price must lie far under the last push, or some levels stay fractions to the end.
 _OWN_PRICES = (0.5, 0.03)
 _LEVEL_PUSHES = (0.02, 0.6)
 #: An own stack starts with this many copies, and moves this much more readily than the others.
@@ -143,7 +143,7 @@ class StackSearch(Piecewise):
         prices, pushes = np.geomspace(*_OWN_PRICES, n_steps), np.geomspace(*_LEVEL_PUSHES, n_steps)
         for done in range(n_steps):
             state.step(prices[done], pushes[done])
-            if done in readings:
+            if done in readings and state.copies[~state.is_open].sum() < self._standing.upper:
                 self._offer(state.rounded())
             yield state
 

@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from bamlearn._core.arrays import Array
+from bamlearn._core.arrays import Array, equal_blocks
 from bamlearn._core.budget import Budget
 from bamlearn._core.stacks import Stacks
 from bamlearn._core.tiers import Tiers
@@ -48,6 +48,15 @@ _HELD_BACK = 0.8
 _RELEASE_RATE = 0.02
 #: The halves of a split stack start this far apart, so that they can part ways.
 _SPLIT_NOISE = 0.1
+
+
+def _merged(members: Array, levels: Array) -> tuple[Array, Array]:
+    """Add up the stacks that have the same members, which may then need fewer copies."""
+    first, group = equal_blocks(members, np.arange(len(members) + 1))
+    merged = np.zeros((len(first), levels.shape[1]), dtype=levels.dtype)
+    for stack, level in zip(group, levels):
+        merged[stack] += level
+    return members[first], merged
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +116,7 @@ class Layout:
         """Make whole stacks a model, by adding a stack of its own for each member who needs it."""
         lifts = self.lifts(members.T.astype(np.float64) @ levels)
         members = np.vstack([members > 0, np.eye(len(lifts), dtype=bool)])
-        levels = np.vstack([levels.astype(np.int32), lifts])
+        members, levels = _merged(members, np.vstack([levels.astype(np.int32), lifts]))
         if not self.transposed:
             return Stacks.tight(levels.T, members.T)
         mirrored = Stacks(levels.T, members.T, levels.max(axis=1))

@@ -78,5 +78,6 @@ def test_long_rankings_get_the_same_short_model_for_any_n_jobs():
     options = {"max_iter": 1, "time_limit": None, "random_state": 0}
     one, two = (BooleanAttributeModel(n_jobs=n, **options).fit(rankings) for n in (1, 2))
     assert one.solver_ == "stack_search" and one.n_attributes_ < 1.1 * one.lower_bound_
-    assert len(one._model()._stacks.copies) < one.n_attributes_ / 5
+    cares = one._model()._stacks.cares
+    assert np.unique(cares, axis=1).shape == cares.shape
     assert np.array_equal(one.has_, two.has_) and np.array_equal(one.cares_, two.cares_)

@@ -27,8 +27,8 @@ _MAX_BITS = 24
 #: The size of the small side while it is being chosen, and the turns that each side gets.
 _SCOUT_BITS = 20
 _TURNS = 2
-#: Meanwhile a proof is worth its time only if it raises the bound by this factor.
-_SCOUT_GAIN = 1.05
+#: Rough weights are worth a proof only if they raise the bound by this factor.
+_EARLY_GAIN = 1.05
 #: The members of the other side in a window; with the top and the bottom they make 2**9.
 _WINDOW = 510
 #: Rounds before the weights say anything, and after each move of the window.
@@ -45,7 +45,7 @@ _ROW_COST = 1500
 #: The nanoseconds that moving the window, and the last approach to the optimum, may take.
 _SCOUTING_WORK = 3e8
 _MOVING_WORK = 3e9
-_POLISHING_WORK = 3e9
+_POLISHING_WORK = 2e9
 _POLISHING_ROUNDS = 400
 
 
@@ -136,6 +136,8 @@ class Ascent:
         """Solve roughly, and pass the other side through the window for as long as that pays."""
         relaxation = stage.relaxation
         yield from self._rounds(stage, _FIRST_ROUNDS)
+        if relaxation.estimate > self._best * _EARLY_GAIN:
+            yield from self._prove(stage)
         values = deque([0.0], maxlen=_IDLE_MOVES)
         while len(stage.waiting) and allowed > 0:
             self._move_window(stage)
@@ -172,8 +174,6 @@ class Ascent:
         for by_voters in (False, True) * _TURNS:
             stage = self._open(by_voters, small[:_SCOUT_BITS], others)
             yield from self._sweep(stage, _SCOUTING_WORK)
-            if stage.relaxation.estimate > self._best * _SCOUT_GAIN:
-                yield from self._prove(stage)
             scouted.append((stage.relaxation.value, by_voters, small, stage.ranking))
             small, others = stage.ranking, small
         return max(scouted, key=lambda scout: scout[0])[1:]

@@ -30,6 +30,8 @@ _POOL_WEIGHT = 12.0
 _OVERSHOOT = np.float32(1.6)
 #: The rounds after which the penalty is matched to the size of the weights.
 _REBALANCED = (2, 5, 10, 20)
+#: More totals than this outgrow the processor's cache, and each takes up to twice as long.
+_CACHED_CELLS = 700_000
 #: Whole weights add up to about this, which is fine enough, and exact in single precision.
 _TOTAL_WEIGHT = 2**22
 
@@ -79,7 +81,8 @@ class Relaxation:
     def round_cost(self) -> float:
         """The nanoseconds that a round takes."""
         n_rows, n_columns = self._net.shape
-        step = 80_000 + self.cone.cost + self._totals.size * (2 + 0.06 * n_rows)
+        cell = (2 + 0.06 * n_rows) * np.clip(self._totals.size / _CACHED_CELLS, 1, 2)
+        step = 80_000 + self.cone.cost + self._totals.size * float(cell)
         return _STEPS * step + 1.5 * len(self._reserve) * (n_columns + 200)
 
     @property

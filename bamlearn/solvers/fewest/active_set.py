@@ -24,10 +24,8 @@ _ACTIVE_VOTERS = 900
 #: The steps from a random point, and from a near miss. Many short descents beat a long one.
 _COLD_STEPS = 1000
 _WARM_STEPS = 300
-#: Voters beyond the active set need slack. A size of 1 + x times the lower bound leaves room
-#: for a margin of 1 + x at best; a descent aims for this share of x, counted up to a limit.
-_SLACK_SHARE = 0.9
-_MAX_SLACK = 0.35
+#: Voters beyond the active set need slack, so a descent aims for a margin from this range.
+_MARGINS = (1.15, 1.35)
 #: The flips that a voter's search gets in each pass, and the largest share of the voters for
 #: which that pass is worth its time. Only those who are stuck go on to the next.
 _PASSES = {300: 1.0, 1500: 0.3, 8000: 0.02, 40_000: 0.001}
@@ -36,7 +34,7 @@ _FEW_VOTERS = 6
 #: A miss is followed up if at most this share of the voters is stuck, until this many descents
 #: have come no nearer. They move on from any miss within this factor of the nearest.
 _HOPEFUL_SHARE = 0.07
-_PATIENCE = 2
+_PATIENCE = 3
 _TOLERATED = 1.3
 #: What a stuck voter gains in weight, and how all weights fade with each descent.
 _WEIGHT_STEP = 3
@@ -86,9 +84,7 @@ class ActiveSet(Piecewise):
         """Descend on the hardest voters; return a model for everyone, and who is stuck in it."""
         n = self.part.n_voters
         active = np.argsort(-self._difficulty, kind="stable")[: int(_ACTIVE_VOTERS * length**0.5)]
-        slack = np.clip(k / self._standing.lower - 1, 0, _MAX_SLACK)
-        margin = 1 + slack * _SLACK_SHARE
-        search = self._search_on(active)
+        search, margin = self._search_on(active), self._rng.uniform(*_MARGINS)
         if start is None:
             cares = self._rng.integers(2, size=(n, k), dtype=bool)
             relaxed = search.relax(k, _COLD_STEPS, margin)
@@ -109,7 +105,7 @@ class ActiveSet(Piecewise):
         nearest, fewest, n_idle = model, len(stuck), 0
         if fewest > _HOPEFUL_SHARE * self.part.n_voters:
             return None
-        while fewest and n_idle < _PATIENCE * length:
+        while fewest and n_idle < _PATIENCE * length**0.5:
             other, stuck = yield from self._descend(k, length, model)
             n_idle += 1
             if len(stuck) <= _TOLERATED * fewest + 1:

@@ -1,17 +1,17 @@
-"""Explain six lunch rankings with the fewest attributes."""
+"""Who wins in a made-up canteen, what divides its diners, and a page that says so."""
 
-from bamlearn import BooleanAttributeModel, verify
+from pathlib import Path
 
-RANKINGS = {
-    "Monday": ["ramen", "curry", "salad", "pizza"],
-    "Tuesday": ["curry", "ramen", "pizza"],
-    "Wednesday": ["salad", "sushi", "pizza"],
-    "Thursday": ["sushi", "ramen", "curry"],
-    "Friday": ["pizza", "curry", "salad"],
-    "Saturday": ["ramen", {"sushi", "curry"}, "pizza"],
-}
+from bamlearn import ConsensusAttributeModel, report
+from bamlearn.datasets import load_canteen
 
-model = BooleanAttributeModel(random_state=0).fit(RANKINGS)
+canteen = load_canteen()
+model = ConsensusAttributeModel(item_features=canteen.item_features, random_state=0)
+model.fit(canteen.rankings)
 print(model.summary(), end="\n\n")
-print(model.explain("Friday", "pizza", "salad"), end="\n\n")
-print(verify(RANKINGS, model))
+print(model.explain(1, "pizza", "chicken curry"), end="\n\n")
+
+page = Path("build", "canteen.html")
+page.parent.mkdir(exist_ok=True)
+report(model, page, canteen.rankings, title="A made-up canteen", time_limit=10)
+print(f"The report is in {page}.")

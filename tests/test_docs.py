@@ -23,13 +23,14 @@ matplotlib.use("agg")
 @pytest.mark.parametrize(
     ("name", "printed"),
     [
-        ("demo", "Proven optimal"),
+        ("demo", "The report is in"),
         ("pipeline", "Held-out accuracy"),
         ("cross_validation", "held-out voters"),
         ("black_box", "balcony"),
     ],
 )
-def test_an_example_runs(name, printed, capsys):
+def test_an_example_runs(name, printed, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
     assert printed in capsys.readouterr().out
 

@@ -76,6 +76,12 @@ class Bayesian(Adapter, bamlearn.BayesianAttributeModel):
 
 
 class Consensus(Adapter, bamlearn.ConsensusAttributeModel):
+    def __sklearn_tags__(self):
+        """Each voter here answers one pair, which cannot tell kinds of voter from noise."""
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.poor_score = True
+        return tags
+
     def _voter_labels(self, X):
         """Its `transform` also takes voters alone, which a column of random numbers is not."""
 

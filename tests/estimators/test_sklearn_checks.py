@@ -25,6 +25,7 @@ def is_refusal(error):
     return error is not None and (isinstance(error, InputError) or is_refusal(error.__context__))
 
 
+@pytest.mark.usefixtures("no_refits")
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
     ("estimator", "excused"),
@@ -33,7 +34,7 @@ def is_refusal(error):
         (BAMWithHas(np.eye(3)), {}),
         (BAMWithCares(np.eye(3), max_iter=1), {}),
         (BayesianAttributeModel(4, n_chains=1, max_iter=40), {}),
-        (ConsensusAttributeModel(1, time_limit=0), {}),
+        (ConsensusAttributeModel(1), {}),
         (AttributeEncoder(), EXCUSED),
     ],
     ids=lambda value: type(value).__name__,

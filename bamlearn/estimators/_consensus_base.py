@@ -33,6 +33,13 @@ _PAIRS_STREAM = 19
 _EVEN = 1e-9
 
 
+def _is_label(cell: Any, known: set[Hashable]) -> bool:
+    """Tell a voter from a ranking. A tuple could be either, and is a voter if it is a known one."""
+    if isinstance(cell, tuple):
+        return all(isinstance(part, Hashable) for part in cell) and cell in known
+    return isinstance(cell, str | bytes) or not isinstance(cell, Iterable)
+
+
 class ConsensusEstimator(TransformerMixin, AnswersMixin):
     """Prediction from a `Fit` and from each voter's chances of caring."""
 
@@ -151,13 +158,7 @@ class ConsensusEstimator(TransformerMixin, AnswersMixin):
         if len(shape) > 1 or isinstance(X, Mapping | str) or not hasattr(X, "__len__"):
             return None
         cells, known = as_list(X), set(self.voters_)
-        is_label = (
-            cell in known
-            if isinstance(cell, tuple)
-            else isinstance(cell, str) or not isinstance(cell, Iterable)
-            for cell in cells
-        )
-        return cells if all(is_label) else None
+        return cells if all(_is_label(cell, known) for cell in cells) else None
 
     def transform(self, X: Any) -> Array:
         """Turn voters into their chances of caring about each attribute, as in `cares_proba_`.

@@ -121,8 +121,15 @@ def test_two_camps_take_one_attribute_however_they_are_counted(camps):
         assert not model.violations_ and model.rank("a stranger")[0] == "a"
 
 
-def test_a_rankings_weight_is_how_much_its_voter_matters():
-    model = ConsensusAttributeModel(0).fit(CAMPS, sample_weight=[1e-4] * 30 + [1e-3] * 20)
+def test_a_small_camp_is_not_taken_for_lapses():
+    counted = Profile.from_rankings([CAMPS[0], CAMPS[-1]], counts=[900, 100])
+    model = ConsensusAttributeModel(random_state=0).fit(counted)
+    assert model.n_attributes_ == 1 and not model.violations_
+
+
+@pytest.mark.parametrize("unit", [1e-4, 1e200])
+def test_a_rankings_weight_is_how_much_its_voter_matters(unit):
+    model = ConsensusAttributeModel(0).fit(CAMPS, sample_weight=[unit] * 30 + [10 * unit] * 20)
     assert model.rank("a stranger")[0] == "c"
 
 

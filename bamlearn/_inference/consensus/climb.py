@@ -27,6 +27,9 @@ _SPREAD_RANGE = (0.05, 50.0)
 
 #: A guess at the information in one comparison, to put the parameters on one scale.
 _CURVATURE = 0.12
+#: L-BFGS first steps a length of 1, one standard error. Past this weight of comparisons the unit
+#: is stretched, or that step would gain so small a share that the climb ended.
+_STRIDE_WEIGHT = 1e5
 
 
 class _Objective:
@@ -49,7 +52,8 @@ class _Objective:
         self.origin = np.concatenate([part.ravel() for part in parts])
         self.precision = self._precision()
         self.mean = np.append(np.zeros(len(self.origin) - 1), _LAPSE_MEAN)
-        self.scale = 1 / np.sqrt(self._information() + self.precision)
+        stride = max(1.0, np.sqrt(evidence.pair_weight.sum() / _STRIDE_WEIGHT))
+        self.scale = stride / np.sqrt(self._information() + self.precision)
 
     def _precision(self) -> Array:
         sds = [self.start.spread, _ITEM_WEIGHT_SD, _POINTS_SD, _LOOSE_SD, np.inf, _COUPLING_SD]

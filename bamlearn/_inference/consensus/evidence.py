@@ -12,6 +12,8 @@ from bamlearn._core.constraints import Constraints
 
 #: A product with a matrix is quicker dense than sparse from about this share of non-zeros.
 _DENSE_SHARE = 0.08
+#: Larger weights are scaled down, to stay well within single precision.
+_MAX_WEIGHT = 1e6
 
 
 def _quickest(matrix: csr_array) -> Any:
@@ -79,7 +81,7 @@ class Evidence:
         active = c.sizes > 0
         least = np.minimum.reduceat(c.weight, c.starts[:-1][active])
         most = np.maximum.reduceat(c.weight, c.starts[:-1][active])
-        unit = min(1.0, c.weight.mean()) if len(c) else 1.0
+        unit = max(min(1.0, c.weight.mean()), c.weight.max() / _MAX_WEIGHT) if len(c) else 1.0
         shared = np.full(c.n_voters, unit)
         shared[active] = np.where(np.isclose(least, most, rtol=1e-9, atol=0), most, unit)
         c = replace(c, weight=c.weight / shared[c.voter] * factor)

@@ -19,7 +19,7 @@ from bamlearn._inference.consensus.sets import SetPrior
 
 #: "auto" stops here: more than a few attributes are no finding. Among many alternatives each
 #: costs more time, and long sets are harder to read.
-_MOST_AUTOMATIC, _MOST_AMONG_MANY = 8, 5
+_MOST_AUTOMATIC, _MOST_AMONG_MANY, _MANY_ALTERNATIVES = 8, 5, 30
 #: "auto" drops an attribute that fewer of the refits find again.
 LEAST_STABILITY = 0.5
 
@@ -62,10 +62,9 @@ class _Found:
 def _sample(evidence: Evidence, rng: np.random.Generator) -> Evidence:
     """Draw whole voters, and thin their comparisons only if that leaves too many."""
     n_voters, n_rows = np.count_nonzero(evidence.counts), evidence.weights.nnz
-    most_rows = int(
-        np.clip(_ROWS_AN_ALTERNATIVE * np.count_nonzero(evidence.exposure), *_ROW_LIMITS)
-    )
-    most_rows = _CHEAP_ROWS if len(evidence.winner) <= _FEW_PAIRS else most_rows
+    wanted = _ROWS_AN_ALTERNATIVE * np.count_nonzero(evidence.exposure)
+    are_cheap = len(evidence.winner) <= _FEW_PAIRS
+    most_rows = _CHEAP_ROWS if are_cheap else int(np.clip(wanted, *_ROW_LIMITS))
     share = min(max(_SAMPLE_VOTERS / n_voters, _SAMPLE_ROWS / n_rows), most_rows / n_rows)
     share = max(share, _FEWEST_VOTERS / n_voters)
     if share < 1:
@@ -128,8 +127,8 @@ def _automatic(
         return _Found(start, [], 0, budget.expired)
     unfitted = new_refits(sample, compared, rng)
     on_noise = [] if noise is None else new_refits(noise, compared, rng, 1)
-    most = _MOST_AUTOMATIC if len(sample.winner) <= _FEW_PAIRS else _MOST_AMONG_MANY
-    most = min(most, int(compared.sum()) - 1)
+    m = int(compared.sum())
+    most = min(m - 1, _MOST_AMONG_MANY if m > _MANY_ALTERNATIVES else _MOST_AUTOMATIC)
     path = grow_while_it_helps(unfitted, on_noise, most, growing)
     cut_short, n_helpful = growing.expired, len(path) - 1
     mixture = _grown(search, first, n_helpful) if n_helpful else start
@@ -144,6 +143,7 @@ def _automatic(
         budget.say(f"{n_weak} of {mixture.n_attributes} attributes do not recur")
         # Without the weakest, the other weak ones may settle into sets that do recur.
         others = np.sort(np.argsort(stability, kind="stable")[(n_weak + 1) // 2 :])
+        search.forget()
         mixture = search.settle(mixture.of_attributes(others))
     return _Found(mixture, seen, n_helpful - mixture.n_attributes, cut_short or budget.expired)
 

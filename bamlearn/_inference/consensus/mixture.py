@@ -18,7 +18,7 @@ from bamlearn._inference.consensus.evidence import Evidence
 _MAX_MARGIN = 60.0
 #: Likewise, and products of smaller chances would be subnormal numbers, which are slow.
 _MIN_LOG_CHANCE = -30.0
-_FIRST_LAPSE = 0.01
+_FIRST_LAPSE, _MANY_LAPSES = 0.01, 0.025
 _FIRST_SPREAD = 2.0
 _FIRST_POINTS = 1.5
 
@@ -114,6 +114,24 @@ class Mixture:
             leaning=np.pad(self.leaning, ((0, 0), (0, 1))),
             coupling=np.pad(self.coupling, (0, 1)),
             value=-np.inf,
+        )
+
+    def softened(self) -> "Mixture":
+        """Trade many lapses for flatter scores.
+
+        A consensus alone writes a minority's answers off as lapses, and grows so steep that no
+        new attribute could win them back by small steps.
+        """
+        if self.n_attributes or self.lapse < _MANY_LAPSES:
+            return self
+        widest = np.log((1 - self.lapse) / self.lapse)
+        factor = widest / max(widest, np.ptp(self.own + self.by_features))
+        return replace(
+            self,
+            own=factor * self.own,
+            item_weights=factor * self.item_weights,
+            by_features=factor * self.by_features,
+            lapse=_FIRST_LAPSE,
         )
 
     def of_attributes(self, columns: Array) -> "Mixture":

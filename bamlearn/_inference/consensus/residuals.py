@@ -79,7 +79,7 @@ class Residuals:
         """Return the mean ratio of observed to expected variance, outside the top directions."""
         e = self.evidence
         n_free = int(np.count_nonzero(e.exposure)) - 1
-        n_signal = min(_SIGNAL_DIRECTIONS, n_free // 2, e.n_voters // 4)
+        n_signal = min(_SIGNAL_DIRECTIONS, n_free // 2, int(e.counts.sum()) // 4)
         observed = np.asarray((self.surprise**2).sum(axis=0)) @ (1 / self.diagonal)
         expected = e.at_both_ends(self.information) @ (1 / self.diagonal)
         top = self.directions(n_signal, rng)[0].sum() if n_signal else 0.0

@@ -62,6 +62,10 @@ class Search:
         level = int(np.searchsorted(_EFFORT_LIMITS, cells)) + (not self.thorough)
         return _EFFORTS[min(level, len(_EFFORTS) - 1)]
 
+    def forget(self) -> None:
+        """Allow the sets that were tried before, for a return to a smaller size."""
+        self._tried.clear()
+
     def merit(self, mixture: Mixture) -> float:
         """Return the log-posterior, with the prior on has."""
         return mixture.value - self.prior.price(mixture.has)
@@ -115,6 +119,7 @@ class Search:
         return np.array(sets)
 
     def _additions(self, mixture: Mixture) -> list[Mixture]:
+        mixture = mixture.softened()
         posterior = Posterior(self.evidence, mixture)
         most = np.clip(_MOST_CELLS // len(self.evidence.winner), *_KIND_LIMITS)
         common = np.sort(np.argsort(-posterior.shares, kind="stable")[: most // 2])

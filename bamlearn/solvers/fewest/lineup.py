@@ -42,8 +42,10 @@ _SMALL_CLAUSES = 3_000_000
 _FEW_ATTRIBUTES = 14
 _NEAR_RANK_BOUND = 1.5
 
-#: Exact methods get this many rounds on a tiny input, which spares it the compiling of a search.
-_TINY_ROUNDS = 8
+#: Exact methods get about two seconds to themselves on a tiny input, which spares it the
+#: compiling of a search. That is this many rounds of the integer program, or of SAT.
+_TINY_PROGRAM_ROUNDS = 8
+_TINY_SAT_ROUNDS = 4
 
 #: The local search moves one attribute at a time, and gains nothing on stacks beyond this goal.
 _MAX_LOCAL_GOAL = 128
@@ -107,8 +109,17 @@ def _has_large_classes(part: Part) -> bool:
     return part.n_rows > max(_LARGE_CLASS_ROWS, _LARGE_CLASS_ROWS_AN_ENTRY * n_entries)
 
 
+def _head_start(part: Part, rank_bound: int) -> int:
+    """Return the rounds that the exact methods have before any search starts."""
+    if _n_variables(part) <= _TINY_VARIABLES:
+        return _TINY_PROGRAM_ROUNDS
+    return _TINY_SAT_ROUNDS if _n_clauses(part, rank_bound) <= _TINY_CLAUSES else 0
+
+
 def _provers(part: Part, rank_bound: int, unlimited: bool) -> list[Entrant]:
     """Choose the exact methods. They start in the second round, when the bound has had a turn."""
+    if _has_large_classes(part) and not unlimited:
+        return []
     size, program = _n_variables(part), _Exact(PatternProgram, part)
     if size <= _TINY_VARIABLES:
         return [Entrant(program, _PROGRAM_WEIGHT, first_round=1)]
@@ -145,6 +156,7 @@ def _stack_searches(part: Part, first_round: int) -> list[Entrant]:
 
 
 def _cut_searches(part: Part, first_round: int) -> list[Entrant]:
+    """Choose the search on cuts, if it suits."""
     if _has_many_voters(part) or not CutSearch.applies(part):
         return []
     has_few_levels = part.tiers is None or not _is_tall(part)
@@ -194,9 +206,5 @@ def lineup(part: Part, solver: str, rank_bound: int, unlimited: bool) -> list[En
             sizes = f"{part.n_voters} voters over {part.n_alternatives} alternatives"
             raise does_not_apply("ilp", f"the pattern program of {sizes} is too large")
         return [*bounds, Entrant(_Exact(PatternProgram, part), _FORCED_WEIGHT, first_round=1)]
-    is_tiny = _n_variables(part) <= _TINY_VARIABLES or _n_clauses(part, rank_bound) <= _TINY_CLAUSES
-    searches = _searches(part, first_round=_TINY_ROUNDS if is_tiny else 0)
-    provers = (
-        [] if _has_large_classes(part) and not unlimited else _provers(part, rank_bound, unlimited)
-    )
-    return [*searches, *bounds, *provers]
+    searches = _searches(part, _head_start(part, rank_bound))
+    return [*searches, *bounds, *_provers(part, rank_bound, unlimited)]

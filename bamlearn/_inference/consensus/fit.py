@@ -81,13 +81,13 @@ def _first_look(evidence: Evidence, compared: Array, budget: Budget) -> tuple[Mi
     return mixture, correlation(Posterior(evidence, mixture), rng)
 
 
-def _stability(prior: SetPrior, mixture: Mixture, refits: list[Refit]) -> Array:
+def _stability(prior: SetPrior, has: Array, refits: list[Refit]) -> Array:
     """Return the share of refits that find each attribute. One may be listed at several sizes."""
     found: dict[int, Array] = {}
     for refit in refits:
-        again = prior.found_in(mixture.has, refit.mixture.has)
+        again = prior.found_in(has, refit.mixture.has)
         found[refit.number] = found.get(refit.number, False) | again
-    return np.mean([*found.values()], axis=0) if found else np.full(mixture.n_attributes, np.nan)
+    return np.mean([*found.values()], axis=0) if found else np.full(has.shape[1], np.nan)
 
 
 def _grown(search: Search, mixture: Mixture, k: int) -> Mixture:
@@ -114,6 +114,18 @@ def _of_size(k: int, sample: Evidence, compared: Array, start: Mixture, budget: 
     return _Found(_revised(search, mixture, refits), refits, 0, cut_short or budget.expired)
 
 
+def _topped_up(search: Search, mixture: Mixture, refits: list[Refit], most: int) -> Mixture:
+    """Add the sets that most refits agree on, which shrinking may have lost, if they gain."""
+    sets = np.column_stack([refit.mixture.has for refit in refits])
+    stability = _stability(search.prior, sets, refits)
+    for j in np.argsort(-stability, kind="stable"):
+        if stability[j] < LEAST_STABILITY or mixture.n_attributes == most or search.budget.expired:
+            break
+        if not search.prior.found_in(sets[:, [j]], mixture.has)[0]:
+            mixture = search.better(mixture, search.additions(mixture, sets.T[[j]]))
+    return mixture
+
+
 def _automatic(
     sample: Evidence, noise: Evidence | None, compared: Array, start: Mixture, budget: Budget
 ) -> _Found:
@@ -136,7 +148,7 @@ def _automatic(
     while mixture.n_attributes:
         refits = run_tasks([r.revised for r in path[mixture.n_attributes]], budget.share(0.3))
         mixture, seen = _revised(search, mixture, refits), seen + refits
-        stability = _stability(search.prior, mixture, seen)
+        stability = _stability(search.prior, mixture.has, seen)
         n_weak = int((stability < LEAST_STABILITY).sum())
         if not n_weak:
             break
@@ -145,6 +157,9 @@ def _automatic(
         others = np.sort(np.argsort(stability, kind="stable")[(n_weak + 1) // 2 :])
         search.forget()
         mixture = search.settle(mixture.of_attributes(others))
+    if seen:
+        search.forget()
+        mixture = _topped_up(search, mixture, seen, n_helpful)
     return _Found(mixture, seen, n_helpful - mixture.n_attributes, cut_short or budget.expired)
 
 
@@ -194,7 +209,7 @@ def fit_consensus(evidence: Evidence, aids: Aids, k: int | None, budget: Budget)
     mixture = _finished(search, mixture)
     return Fit(
         rounded(in_log_odds(evidence, mixture, dependence, budget), evidence),
-        _stability(search.prior, mixture, found.refits),
+        _stability(search.prior, mixture.has, found.refits),
         k is None,
         len({refit.number for refit in found.refits}),
         found.n_unstable,

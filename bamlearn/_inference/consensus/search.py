@@ -118,12 +118,14 @@ class Search:
             sets.extend(named[np.argsort(-residuals.excess(named), kind="stable")[:n]])
         return np.array(sets)
 
-    def _additions(self, mixture: Mixture) -> list[Mixture]:
+    def additions(self, mixture: Mixture, sets: Array | None = None) -> list[Mixture]:
+        """Return the mixture with each of the sets added; by default, each promising one."""
         mixture = mixture.softened()
         posterior = Posterior(self.evidence, mixture)
         most = np.clip(_MOST_CELLS // len(self.evidence.winner), *_KIND_LIMITS)
         common = np.sort(np.argsort(-posterior.shares, kind="stable")[: most // 2])
-        return [mixture.with_attribute(s, common) for s in self._suggestions(posterior)]
+        sets = self._suggestions(posterior) if sets is None else sets
+        return [mixture.with_attribute(members, common) for members in sets]
 
     def _two_levels(self, column: Array) -> tuple[Array, float]:
         """Cut real numbers into the two levels that fit best; return the high set and the step."""
@@ -208,7 +210,7 @@ class Search:
 
     def grow(self, mixture: Mixture) -> Mixture:
         """Add one attribute, even if the budget has ended, and adjust the others to it."""
-        starts = self._additions(mixture)
+        starts = self.additions(mixture)
         grown = self._best(None, starts) or self.climb(starts[0])
         return self.settle(self._refine(grown, list(range(grown.n_attributes))))
 
@@ -216,7 +218,7 @@ class Search:
         """Try another attribute in the place of one."""
         others = np.delete(np.arange(mixture.n_attributes), j)
         rest = self.climb(mixture.of_attributes(others), _TRIAL_STEPS)
-        rival = self._best(None, self._additions(rest))
+        rival = self._best(None, self.additions(rest))
         if rival is None:
             return mixture
         return max(mixture, self._refine(rival, [len(others)]), key=self.merit)

@@ -47,6 +47,10 @@ _SCOUTING_WORK = 3e8
 _MOVING_WORK = 3e9
 _POLISHING_WORK = 2e9
 _POLISHING_ROUNDS = 400
+#: Under this bound one more attribute is worth over 1%, and gets as many times the work, up to
+#: the second number.
+_SMALL_BOUND = 100
+_MOST_POLISHING = 5
 
 
 @dataclass
@@ -152,7 +156,8 @@ class Ascent:
         values: deque[float] = deque(maxlen=_FIRST_ROUNDS)
         for _ in range(_POLISHING_ROUNDS):
             work += yield from self._rounds(stage, 1)
-            best, last = self._best, work > _POLISHING_WORK
+            best = self._best
+            last = work > _POLISHING_WORK * np.clip(_SMALL_BOUND / (best + 1), 1, _MOST_POLISHING)
             due = last or work - proven_at > relaxation.proof_cost
             if due and relaxation.estimate > best * (1 + _TOLERANCE / 4):
                 yield from self._prove(stage)

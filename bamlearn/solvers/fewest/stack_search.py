@@ -68,7 +68,7 @@ def _step_work(n_members: int, n_holders: int, n_entries: int, n_stacks: int) ->
     """Estimate the nanoseconds of one step, with its share of the measuring."""
     n_scores = n_members * n_holders
     products = 0.06 * n_stacks * n_scores + 0.02 * n_members * n_scores + 0.02 * n_members**3
-    return 30_000 + products + 0.4 * n_stacks * n_holders + 2 * n_scores + 12 * n_entries
+    return 60_000 + products + 0.4 * n_stacks * n_holders + 2 * n_scores + 12 * n_entries
 
 
 def _layout(part: Part, transposed: bool) -> Layout:

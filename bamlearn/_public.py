@@ -4,13 +4,13 @@ from bamlearn import datasets, model_selection, plotting
 from bamlearn._solve import Solution, solve
 from bamlearn._verify import Verification, verify
 from bamlearn.bounds._certificate import Certificate
+from bamlearn.estimators._answers.effects import NetEffect, NetEffects
+from bamlearn.estimators._answers.leaderboard import Leaderboard, Standing
 from bamlearn.estimators._bayesian import BayesianAttributeModel
 from bamlearn.estimators._boolean import BooleanAttributeModel
 from bamlearn.estimators._completion import BAMWithCares, BAMWithHas
-from bamlearn.estimators._consensus import ConsensusAttributeModel
-from bamlearn.estimators._consensus_report import PointsExplanation
-from bamlearn.estimators._effects import NetEffect, NetEffects
-from bamlearn.estimators._leaderboard import Leaderboard, Standing
+from bamlearn.estimators._consensus.estimator import ConsensusAttributeModel
+from bamlearn.estimators._consensus.report import PointsExplanation
 from bamlearn.estimators._report import Explanation
 from bamlearn.exceptions import (
     InputError,

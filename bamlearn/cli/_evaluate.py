@@ -16,7 +16,7 @@ from bamlearn.cli._output import say, show, shows_progress
 from bamlearn.estimators._bayesian import BayesianAttributeModel
 from bamlearn.estimators._boolean import BooleanAttributeModel
 from bamlearn.estimators._bradley_terry import BradleyTerry
-from bamlearn.estimators._consensus import ConsensusAttributeModel
+from bamlearn.estimators._consensus.estimator import ConsensusAttributeModel
 from bamlearn.estimators._exact import quiet_fits
 from bamlearn.exceptions import InputError
 from bamlearn.model_selection import ComparisonKFold, EntryKFold

@@ -12,7 +12,7 @@ from bamlearn.cli._targets import check_image
 from bamlearn.estimators._bayesian import BayesianAttributeModel
 from bamlearn.estimators._boolean import BooleanAttributeModel
 from bamlearn.estimators._completion import BAMWithCares, BAMWithHas
-from bamlearn.estimators._consensus import ConsensusAttributeModel
+from bamlearn.estimators._consensus.estimator import ConsensusAttributeModel
 from bamlearn.exceptions import InputError, _Parameter
 from bamlearn.io._write import check_writable
 from bamlearn.io.saved.document import save_model

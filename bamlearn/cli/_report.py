@@ -12,7 +12,7 @@ from bamlearn.cli._files import in_labels_of, read_labelled_features, read_profi
 from bamlearn.cli._fit import _refuse
 from bamlearn.cli._output import printable, shows_progress
 from bamlearn.estimators._base import AttributeEstimator
-from bamlearn.estimators._consensus import ConsensusAttributeModel
+from bamlearn.estimators._consensus.estimator import ConsensusAttributeModel
 from bamlearn.estimators._report import _joined
 from bamlearn.exceptions import InputError
 from bamlearn.io._write import check_writable

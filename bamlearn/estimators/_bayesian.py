@@ -31,7 +31,9 @@ from bamlearn._input.known import Known, read_known
 from bamlearn._input.labels import codes_of, label_array, listing
 from bamlearn._solve import pose
 from bamlearn.estimators import _report
-from bamlearn.estimators._answers import AnswersMixin
+from bamlearn.estimators._answers.effects import features_of_has
+from bamlearn.estimators._answers.features import with_listed_labels
+from bamlearn.estimators._answers.mixin import AnswersMixin
 from bamlearn.estimators._base import Rows
 from bamlearn.estimators._bayesian_features import (
     Drawn,
@@ -40,8 +42,6 @@ from bamlearn.estimators._bayesian_features import (
     predictive_of,
     rows_in,
 )
-from bamlearn.estimators._effects import features_of_has
-from bamlearn.estimators._features import with_listed_labels
 from bamlearn.exceptions import InputError, _Parameter
 from bamlearn.profile import _as_profile
 from bamlearn.solvers._outcome import Outcome

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from bamlearn._input import params
-from bamlearn.estimators._consensus_report import Divide, Findings
+from bamlearn.estimators._consensus.report import Divide, Findings
 from bamlearn.exceptions import InputError
 from bamlearn.plotting._axes import AS_TYPED, BLUE, MAX_LABELS, ORANGE, PALE, axes, shortened
 

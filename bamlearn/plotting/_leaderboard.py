@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 
 from bamlearn._input import params
-from bamlearn.estimators._leaderboard import Leaderboard
+from bamlearn.estimators._answers.leaderboard import Leaderboard
 from bamlearn.exceptions import InputError
 from bamlearn.plotting._axes import AS_TYPED, BLUE, MAX_LABELS, PALE, axes, shortened
 

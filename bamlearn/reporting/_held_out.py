@@ -13,7 +13,7 @@ from bamlearn._core.arrays import Array, offsets_of
 from bamlearn._core.budget import Budget
 from bamlearn._input.orders import Orders
 from bamlearn.estimators._bradley_terry import BradleyTerry
-from bamlearn.estimators._consensus_pairs import taking_part
+from bamlearn.estimators._consensus.pairs import taking_part
 from bamlearn.model_selection import _deal
 from bamlearn.profile import Profile
 

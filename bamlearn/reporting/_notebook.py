@@ -4,9 +4,9 @@ from typing import Any
 
 from bamlearn._core.budget import Budget
 from bamlearn._input.reading import Reading
+from bamlearn.estimators._answers.effects import NetEffects
+from bamlearn.estimators._answers.leaderboard import Leaderboard
 from bamlearn.estimators._base import AttributeEstimator
-from bamlearn.estimators._effects import NetEffects
-from bamlearn.estimators._leaderboard import Leaderboard
 from bamlearn.estimators._report import Explanation
 from bamlearn.explain._report import RankerExplanation
 from bamlearn.explain.scorecard._estimator import Scorecard

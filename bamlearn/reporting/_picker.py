@@ -12,7 +12,7 @@ from bamlearn._core.stacks import Stacks
 from bamlearn._input.known import default_names
 from bamlearn._input.labels import codes_of
 from bamlearn._input.orders import Orders
-from bamlearn.estimators._consensus import ConsensusAttributeModel
+from bamlearn.estimators._consensus.estimator import ConsensusAttributeModel
 from bamlearn.estimators._report import _MAX_NAMED, Explanation
 
 #: The bytes of the page that the model may take, and that its alternatives may take of those.

@@ -11,15 +11,15 @@ import numpy as np
 from bamlearn._core.arrays import Array
 from bamlearn._input.labels import codes_of
 from bamlearn._input.orders import Orders
-from bamlearn.estimators._answers import AnswersMixin
+from bamlearn.estimators._answers.effects import NetEffects
+from bamlearn.estimators._answers.kinds import Taste
+from bamlearn.estimators._answers.leaderboard import Leaderboard
+from bamlearn.estimators._answers.mixin import AnswersMixin
 from bamlearn.estimators._bayesian import BayesianAttributeModel
 from bamlearn.estimators._completion import BAMWithCares
-from bamlearn.estimators._consensus import ConsensusAttributeModel
-from bamlearn.estimators._consensus_report import Findings
-from bamlearn.estimators._effects import NetEffects
+from bamlearn.estimators._consensus.estimator import ConsensusAttributeModel
+from bamlearn.estimators._consensus.report import Findings
 from bamlearn.estimators._exact import ExactEstimator, quiet_fits
-from bamlearn.estimators._kinds import Taste
-from bamlearn.estimators._leaderboard import Leaderboard
 from bamlearn.estimators._report import headline
 from bamlearn.exceptions import InputWarning, NoModelError, SizeLimitError
 from bamlearn.profile import Profile

@@ -11,9 +11,9 @@ from markupsafe import Markup
 
 import bamlearn
 from bamlearn._input.overview import first_orders, in_words, sizes
-from bamlearn.estimators._consensus_report import kind_sentence, stability_text
-from bamlearn.estimators._effects import NetEffect, NetEffects
-from bamlearn.estimators._kinds import taste_lines
+from bamlearn.estimators._answers.effects import NetEffect, NetEffects
+from bamlearn.estimators._answers.kinds import taste_lines
+from bamlearn.estimators._consensus.report import kind_sentence, stability_text
 from bamlearn.estimators._report import _joined, _stack_lines, counted, headline, holders
 from bamlearn.explain.scorecard._text import fidelity_lines, percent, short, term_lines
 from bamlearn.reporting._preferences import name_of

@@ -11,7 +11,7 @@ from bamlearn._core.budget import Budget
 from bamlearn._input import params
 from bamlearn._input.labels import codes_of, listing
 from bamlearn.estimators._base import AttributeEstimator
-from bamlearn.estimators._consensus import ConsensusAttributeModel
+from bamlearn.estimators._consensus.estimator import ConsensusAttributeModel
 from bamlearn.exceptions import InputError
 from bamlearn.explain._report import RankerExplanation
 from bamlearn.explain.scorecard._estimator import Scorecard

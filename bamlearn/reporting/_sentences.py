@@ -4,9 +4,9 @@ import math
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from bamlearn.estimators._consensus_report import _FEW_VOTERS, Findings
-from bamlearn.estimators._effects import NetEffects
-from bamlearn.estimators._leaderboard import Leaderboard
+from bamlearn.estimators._answers.effects import NetEffects
+from bamlearn.estimators._answers.leaderboard import Leaderboard
+from bamlearn.estimators._consensus.report import _FEW_VOTERS, Findings
 from bamlearn.estimators._report import _joined, counted
 from bamlearn.explain._findings import GroupFit, VoterDifference
 from bamlearn.explain.scorecard._estimator import Scorecard

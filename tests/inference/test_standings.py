@@ -4,8 +4,8 @@ from scipy.special import expit
 
 from bamlearn import Profile
 from bamlearn._inference.standings import standings
-from bamlearn.estimators import _votes
-from bamlearn.estimators._votes import votes_of
+from bamlearn.estimators._answers import votes as _votes
+from bamlearn.estimators._answers.votes import votes_of
 
 
 def standings_of(profile, features=None):

@@ -8,7 +8,7 @@ import numpy as np
 from bamlearn._inference.consensus.fit import Fit
 from bamlearn._inference.consensus.points import Points
 from bamlearn._input.conditions import Condition
-from bamlearn.estimators._consensus_names import Name
+from bamlearn.estimators._consensus.names import Name
 from bamlearn.io.saved.answers import (
     FEATURE_PARAMETERS,
     read_answers,

@@ -11,7 +11,7 @@ from bamlearn._core.limits import MAX_FILE_BYTES, check_size
 from bamlearn.estimators._bayesian import BayesianAttributeModel
 from bamlearn.estimators._boolean import BooleanAttributeModel
 from bamlearn.estimators._completion import BAMWithCares, BAMWithHas
-from bamlearn.estimators._consensus import ConsensusAttributeModel
+from bamlearn.estimators._consensus.estimator import ConsensusAttributeModel
 from bamlearn.exceptions import InputError, ModelFileError
 from bamlearn.explain import Scorecard
 from bamlearn.io._text import FilePath, read_text

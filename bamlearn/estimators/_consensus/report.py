@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from bamlearn._inference.consensus.fit import LEAST_STABILITY
-from bamlearn.estimators._kinds import Kind
+from bamlearn.estimators._answers.kinds import Kind
+from bamlearn.estimators._answers.tables import aligned, wrapped
 from bamlearn.estimators._report import Explanation, _joined, counted
-from bamlearn.estimators._tables import aligned, wrapped
 
 #: A longer consensus is shown by its best and its worst.
 _MOST_PLACES, _BEST_SHOWN, _WORST_SHOWN = 20, 12, 3

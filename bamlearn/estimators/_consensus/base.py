@@ -19,10 +19,10 @@ from bamlearn._input.labels import codes_of, label_array, listing
 from bamlearn._input.near_labels import codes_with_warning
 from bamlearn._input.orders import Orders
 from bamlearn._input.table import as_list
-from bamlearn.estimators._answers import AnswersMixin
+from bamlearn.estimators._answers.mixin import AnswersMixin
 from bamlearn.estimators._base import Comparison, Rows
-from bamlearn.estimators._consensus_names import Name, has_by_name, name_texts
-from bamlearn.estimators._consensus_pairs import evidence_of
+from bamlearn.estimators._consensus.names import Name, has_by_name, name_texts
+from bamlearn.estimators._consensus.pairs import evidence_of
 from bamlearn.exceptions import InputError
 from bamlearn.model import Model
 from bamlearn.profile import Profile

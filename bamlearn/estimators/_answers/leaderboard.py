@@ -9,9 +9,9 @@ import numpy as np
 from bamlearn._core.arrays import Array
 from bamlearn._inference.standings import Standings
 from bamlearn._input.orders import Orders
+from bamlearn.estimators._answers.tables import ResultTable, aligned, wrapped
+from bamlearn.estimators._answers.votes import n_people
 from bamlearn.estimators._report import _joined, counted
-from bamlearn.estimators._tables import ResultTable, aligned, wrapped
-from bamlearn.estimators._votes import n_people
 
 #: With fewer voters, the reader is told why the intervals are wide.
 _FEW_VOTERS = 10

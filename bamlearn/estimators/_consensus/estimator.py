@@ -18,11 +18,15 @@ from bamlearn._input.features import LabelledFeatures
 from bamlearn._input.labels import label_array
 from bamlearn._input.orders import Orders
 from bamlearn.bounds._certificate import Certificate
+from bamlearn.estimators._answers.features import with_listed_labels
+from bamlearn.estimators._answers.kinds import Kind, kinds_of_voter
+from bamlearn.estimators._answers.leaderboard import uncompared_note, unconnected_note
+from bamlearn.estimators._answers.votes import n_people
 from bamlearn.estimators._base import Rows
-from bamlearn.estimators._consensus_base import ConsensusEstimator
-from bamlearn.estimators._consensus_names import name_of, side_of
-from bamlearn.estimators._consensus_pairs import count_violations, taking_part
-from bamlearn.estimators._consensus_report import (
+from bamlearn.estimators._consensus.base import ConsensusEstimator
+from bamlearn.estimators._consensus.names import name_of, side_of
+from bamlearn.estimators._consensus.pairs import count_violations, taking_part
+from bamlearn.estimators._consensus.report import (
     Divide,
     Findings,
     Place,
@@ -30,12 +34,8 @@ from bamlearn.estimators._consensus_report import (
     Term,
     summary_lines,
 )
-from bamlearn.estimators._consensus_shuffles import aids_of
-from bamlearn.estimators._features import with_listed_labels
-from bamlearn.estimators._kinds import Kind, kinds_of_voter
-from bamlearn.estimators._leaderboard import uncompared_note, unconnected_note
+from bamlearn.estimators._consensus.shuffles import aids_of
 from bamlearn.estimators._report import _joined
-from bamlearn.estimators._votes import n_people
 from bamlearn.exceptions import InputError, _Parameter
 from bamlearn.profile import _as_profile
 

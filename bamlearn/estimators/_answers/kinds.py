@@ -8,8 +8,8 @@ from scipy import special
 from bamlearn._core.arrays import Array
 from bamlearn._inference.votes import Votes
 from bamlearn._input.conditions import Condition, Features, candidates
-from bamlearn.estimators._effects import regression_of
-from bamlearn.estimators._tables import aligned
+from bamlearn.estimators._answers.effects import regression_of
+from bamlearn.estimators._answers.tables import aligned
 
 #: The chance that features which mean nothing yield any clear finding at all.
 _FALSE_ALARM = 0.05

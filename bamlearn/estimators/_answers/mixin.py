@@ -18,12 +18,12 @@ from bamlearn._input.features import LabelledFeatures
 from bamlearn._input.labels import codes_of, label_array
 from bamlearn._input.near_labels import codes_with_warning
 from bamlearn._input.orders import Orders
-from bamlearn.estimators import _leaderboard
+from bamlearn.estimators._answers import leaderboard as boards
+from bamlearn.estimators._answers.effects import NetEffects, net_effects, regression_of
+from bamlearn.estimators._answers.kinds import Taste, taste_lines, tastes
+from bamlearn.estimators._answers.leaderboard import Leaderboard
+from bamlearn.estimators._answers.votes import n_people, parts_of, votes_of
 from bamlearn.estimators._base import AttributeEstimator, Rows
-from bamlearn.estimators._effects import NetEffects, net_effects, regression_of
-from bamlearn.estimators._kinds import Taste, taste_lines, tastes
-from bamlearn.estimators._leaderboard import Leaderboard
-from bamlearn.estimators._votes import n_people, parts_of, votes_of
 from bamlearn.exceptions import InputError, InputWarning, _Option
 
 _KEPT_NOTHING = "this model was fitted by an earlier bamlearn, which did not keep the comparisons"
@@ -157,19 +157,19 @@ class AnswersMixin(AttributeEstimator):
                 "cannot say whether comparisons connect all the alternatives; fit it again."
             )
             found = self._standings_of_the_model()
-            return _leaderboard.leaderboard_of(found, labels, level, notes=(note,))
+            return boards.leaderboard_of(found, labels, level, notes=(note,))
 
         votes, known = self._votes(), self._known_attributes()
         features = np.zeros((len(labels), 0)) if known is None else regression_of(votes, known)[1]
         parts, uncompared = self._parts(), tuple(np.delete(labels, votes.compared))
-        notes = _leaderboard.sample_notes(self._orders)
+        notes = boards.sample_notes(self._orders)
         if len(parts) > 1:
-            notes.append(_leaderboard.unconnected_note(parts))
+            notes.append(boards.unconnected_note(parts))
             warnings.warn(notes[-1], InputWarning, stacklevel=2)
         if uncompared:
-            notes.append(_leaderboard.uncompared_note(uncompared, known is not None))
+            notes.append(boards.uncompared_note(uncompared, known is not None))
         facts = {"parts": parts, "uncompared": uncompared, "notes": tuple(notes)}
-        return _leaderboard.leaderboard_of(standings(votes, features), labels, level, **facts)
+        return boards.leaderboard_of(standings(votes, features), labels, level, **facts)
 
     def net_effects(self, level: float = 0.95) -> NetEffects:
         """Estimate what each known attribute is worth to the voters, with the others held equal.
@@ -191,7 +191,7 @@ class AnswersMixin(AttributeEstimator):
             )
         if self._orders is None:
             raise InputError(f"{_KEPT_NOTHING}; fit it again for net effects")
-        notes = _leaderboard.sample_notes(self._orders)
+        notes = boards.sample_notes(self._orders)
         return net_effects(self._votes(), known, _level(level), notes)
 
     def _tastes(self) -> list[Taste] | None:

@@ -7,7 +7,7 @@ import numpy as np
 from bamlearn._core.arrays import Array, offsets_of, ranges, run_starts
 from bamlearn._inference.consensus.evidence import Aids, Evidence
 from bamlearn._input.orders import Orders
-from bamlearn.estimators._consensus_pairs import choice_starts, evidence_of, tie_share
+from bamlearn.estimators._consensus.pairs import choice_starts, evidence_of, tie_share
 
 #: From this share of tied pairs, orders count as ballots, whose ties the search gives this weight.
 #: At full weight it finds single popular alternatives and misses the camps; at none, it cannot

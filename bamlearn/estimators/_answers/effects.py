@@ -11,7 +11,7 @@ from bamlearn._inference.contrasts import contrasts
 from bamlearn._inference.votes import Votes
 from bamlearn._input.conditions import Column, Features
 from bamlearn._input.design import Design, Regressor
-from bamlearn.estimators._tables import ResultTable, aligned, wrapped
+from bamlearn.estimators._answers.tables import ResultTable, aligned, wrapped
 
 _SECONDS_A_DAY = 86_400
 

@@ -1,0 +1,1 @@
+"""What the Bayesian and the consensus model share: features, leaderboards and net effects."""

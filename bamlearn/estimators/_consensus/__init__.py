@@ -1,0 +1,1 @@
+"""The consensus model: its fit from labels, its predictions and its summary."""

@@ -108,7 +108,7 @@ def effective_voters(people: Array, information: sparse.csr_array | Array) -> Ar
 
 
 def _dispersion(fit: Strengths) -> float:
-    """Estimate it, from the alternatives that more than one voter has compared; without any, it is 1."""
+    """Estimate it from the alternatives that several voters have compared; with none, it is 1."""
     people = fit.votes.people
     seen = (fit.pulls(fit.chance).data ** 2).sum() * fit.dispersion**2
     ratio = seen / (people @ fit.information).sum()

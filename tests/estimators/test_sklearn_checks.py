@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import sklearn
 from sklearn.utils.estimator_checks import check_estimator
 
 from bamlearn import (
@@ -19,6 +20,8 @@ EXCUSED = {
     f"check_{name}": "it expects scikit-learn's wording of an error that is raised here too"
     for name in ("complex_data", "estimators_empty_data_messages", "fit2d_predict1d")
 }
+# For a binary classifier, 1.6.0 labels the two sides of this check differently.
+FAULTY = ["check_sample_weight_equivalence_on_dense_data"] * (sklearn.__version__ == "1.6.0")
 
 
 def is_refusal(error):
@@ -41,6 +44,7 @@ def is_refusal(error):
 )
 def test_checks_pass_or_fail_only_by_a_refusal_of_their_input(estimator, excused):
     results = check_estimator(adapted(estimator), expected_failed_checks=excused, on_fail=None)
+    results = [r for r in results if r["check_name"] not in FAULTY]
     assert [r["check_name"] for r in results if r["status"] == "failed"] == []
     failures = [r for r in results if r["status"] == "xfail"]
     assert [r["check_name"] for r in failures if not is_refusal(r["exception"])] == []

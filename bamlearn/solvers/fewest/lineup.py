@@ -70,6 +70,8 @@ _CUT_ROUND = 3
 #: With many voters each try is long, and searches on all of them are mere fallbacks.
 _ACTIVE_SET_GRACE = 100
 _FALLBACK_WEIGHT = 1
+#: A fallback settles an easy input in its first try, and otherwise seldom gains.
+_FALLBACK_GRACE = 2
 
 
 class _Exact:
@@ -185,7 +187,10 @@ def _searches(part: Part, first_round: int) -> list[Entrant]:
     if _has_many_voters(part) and ActiveSet.applies(part):
         active = Entrant(ActiveSet(part), _SEARCH_WEIGHT, is_wanted, later, _ACTIVE_SET_GRACE)
         fallbacks = [*stacks, Entrant(restarts, _SEARCH_WEIGHT, is_wanted, later)]
-        return [active, *(replace(entrant, weight=_FALLBACK_WEIGHT) for entrant in fallbacks)]
+        return [
+            active,
+            *(replace(e, weight=_FALLBACK_WEIGHT, grace=_FALLBACK_GRACE) for e in fallbacks),
+        ]
     return [*stacks, *cuts, Entrant(restarts, _SEARCH_WEIGHT, is_wanted, later)]
 
 

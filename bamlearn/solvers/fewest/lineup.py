@@ -72,6 +72,8 @@ _ACTIVE_SET_GRACE = 100
 _FALLBACK_WEIGHT = 1
 #: A fallback settles an easy input in its first try, and otherwise seldom gains.
 _FALLBACK_GRACE = 2
+#: So a fallback whose first try takes more than a second is not worth starting.
+_MAX_FALLBACK_EFFORT = 10
 
 
 class _Exact:
@@ -182,11 +184,14 @@ def _searches(part: Part, first_round: int) -> list[Entrant]:
         is_small = standing.goal <= _MAX_LOCAL_GOAL or not stacks
         return is_small and restarts.can_reach(standing.goal)
 
+    def is_cheap(standing: Standing) -> bool:
+        return is_wanted(standing) and restarts.least_effort(standing) <= _MAX_FALLBACK_EFFORT
+
     # Restarts aim from the lower bound up, so the bound has a round to rise first.
     later = max(first_round, 1)
     if _has_many_voters(part) and ActiveSet.applies(part):
         active = Entrant(ActiveSet(part), _SEARCH_WEIGHT, is_wanted, later, _ACTIVE_SET_GRACE)
-        fallbacks = [*stacks, Entrant(restarts, _SEARCH_WEIGHT, is_wanted, later)]
+        fallbacks = [*stacks, Entrant(restarts, _SEARCH_WEIGHT, is_cheap, later)]
         return [
             active,
             *(replace(e, weight=_FALLBACK_WEIGHT, grace=_FALLBACK_GRACE) for e in fallbacks),

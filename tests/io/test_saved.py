@@ -29,6 +29,7 @@ from bamlearn import (
 from bamlearn.io.saved.document import checksum
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "version-1"
+VERSION_2 = FIXTURES.with_name("version-2")
 RANKINGS = {"ana": ["tea", 1, ("ice", 2.5)], 7: [("ice", 2.5), "tea"], "bo": [1, "tea"]}
 QUESTIONS = [("ana", "tea", 1), (7, "tea", 1), ("bo", ("ice", 2.5), 1), ("new", "tea", "wine")]
 HAS = {"tea": {"hot", "mild"}, 1: {"mild"}, ("ice", 2.5): {"cold"}}
@@ -70,6 +71,19 @@ def test_version_1_files_open(name):
     expected = json.loads((FIXTURES / "decisions.json").read_text())[name]
     assert type(loaded).__name__ == name and verify(RANKINGS, loaded)
     assert loaded.decision_function(QUESTIONS) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("path", sorted(VERSION_2.glob("*.saved.json")), ids=lambda path: path.name)
+def test_version_2_files_open(path):
+    loaded, name = load_model(path), path.name.removesuffix(".saved.json")
+    expected = json.loads((VERSION_2 / "decisions.json").read_text())[name]
+    if name == "Scorecard":
+        assert loaded.predict({"price": [1, 5, 9], "brand": list("xyx")}).tolist() == expected
+    else:
+        assert loaded.decision_function([(1, 0, 3), (2, 4, 1), (99, 2, 0)]) == pytest.approx(
+            expected
+        )
+    assert loaded.summary()
 
 
 def test_a_parameter_newer_than_the_file_keeps_its_default(write):

@@ -102,6 +102,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("--time-limit", type=float, default=5.0, help="of BooleanAttributeModel")
+    parser.add_argument(
+        "--splits", nargs="+", choices=SPLITTERS, default=["comparisons", "entries"]
+    )
     parser.add_argument("--seed", type=int, default=2026, help="of the splits")
     parser.add_argument("--jobs", type=int, default=2, help="folds at once, one core each")
     args = parser.parse_args()
@@ -109,7 +112,7 @@ def main() -> None:
     BooleanAttributeModel(max_iter=2, time_limit=None).fit(read_preferences(args.data / FILES[5]))
     folds = Parallel(args.jobs)(
         delayed(run_fold)(args.data / file, split, fold, args.seed, args.time_limit)
-        for split in SPLITTERS
+        for split in args.splits
         for file in FILES
         for fold in range(5)
     )

@@ -62,6 +62,7 @@ class BooleanAttributeModel(ExactEstimator):
     violation_weight_, violation_bound_ : float
         Their total weight, and a proven lower bound on it.
     solver_ : str
+        The method that found the model, such as "construction", "stack_search" or "sat".
     certificate_ : Certificate
     popularity_ : ndarray of float
         The share of people who care about each attribute.

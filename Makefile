@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST_FLAGS := -q -ra --numprocesses auto --maxprocesses 4 --dist loadfile
 
 .PHONY: demo test test-floors lint docs benchmark-tools
 
@@ -8,7 +9,7 @@ demo: .venv/.ready
 
 test: .venv/.ready
 	.ci/install-browser $(BIN)/python
-	$(BIN)/python -m pytest -q -rs
+	$(BIN)/python -m pytest $(PYTEST_FLAGS)
 
 lint: .venv/.ready
 	$(BIN)/ruff check .
@@ -21,7 +22,7 @@ test-floors:
 	$(PYTHON) -m venv build/floors
 	$(PYTHON) .ci/floors.py > build/floors/constraints.txt
 	build/floors/bin/python -m pip install -q -c build/floors/constraints.txt -e ".[dev]"
-	build/floors/bin/python -m pytest -q
+	build/floors/bin/python -m pytest $(PYTEST_FLAGS)
 
 docs: .venv/.ready
 	$(BIN)/zensical build --clean --strict

@@ -13,24 +13,29 @@ from bamlearn._input.features import NOUNS, LabelledFeatures
 from bamlearn._input.orders import Orders
 from bamlearn.io.saved.fields import Fields, read_labels, write_labels
 from bamlearn.io.saved.parameters import Codec
-from bamlearn.io.saved.values import of_type, read_array, write_array
+from bamlearn.io.saved.values import (
+    narrowest_type,
+    of_type,
+    read_array,
+    read_unsigned_type,
+    write_array,
+)
 
 #: A table of features is written once, among the fitted attributes, and the parameter gets it back.
 FEATURE_PARAMETERS = dict.fromkeys(NOUNS, Codec(lambda _: "as fitted", lambda _: None))
-_CODE_TYPES = ("<u1", "<u2", "<u4")
 _NUMBER_TYPES = ("<f4", "<f8")
 
 
 def write_codes(codes: Array) -> dict[str, str]:
     """Write integers from 0, in as few bytes each as they need."""
-    dtype = next(name for name in _CODE_TYPES if codes.max(initial=0) <= np.iinfo(name).max)
+    dtype = narrowest_type(codes.max(initial=0))
     return {"dtype": dtype, "values": write_array(codes, dtype)}
 
 
 def read_codes(values: Any, length: int, bound: int) -> Array:
     """Read that many integers from 0 up to `bound`; a length of -1 is any."""
     fields = Fields(values)
-    dtype = fields.read("dtype", lambda name: _CODE_TYPES[_CODE_TYPES.index(name)])
+    dtype = fields.read("dtype", read_unsigned_type)
     codes: Array = fields.read("values", read_array, dtype, length).astype(np.int64)
     if (codes >= bound).any():
         raise ValueError(f"expected numbers below {bound}")

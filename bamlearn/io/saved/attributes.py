@@ -18,7 +18,15 @@ from bamlearn.io.saved.fields import (
     write_labels,
     write_rows,
 )
-from bamlearn.io.saved.values import of_type, read_array, read_bits, write_array, write_bits
+from bamlearn.io.saved.values import (
+    narrowest_type,
+    of_type,
+    read_array,
+    read_bits,
+    read_unsigned_type,
+    write_array,
+    write_bits,
+)
 
 _LABELS = ("alternatives", "voters", "attribute_names")
 _SCALARS = {
@@ -28,7 +36,6 @@ _SCALARS = {
     "violation_weight": float,
     "n_iter": int,
 }
-_LEVEL_TYPES = ("<u1", "<u2", "<u4")
 
 
 def _write_certificate(c: Certificate | None) -> Any:
@@ -70,7 +77,7 @@ def _write_model(estimator: Any) -> dict[str, Any]:
     short = estimator._model()._stacked if "_short" in vars(estimator) else None
     if short is None:
         return {"has": write_bits(estimator.has_), "cares": write_bits(estimator.cares_)}
-    dtype = next(name for name in _LEVEL_TYPES if short.copies.max() <= np.iinfo(name).max)
+    dtype = narrowest_type(short.copies.max())
     stacks = {"copies": short.copies.tolist(), "cares": write_bits(short.cares), "dtype": dtype}
     return {"stacks": stacks | {"levels": write_array(short.levels, dtype)}}
 
@@ -79,7 +86,7 @@ def _read_stacks(values: Any, n_alternatives: int, n_voters: int, n_attributes: 
     fields = Fields(values)
     n_stacks = len(fields.read("copies", of_type, list))
     copies = fields.read("copies", read_numbers, int, n_stacks)
-    dtype = fields.read("dtype", lambda name: _LEVEL_TYPES[_LEVEL_TYPES.index(name)])
+    dtype = fields.read("dtype", read_unsigned_type)
     levels = fields.read("levels", read_array, dtype, n_alternatives, n_stacks)
     if copies.sum() != n_attributes or (levels > copies).any() or not copies.all():
         raise ValueError("the copies do not agree with the levels and the attributes' names")

@@ -54,6 +54,7 @@ _TAGGED: dict[Any, tuple[str, Callable[[Any], Any], Callable[[Any], Any]]] = {
     "pandas.Timestamp": ("timestamp", lambda stamp: stamp.isoformat(), _timestamp),
 }
 _READERS = {tag: read for tag, _, read in _TAGGED.values()}
+_UNSIGNED_TYPES = ("<u1", "<u2", "<u4")
 
 
 def of_type(value: Any, *types: type) -> Any:
@@ -100,6 +101,16 @@ def read_bits(rows: Any, n_rows: int, n_columns: int) -> Array:
     if (digits > 1).any():
         raise ValueError("a row holds more than 0 and 1")
     return digits.astype(bool).reshape(n_rows, n_columns)
+
+
+def narrowest_type(largest: int) -> str:
+    """Return the type of the fewest bytes that holds the integers from 0 to `largest`."""
+    return next(name for name in _UNSIGNED_TYPES if largest <= np.iinfo(name).max)
+
+
+def read_unsigned_type(name: Any) -> str:
+    """Return the name of a type, if `narrowest_type` could have given it."""
+    return _UNSIGNED_TYPES[_UNSIGNED_TYPES.index(name)]
 
 
 def write_array(array: Array, dtype: str) -> str:

@@ -8,7 +8,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
-from bamlearn import _released_paths
+from bamlearn._persist import released_paths as _released_paths
 
 if TYPE_CHECKING:
     from bamlearn._public import *  # noqa: F403

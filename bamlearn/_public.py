@@ -1,17 +1,20 @@
 """The names that `bamlearn` offers, imported when the first of them is used."""
 
 from bamlearn import datasets, model_selection, plotting
+from bamlearn._core.pickling import reconstruct
+from bamlearn._exact.bounds.certificate import Certificate
+from bamlearn._persist.document import load_model, save_model
+from bamlearn._read_preferences import read_preferences
+from bamlearn._results.consensus import PointsExplanation
+from bamlearn._results.effects import NetEffect, NetEffects
+from bamlearn._results.exact import Explanation
+from bamlearn._results.leaderboard import Leaderboard, Standing
 from bamlearn._solve import Solution, solve
 from bamlearn._verify import Verification, verify
-from bamlearn.bounds._certificate import Certificate
-from bamlearn.estimators._answers.effects import NetEffect, NetEffects
-from bamlearn.estimators._answers.leaderboard import Leaderboard, Standing
 from bamlearn.estimators._bayesian import BayesianAttributeModel
 from bamlearn.estimators._boolean import BooleanAttributeModel
 from bamlearn.estimators._completion import BAMWithCares, BAMWithHas
-from bamlearn.estimators._consensus.estimator import ConsensusAttributeModel
-from bamlearn.estimators._consensus.report import PointsExplanation
-from bamlearn.estimators._report import Explanation
+from bamlearn.estimators._consensus import ConsensusAttributeModel
 from bamlearn.exceptions import (
     InputError,
     InputWarning,
@@ -29,8 +32,6 @@ from bamlearn.explain import (
     VoterExplanation,
     explain_ranker,
 )
-from bamlearn.io._read import read_preferences
-from bamlearn.io.saved.document import load_model, save_model
 from bamlearn.model import Model
 from bamlearn.profile import ColumnRole, Profile, Reading, ReadingNote
 from bamlearn.reporting._report import report
@@ -73,6 +74,7 @@ __all__ = [
     "model_selection",
     "plotting",
     "read_preferences",
+    "reconstruct",
     "report",
     "save_model",
     "solve",

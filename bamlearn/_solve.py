@@ -7,17 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from bamlearn._core import params
+from bamlearn._core.orders import Orders
+from bamlearn._core.pickling import pickled_as
 from bamlearn._core.solver_names import SOLVERS
-from bamlearn._input import params
-from bamlearn._input.known import Known, default_names, read_known
-from bamlearn._input.orders import Orders
-from bamlearn.bounds._certificate import Certificate
+from bamlearn._exact.bounds.certificate import Certificate
+from bamlearn._exact.dispatch import Problem, solve_exactly
+from bamlearn._features.known import Known, default_names, read_known
 from bamlearn.exceptions import InputError
 from bamlearn.model import Model
 from bamlearn.profile import _as_profile
-from bamlearn.solvers._dispatch import Problem, solve_exactly
 
 
+@pickled_as("Solution")
 @dataclass(frozen=True)
 class Solution:
     """What `solve` found and proved.

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from bamlearn._core import params
 from bamlearn._core.arrays import Array, run_starts
 from bamlearn._core.limits import MAX_PAIRS, check_model_size, check_size
-from bamlearn._input import params
 from bamlearn.exceptions import InputError
 from bamlearn.model import Model
 

@@ -1,7 +1,7 @@
 """A has/cares pair and its scores."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -37,6 +37,12 @@ class Model:
         model = object.__new__(cls)
         vars(model)["_short"] = stacks
         return model
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "counts" in state:  # Release 16cbaa5 pickled a model of two voters so.
+            counts, likes = state.pop("counts"), state.pop("likes")
+            state["_short"] = Stacks(counts, likes, counts.max(axis=0))
+        vars(self).update(state)
 
     if not TYPE_CHECKING:  # A type checker would take this to allow any name.
 

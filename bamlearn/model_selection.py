@@ -11,11 +11,11 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.model_selection import BaseCrossValidator, check_cv
 
+from bamlearn._core import params
 from bamlearn._core.arrays import Array
-from bamlearn._input import params
-from bamlearn._input.forms.columns import given_weights
-from bamlearn._input.labels import label_array, row_place
-from bamlearn._input.rows import encode_triples, triples
+from bamlearn._core.labels import label_array, row_place
+from bamlearn._read.layouts.columns import given_weights
+from bamlearn._read.rows import encode_triples, triples
 from bamlearn.estimators._boolean import BooleanAttributeModel
 from bamlearn.estimators._exact import quiet_fits
 from bamlearn.exceptions import InputError

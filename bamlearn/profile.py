@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from bamlearn._core.arrays import Array
+from bamlearn._core.labels import composed, label_array, row_place
 from bamlearn._core.notebook import Shown
-from bamlearn._input.detect import finished, read_table, table_in_memory
-from bamlearn._input.forms.columns import given_weights
-from bamlearn._input.forms.rankings import orders_of_rankings
-from bamlearn._input.forms.sides import find_sides
-from bamlearn._input.labels import composed, label_array, row_place
-from bamlearn._input.options import Options, marks_of
-from bamlearn._input.orders import Orders
-from bamlearn._input.reading import Account, ColumnRole, Reading, ReadingNote
-from bamlearn._input.rows import orders_of_rows
-from bamlearn._input.table import is_frame
+from bamlearn._core.orders import Orders
+from bamlearn._core.reading import Account, ColumnRole, Reading, ReadingNote
+from bamlearn._core.table import is_frame
+from bamlearn._read.detect import finished, read_table, table_in_memory
+from bamlearn._read.layouts.columns import given_weights
+from bamlearn._read.layouts.rankings import orders_of_rankings
+from bamlearn._read.layouts.sides import find_sides
+from bamlearn._read.options import Options, marks_of
+from bamlearn._read.rows import orders_of_rows
 from bamlearn.exceptions import InputError
 
 __all__ = ["ColumnRole", "Profile", "Reading", "ReadingNote"]

@@ -1,6 +1,6 @@
 from bamlearn import Profile, read_preferences
 from bamlearn.datasets import load_canteen
-from bamlearn.estimators._consensus.estimator import ConsensusAttributeModel
+from bamlearn.estimators._consensus import ConsensusAttributeModel
 
 
 def test_the_consensus_model_finds_what_was_planted_in_the_canteen():

@@ -6,11 +6,13 @@ import numpy as np
 
 from bamlearn._core.arrays import Array
 from bamlearn._core.limits import check_model_size
+from bamlearn._core.pickling import pickled_as
 
 #: The most cells of a temporary array, which keeps each block of work within 100 MB or so.
 _BLOCK_CELLS = 2**23
 
 
+@pickled_as("Stacks")
 @dataclass(frozen=True, eq=False)
 class Stacks:
     """Stack j is ``copies[j]`` Boolean attributes, which the voters ``cares[:, j]`` care about.

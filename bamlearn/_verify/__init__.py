@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from bamlearn._core.pickling import pickled_as
 from bamlearn._verify.bounds import checked_bound
 from bamlearn._verify.claims import Claim, claim_of
 from bamlearn._verify.evidence import Evidence, Rejected
@@ -12,6 +13,7 @@ from bamlearn._verify.replay import Stated
 from bamlearn.profile import _as_profile
 
 
+@pickled_as("Verification")
 @dataclass(frozen=True)
 class Verification:
     """The verdict of `verify`. It is true if nothing claimed was found wrong, and prints why.

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
-from bamlearn._input.known import Known, read_known
+from bamlearn._features.known import Known, read_known
 from bamlearn.exceptions import InputError
 from bamlearn.model import Model
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from bamlearn._core.arrays import Array
+from bamlearn._core.labels import codes_of
 from bamlearn._core.stacks import Stacks
-from bamlearn._input.labels import codes_of
 from bamlearn._verify.claims import Claim
 from bamlearn._verify.evidence import Rejected
 from bamlearn._verify.replay import Stated, broken_orders, scores_of, violations

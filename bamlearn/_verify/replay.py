@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from bamlearn._core.arrays import Array
+from bamlearn._core.orders import Orders
 from bamlearn._core.stacks import Stacks
-from bamlearn._input.orders import Orders
 
 #: The most cells of a temporary array.
 _BLOCK_CELLS = 2**22

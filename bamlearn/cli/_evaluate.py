@@ -8,15 +8,15 @@ import numpy as np
 from scipy.special import expit
 from sklearn.model_selection import GroupKFold
 
+from bamlearn._core import params
 from bamlearn._core.arrays import Array
-from bamlearn._input import params
-from bamlearn._input.labels import codes_of
+from bamlearn._core.labels import codes_of
+from bamlearn._inference.leaderboard.bradley_terry import BradleyTerry
 from bamlearn.cli._files import read_profile
 from bamlearn.cli._output import say, show, shows_progress
 from bamlearn.estimators._bayesian import BayesianAttributeModel
 from bamlearn.estimators._boolean import BooleanAttributeModel
-from bamlearn.estimators._bradley_terry import BradleyTerry
-from bamlearn.estimators._consensus.estimator import ConsensusAttributeModel
+from bamlearn.estimators._consensus import ConsensusAttributeModel
 from bamlearn.estimators._exact import quiet_fits
 from bamlearn.exceptions import InputError
 from bamlearn.model_selection import ComparisonKFold, EntryKFold

@@ -9,17 +9,17 @@ from dataclasses import asdict, replace
 from itertools import chain
 from typing import Any
 
-from bamlearn._input.labels import first_repeated
-from bamlearn._input.table import Table, simplified
+from bamlearn._core.labels import first_repeated
+from bamlearn._core.table import Table, simplified
+from bamlearn._inference.scorecard.input import read_scores
+from bamlearn._persist.document import save_model
+from bamlearn._persist.write import check_writable
 from bamlearn.cli._files import read_feature_table
 from bamlearn.cli._output import csv_cell, printable, say, show
 from bamlearn.cli._targets import check_image
 from bamlearn.exceptions import InputError
 from bamlearn.explain import AttributeEncoder, RankerExplanation, Scorecard, explain_ranker
 from bamlearn.explain._items import is_name_column
-from bamlearn.explain.scorecard._input import read_scores
-from bamlearn.io._write import check_writable
-from bamlearn.io.saved.document import save_model
 from bamlearn.plotting._scorecard import overview
 
 _SECONDS = 30.0

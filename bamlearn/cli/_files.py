@@ -5,16 +5,16 @@ from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from typing import Any
 
-from bamlearn._input import names as usual
-from bamlearn._input.cells import as_text
-from bamlearn._input.known import Known, read_known
-from bamlearn._input.labels import composed, distinct, first_repeated, quoted
-from bamlearn._input.table import Table
+from bamlearn._core.cells import as_text
+from bamlearn._core.labels import composed, distinct, first_repeated, quoted
+from bamlearn._core.table import Table
+from bamlearn._features.known import Known, read_known
+from bamlearn._read import names as usual
+from bamlearn._read.formats import Container
+from bamlearn._read.formats.features import file_of_features, with_types
+from bamlearn._read_preferences import OpenFile, named_errors, options_of
 from bamlearn.cli._reading_flags import COLUMN_OPTIONS, TABLE_OPTIONS, TEXT_OPTIONS
 from bamlearn.exceptions import InputError
-from bamlearn.io._features import file_of_features, with_types
-from bamlearn.io._formats import Container
-from bamlearn.io._read import OpenFile, named_errors, options_of
 from bamlearn.profile import Profile
 
 

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from bamlearn import plotting
+from bamlearn._persist.document import save_model
+from bamlearn._persist.write import check_writable
 from bamlearn.cli._files import read_half, read_labelled_features, read_profile
 from bamlearn.cli._output import INTERRUPTED, say, show, shows_progress
 from bamlearn.cli._targets import check_image
 from bamlearn.estimators._bayesian import BayesianAttributeModel
 from bamlearn.estimators._boolean import BooleanAttributeModel
 from bamlearn.estimators._completion import BAMWithCares, BAMWithHas
-from bamlearn.estimators._consensus.estimator import ConsensusAttributeModel
+from bamlearn.estimators._consensus import ConsensusAttributeModel
 from bamlearn.exceptions import InputError, _Parameter
-from bamlearn.io._write import check_writable
-from bamlearn.io.saved.document import save_model
 from bamlearn.profile import Profile
 
 

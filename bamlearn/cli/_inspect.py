@@ -4,9 +4,9 @@ from argparse import Namespace
 from dataclasses import asdict
 from typing import Any
 
-from bamlearn._input.labels import listing
-from bamlearn._input.overview import first_orders, in_words, sizes
-from bamlearn._input.reading import some
+from bamlearn._core.labels import listing
+from bamlearn._core.reading import some
+from bamlearn._read.overview import first_orders, in_words, sizes
 from bamlearn.cli._files import read_profile
 from bamlearn.cli._output import show
 

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from bamlearn._input.labels import label_array
+from bamlearn._core.labels import label_array
+from bamlearn._persist.document import load_model
+from bamlearn._read_preferences import OpenFile, options_of
+from bamlearn._results.exact import counted
 from bamlearn.cli._explain import print_points
 from bamlearn.cli._files import container_of, in_labels_of, matched, table_options
 from bamlearn.cli._fit import model_facts
 from bamlearn.cli._output import csv_cell, say, show
-from bamlearn.estimators._report import counted
 from bamlearn.exceptions import InputError
 from bamlearn.explain import Scorecard
-from bamlearn.io._read import OpenFile, options_of
-from bamlearn.io.saved.document import load_model
 
 #: The voter of rows that name none, who is predicted as the population.
 _NOBODY = object()

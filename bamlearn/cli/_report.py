@@ -5,18 +5,18 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
+from bamlearn._core import params
 from bamlearn._core.budget import Budget
-from bamlearn._input import params
+from bamlearn._persist.document import FORMAT, load_model
+from bamlearn._persist.write import check_writable
+from bamlearn._results.exact import _joined
 from bamlearn.cli._explain import explanation_of
 from bamlearn.cli._files import in_labels_of, read_labelled_features, read_profile
 from bamlearn.cli._fit import _refuse
 from bamlearn.cli._output import printable, shows_progress
 from bamlearn.estimators._base import AttributeEstimator
-from bamlearn.estimators._consensus.estimator import ConsensusAttributeModel
-from bamlearn.estimators._report import _joined
+from bamlearn.estimators._consensus import ConsensusAttributeModel
 from bamlearn.exceptions import InputError
-from bamlearn.io._write import check_writable
-from bamlearn.io.saved.document import FORMAT, load_model
 from bamlearn.profile import Profile
 from bamlearn.reporting._report import write_report
 

@@ -2,13 +2,13 @@
 
 from argparse import Namespace
 
+from bamlearn._persist.document import load_model
 from bamlearn._verify import verify
 from bamlearn.cli._files import in_labels_of, read_profile
 from bamlearn.cli._fit import model_facts
 from bamlearn.cli._output import REFUSED, show
 from bamlearn.exceptions import InputError
 from bamlearn.explain import Scorecard
-from bamlearn.io.saved.document import load_model
 
 
 def run(options: Namespace) -> int:

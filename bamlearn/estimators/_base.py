@@ -13,30 +13,32 @@ import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
+from bamlearn._core import params
 from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
+from bamlearn._core.labels import codes_of, label_array, listing
+from bamlearn._core.near_labels import codes_with_warning, likely_matches
 from bamlearn._core.notebook import ShownEstimator
+from bamlearn._core.orders import Orders
+from bamlearn._core.pickling import pickled_as
 from bamlearn._core.stacks import Stacks
+from bamlearn._core.table import Table
 from bamlearn._core.weights import nearest_float
-from bamlearn._input import params
-from bamlearn._input.known import Known, default_names
-from bamlearn._input.labels import codes_of, label_array, listing
-from bamlearn._input.near_labels import codes_with_warning, likely_matches
-from bamlearn._input.orders import Orders
-from bamlearn._input.rows import Layout, encode_triples, orders_of_rows, read_y, triples
-from bamlearn._input.table import Table
+from bamlearn._exact.dispatch import Problem, solve_tolerantly
+from bamlearn._exact.outcome import Outcome
+from bamlearn._features.known import Known, default_names
+from bamlearn._read.rows import Layout, encode_triples, orders_of_rows, read_y, triples
+from bamlearn._results import exact as _report
 from bamlearn._solve import pose
-from bamlearn.estimators import _report
 from bamlearn.exceptions import InputError, InputWarning
 from bamlearn.model import Model
 from bamlearn.profile import Profile, _as_profile
-from bamlearn.solvers._dispatch import Problem, solve_tolerantly
-from bamlearn.solvers._outcome import Outcome
 
 #: A model this small reads better as a plain list of attributes than as stacks of them.
 _MAX_WRITTEN_OUT = 64
 
 
+@pickled_as("Comparison")
 class Comparison(NamedTuple):
     """A voter prefers `a` to `b` or, under ``ties="equal"``, may tie them."""
 

@@ -11,11 +11,25 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
+from bamlearn._core import params
 from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
+from bamlearn._core.labels import codes_of, label_array, listing
 from bamlearn._core.limits import check_model_size
 from bamlearn._core.parallel import one_blas_thread, run_tasks
-from bamlearn._inference.posterior import (
+from bamlearn._core.pickling import pickled_as
+from bamlearn._exact.outcome import Outcome
+from bamlearn._features import Features
+from bamlearn._features.aligned import with_listed_labels
+from bamlearn._features.known import Known, read_known
+from bamlearn._inference.bayesian.features import (
+    Drawn,
+    Encoding,
+    attribute_names,
+    predictive_of,
+    rows_in,
+)
+from bamlearn._inference.bayesian.posterior import (
     Evidence,
     Given,
     Samples,
@@ -24,27 +38,14 @@ from bamlearn._inference.posterior import (
     representative,
     run_chain,
 )
-from bamlearn._inference.standings import Standings, standings_of_draws
-from bamlearn._input import params
-from bamlearn._input.conditions import Features
-from bamlearn._input.known import Known, read_known
-from bamlearn._input.labels import codes_of, label_array, listing
+from bamlearn._inference.leaderboard.standings import Standings, standings_of_draws
+from bamlearn._results import exact as _report
+from bamlearn._results.effects import features_of_has
 from bamlearn._solve import pose
-from bamlearn.estimators import _report
-from bamlearn.estimators._answers.effects import features_of_has
-from bamlearn.estimators._answers.features import with_listed_labels
-from bamlearn.estimators._answers.mixin import AnswersMixin
 from bamlearn.estimators._base import Rows
-from bamlearn.estimators._bayesian_features import (
-    Drawn,
-    Encoding,
-    attribute_names,
-    predictive_of,
-    rows_in,
-)
+from bamlearn.estimators._probabilistic import AnswersMixin
 from bamlearn.exceptions import InputError, _Parameter
 from bamlearn.profile import _as_profile
-from bamlearn.solvers._outcome import Outcome
 
 _WORK = 7.5e8  # bits resampled times rows, over all chains: a couple of seconds
 _SWEEPS = (250, 1000)
@@ -54,6 +55,7 @@ _R_HAT_LIMIT = 1.2
 _LEADERBOARD_DRAWS = 50
 
 
+@pickled_as("BayesianAttributeModel")
 class BayesianAttributeModel(AnswersMixin):
     """Predict comparisons by averaging over the posterior of Boolean attribute models.
 

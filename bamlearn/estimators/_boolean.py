@@ -5,20 +5,22 @@ from typing import Any
 
 import numpy as np
 
+from bamlearn._core import params
 from bamlearn._core.budget import Budget
-from bamlearn._input import params
-from bamlearn._input.orders import Orders
+from bamlearn._core.orders import Orders
+from bamlearn._core.pickling import pickled_as
+from bamlearn._exact.dispatch import Problem, tuned_for_prediction
+from bamlearn._exact.outcome import Outcome
+from bamlearn._results.exact import counted
 from bamlearn.estimators._exact import ExactEstimator
-from bamlearn.estimators._report import counted
 from bamlearn.model import Model
-from bamlearn.solvers._dispatch import Problem, tuned_for_prediction
-from bamlearn.solvers._outcome import Outcome
 
 #: Time kept back from the search, to choose among equally small models one that predicts well.
 _TUNING_SECONDS = 1.2
 _MAX_TUNING_SHARE = 0.25
 
 
+@pickled_as("BooleanAttributeModel")
 class BooleanAttributeModel(ExactEstimator):
     """Explain preferences with the fewest Boolean attributes.
 

@@ -10,14 +10,15 @@ from sklearn.utils.validation import check_is_fitted
 
 from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
-from bamlearn._input.known import Known, read_known
-from bamlearn._input.labels import label_array
-from bamlearn._input.orders import Orders
+from bamlearn._core.labels import label_array
+from bamlearn._core.orders import Orders
+from bamlearn._core.pickling import pickled_as
+from bamlearn._exact.dispatch import Problem
+from bamlearn._features.known import Known, read_known
 from bamlearn._solve import pose
 from bamlearn.estimators._exact import ExactEstimator
 from bamlearn.model import Model
 from bamlearn.profile import _as_profile
-from bamlearn.solvers._dispatch import Problem
 
 
 class _Completion(TransformerMixin, ExactEstimator):
@@ -67,6 +68,7 @@ class _Completion(TransformerMixin, ExactEstimator):
         return label_array(map(str, self.attribute_names_))
 
 
+@pickled_as("BAMWithHas")
 class BAMWithHas(_Completion):
     """Learn what each voter cares about, given what each alternative has.
 
@@ -120,6 +122,7 @@ class BAMWithHas(_Completion):
         return f"each voter's cares {'is' if self.optimal_ else 'may not be'} a smallest one"
 
 
+@pickled_as("BAMWithCares")
 class BAMWithCares(_Completion):
     """Learn what each alternative has, given what each voter cares about.
 

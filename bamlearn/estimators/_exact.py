@@ -8,15 +8,17 @@ from typing import Any, Self
 
 from sklearn.exceptions import ConvergenceWarning
 
+from bamlearn._core import params
 from bamlearn._core.budget import Budget
+from bamlearn._core.orders import Orders
 from bamlearn._core.solver_names import SOLVERS
 from bamlearn._core.weights import reported_bound
-from bamlearn._input import params
-from bamlearn._input.known import Known
-from bamlearn._input.orders import Orders
+from bamlearn._exact.dispatch import Problem, conflict_of, solve_exactly, solve_tolerantly
+from bamlearn._exact.outcome import Outcome
+from bamlearn._features.known import Known
+from bamlearn._results.exact import counted
 from bamlearn._solve import pose
 from bamlearn.estimators._base import AttributeEstimator, Comparison
-from bamlearn.estimators._report import counted
 from bamlearn.exceptions import (
     NoModelError,
     ViolationWarning,
@@ -27,13 +29,6 @@ from bamlearn.exceptions import (
 )
 from bamlearn.model import Model
 from bamlearn.profile import _as_profile
-from bamlearn.solvers._dispatch import (
-    Problem,
-    conflict_of,
-    solve_exactly,
-    solve_tolerantly,
-)
-from bamlearn.solvers._outcome import Outcome
 
 _SHOWN_CONFLICT = 6
 _MINIMIZE = _Option("violations", "minimize")

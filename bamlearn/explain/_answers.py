@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bamlearn._core.arrays import Array, offsets_of, ranges
-from bamlearn._input.orders import Orders, orders_of_pairs
-from bamlearn.explain.scorecard._evidence import Evidence, Pairs, Scores
+from bamlearn._core.orders import Orders, orders_of_pairs
+from bamlearn._core.pickling import pickled_as
+from bamlearn._inference.scorecard.evidence import Evidence, Pairs, Scores
 
 #: Several rankings of the same items are sampled down to this many pairs for a card.
 _MOST_PAIRS = 400_000
@@ -21,6 +22,7 @@ def sampled_pairs(members: Array, most: int, rng: np.random.Generator) -> tuple[
     return members[index - before[second - 1]], members[second]
 
 
+@pickled_as("Answers")
 @dataclass(frozen=True, eq=False)
 class Answers:
     """Each voter's orders of the items, whose size grows with the items and not with the pairs.

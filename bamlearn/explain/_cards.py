@@ -7,19 +7,21 @@ from functools import cached_property
 import numpy as np
 from sklearn.base import clone
 
-from bamlearn._input.conditions import Features
+from bamlearn._core.pickling import pickled_as
+from bamlearn._features import Features
+from bamlearn._inference.scorecard.select import Training, assign_folds
+from bamlearn.estimators._scorecard import Scorecard
 from bamlearn.explain._answers import Answers
 from bamlearn.explain._findings import GroupFit, WrongPair, worst_groups, wrong_pairs
 from bamlearn.explain._items import Items
 from bamlearn.explain._probes import Prober
 from bamlearn.explain._scores import Scored
-from bamlearn.explain.scorecard._estimator import Scorecard
-from bamlearn.explain.scorecard._select import Training, assign_folds
 
 #: With more voters than this, such as queries, none is asked further questions.
 _MOST_PROBED = 8
 
 
+@pickled_as("Cards")
 class Cards:
     """Everything that the cards are fitted on. It holds no ranker, so it can be pickled."""
 

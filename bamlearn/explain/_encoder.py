@@ -12,9 +12,9 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.preprocessing import KBinsDiscretizer
 from sklearn.utils.validation import check_is_fitted
 
+from bamlearn._core import params
 from bamlearn._core.arrays import Array
-from bamlearn._input import params
-from bamlearn._input.labels import (
+from bamlearn._core.labels import (
     codes_of,
     distinct,
     in_fixed_order,
@@ -22,7 +22,8 @@ from bamlearn._input.labels import (
     label_array,
     listing,
 )
-from bamlearn._input.table import Table, as_table, is_frame
+from bamlearn._core.pickling import pickled_as
+from bamlearn._core.table import Table, as_table, is_frame
 from bamlearn.exceptions import InputError
 
 
@@ -31,6 +32,7 @@ def _shown(value: float) -> str:
     return repr(value).removesuffix(".0")
 
 
+@pickled_as("_Numeric")
 @dataclass(frozen=True)
 class _Numeric:
     """A column cut at thresholds; a 0/1 column is its own attribute."""
@@ -78,6 +80,7 @@ def _roundest(cut: float, above: float) -> float:
     return float(cut)
 
 
+@pickled_as("_Categorical")
 @dataclass(frozen=True)
 class _Categorical:
     """A column with an attribute for each of its commonest values."""
@@ -106,6 +109,7 @@ def _missing(table: Table, column: Hashable) -> Array:
     return np.array([is_missing(cell) for cell in table.columns[column]])
 
 
+@pickled_as("AttributeEncoder")
 class AttributeEncoder(TransformerMixin, BaseEstimator):
     """Turn features into named Boolean attributes.
 

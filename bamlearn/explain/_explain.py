@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from bamlearn._input import params
+from bamlearn._core import params
 from bamlearn.estimators._completion import BAMWithHas
+from bamlearn.estimators._scorecard import Scorecard
 from bamlearn.exceptions import InputError
 from bamlearn.explain._cards import Cards
 from bamlearn.explain._encoder import AttributeEncoder
@@ -14,7 +15,6 @@ from bamlearn.explain._items import read_items, read_table_features
 from bamlearn.explain._rankers import Questions, black_boxes, ranked, score_columns
 from bamlearn.explain._report import RankerExplanation
 from bamlearn.explain._unit_weights import UnitWeights
-from bamlearn.explain.scorecard._estimator import Scorecard
 
 
 def explain_ranker(

@@ -6,15 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from bamlearn._core.arrays import Array, run_starts
+from bamlearn._core.pickling import pickled_as
+from bamlearn._inference.scorecard.select import MOST_PAIRS
+from bamlearn.estimators._scorecard import Scorecard
 from bamlearn.explain._answers import Answers
-from bamlearn.explain.scorecard._estimator import Scorecard
-from bamlearn.explain.scorecard._select import MOST_PAIRS
 
 _MOST_LISTED = 10
 #: Groups are ranked as if each also had this many average pairs, or one unlucky pair would do.
 _PRIOR_PAIRS = 10
 
 
+@pickled_as("GroupFit")
 @dataclass(frozen=True)
 class GroupFit:
     """How well a scorecard orders the items of one group, or the pairs of one voter.
@@ -32,6 +34,7 @@ class GroupFit:
     n_pairs: int
 
 
+@pickled_as("WrongPair")
 @dataclass(frozen=True)
 class WrongPair:
     """Two items that a scorecard puts in the opposite order to the ranker.
@@ -55,6 +58,7 @@ class WrongPair:
     other_rank: int | None
 
 
+@pickled_as("VoterDifference")
 @dataclass(frozen=True)
 class VoterDifference:
     """What the scorecards of several voters make of one feature.

@@ -10,12 +10,12 @@ import narwhals as nw
 import numpy as np
 
 from bamlearn._core.arrays import Array
-from bamlearn._input.conditions import Features, as_features
-from bamlearn._input.conditions.columns import Cells, Codes, cells_of
-from bamlearn._input.labels import Place, distinct, first_repeated, row_place
-from bamlearn._input.table import Table, as_list, as_table, frame_index, is_frame
+from bamlearn._core.labels import Place, distinct, first_repeated, row_place
+from bamlearn._core.table import Table, as_list, as_table, frame_index, is_frame
+from bamlearn._features import Features, as_features
+from bamlearn._features.columns import Cells, Codes, cells_of
+from bamlearn._inference.scorecard.input import column_named, one_each, read_groups
 from bamlearn.exceptions import InputError, _Option
-from bamlearn.explain.scorecard._input import column_named, one_each, read_groups
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,9 +9,9 @@ from typing import Any
 import narwhals as nw
 import numpy as np
 
-from bamlearn._input.conditions.columns import cells_of
-from bamlearn._input.labels import label_array, listing
-from bamlearn._input.table import is_frame
+from bamlearn._core.labels import label_array, listing
+from bamlearn._core.table import is_frame
+from bamlearn._features.columns import cells_of
 from bamlearn.exceptions import InputError
 from bamlearn.explain._items import Items
 

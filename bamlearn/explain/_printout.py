@@ -7,11 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bamlearn.estimators._report import counted
-from bamlearn.explain._cards import Cards
-from bamlearn.explain._findings import WrongPair, differences
-from bamlearn.explain.scorecard._estimator import Scorecard
-from bamlearn.explain.scorecard._text import (
+from bamlearn._results.exact import counted
+from bamlearn._results.scorecard import (
     LOW_CARD_FIDELITY,
     held_out_fidelity,
     listed,
@@ -21,6 +18,9 @@ from bamlearn.explain.scorecard._text import (
     term_lines,
     wrapped,
 )
+from bamlearn.estimators._scorecard import Scorecard
+from bamlearn.explain._cards import Cards
+from bamlearn.explain._findings import WrongPair, differences
 
 if TYPE_CHECKING:
     from bamlearn.explain._report import RankerExplanation, VoterExplanation

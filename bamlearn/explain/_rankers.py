@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from bamlearn._core.arrays import Array, offsets_of, run_starts
-from bamlearn._input.labels import codes_of, distinct, listing, row_place
-from bamlearn._input.orders import Orders, orders_of_pairs
+from bamlearn._core.labels import codes_of, distinct, listing, row_place
+from bamlearn._core.orders import Orders, orders_of_pairs
+from bamlearn._inference.scorecard.input import column_named
 from bamlearn.exceptions import InputError
 from bamlearn.explain._answers import Answers, sampled_pairs
 from bamlearn.explain._items import Items
 from bamlearn.explain._models import is_model
 from bamlearn.explain._scores import Scored, as_numbers, is_vector, scores_of
-from bamlearn.explain.scorecard._input import column_named
 from bamlearn.profile import _as_profile
 
 

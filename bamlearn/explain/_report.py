@@ -6,14 +6,15 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Self
 
 from bamlearn._core.notebook import Shown
+from bamlearn._core.pickling import pickled_as
+from bamlearn._results.exact import counted
 from bamlearn.estimators._completion import BAMWithHas
-from bamlearn.estimators._report import counted
+from bamlearn.estimators._scorecard import Scorecard
 from bamlearn.explain import _printout
 from bamlearn.explain._cards import Cards
 from bamlearn.explain._encoder import AttributeEncoder
 from bamlearn.explain._findings import GroupFit, VoterDifference, WrongPair, differences
 from bamlearn.explain._unit_weights import UnitWeights
-from bamlearn.explain.scorecard._estimator import Scorecard
 
 
 class _Lazy:
@@ -40,6 +41,7 @@ class _Lazy:
             return self._work_out(name, self._unit_weights)
 
 
+@pickled_as("VoterExplanation")
 @dataclass(frozen=True)
 class VoterExplanation(_Lazy):
     """One voter, query or user of a ranker.
@@ -99,6 +101,7 @@ class VoterExplanation(_Lazy):
         return "\n".join([*card, *_printout.unit_weights(self)])
 
 
+@pickled_as("RankerExplanation")
 @dataclass(frozen=True, eq=False, repr=False)
 class RankerExplanation(_Lazy, Shown, Mapping[Hashable, VoterExplanation]):
     """A ranker's scorecard, and a mapping from each voter to their `VoterExplanation`.

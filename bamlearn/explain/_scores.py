@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from bamlearn._core.arrays import Array
-from bamlearn._input.labels import codes_of, is_missing, listing
-from bamlearn._input.table import as_list
+from bamlearn._core.labels import codes_of, is_missing, listing
+from bamlearn._core.table import as_list
+from bamlearn._inference.scorecard.input import column_named, one_each, read_scores
 from bamlearn.exceptions import InputError
 from bamlearn.explain._items import Items
 from bamlearn.explain._models import columns_of, is_model, model_scores
-from bamlearn.explain.scorecard._input import column_named, one_each, read_scores
 
 
 @dataclass(frozen=True, eq=False)

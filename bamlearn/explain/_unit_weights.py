@@ -11,9 +11,11 @@ from sklearn.base import clone
 from bamlearn._core.arrays import Array, run_starts
 from bamlearn._core.budget import Budget
 from bamlearn._core.constraints import Constraints
-from bamlearn._input.conditions.columns import Cells
-from bamlearn._input.known import Known
-from bamlearn._input.orders import Orders
+from bamlearn._core.orders import Orders
+from bamlearn._core.pickling import pickled_as
+from bamlearn._exact.completion.given_has import swappable
+from bamlearn._features.columns import Cells
+from bamlearn._features.known import Known
 from bamlearn.estimators._completion import BAMWithHas
 from bamlearn.estimators._exact import quiet_fits
 from bamlearn.exceptions import InputError
@@ -21,7 +23,6 @@ from bamlearn.explain._answers import Answers
 from bamlearn.explain._encoder import AttributeEncoder
 from bamlearn.model import Model
 from bamlearn.profile import Profile, _as_profile
-from bamlearn.solvers.completion.given_has import swappable
 
 #: The shares of the time left that the fit for fidelity, and then the fit reported, may take.
 _TIME_FOR_FIDELITY, _TIME_FOR_CARES = 0.35, 0.7
@@ -81,6 +82,7 @@ def _reports(
     ]
 
 
+@pickled_as("Solved")
 @dataclass(frozen=True)
 class Solved:
     """The fields of a `RankerExplanation`, and of each voter's, that rest on unit weights."""
@@ -90,6 +92,7 @@ class Solved:
     model: BAMWithHas
 
 
+@pickled_as("UnitWeights")
 @dataclass(eq=False)
 class UnitWeights:
     """What those fields are worked out from, when the first of them is read.

@@ -5,8 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from bamlearn._input import params
-from bamlearn.estimators._consensus.report import Divide, Findings
+from bamlearn._core import params
+from bamlearn._core.pickling import pickled_as
+from bamlearn._results.consensus import Divide, Findings
 from bamlearn.exceptions import InputError
 from bamlearn.plotting._axes import AS_TYPED, BLUE, MAX_LABELS, ORANGE, PALE, axes, shortened
 
@@ -16,6 +17,7 @@ _LABELS, _BARS, _COLUMN, _ROW = 2.0, 3.6, 1.0, 0.22
 _HEADER_CHARACTERS, _HEADER_LINES, _TITLE_CHARACTERS_AN_INCH = 14, 3, 13
 
 
+@pickled_as("ConsensusDisplay")
 class ConsensusDisplay:
     """The alternatives' points, best first, beside the attributes that divide the voters.
 

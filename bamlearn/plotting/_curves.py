@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from bamlearn._core.pickling import pickled_as
 from bamlearn.exceptions import InputError
 from bamlearn.model_selection import TradeoffCurve, tradeoff_curve
 from bamlearn.plotting._axes import BLUE, ORANGE, PALE, axes
@@ -14,6 +15,7 @@ from bamlearn.plotting._axes import BLUE, ORANGE, PALE, axes
 _STEPS = {"where": "post", "marker": "o", "markersize": 4, "markevery": [-1]}
 
 
+@pickled_as("BoundsDisplay")
 class BoundsDisplay:
     """The best model's size and the proven lower bound, from the start of a fit to its end.
 
@@ -54,6 +56,7 @@ class BoundsDisplay:
         return self
 
 
+@pickled_as("TradeoffDisplay")
 class TradeoffDisplay:
     """Accuracy and violated weight against the number of attributes.
 

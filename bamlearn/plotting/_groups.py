@@ -6,8 +6,9 @@ import numpy as np
 from scipy.cluster.hierarchy import fcluster, leaves_list, linkage
 
 from bamlearn._core.arrays import Array, column_types, offsets_of
+from bamlearn._core.pickling import pickled_as
 from bamlearn._core.stacks import Stacks
-from bamlearn._input.known import default_names
+from bamlearn._features.known import default_names
 from bamlearn.plotting._axes import MAX_LABELS, shortened
 
 #: An attribute with a name is worth a column of its own for longer than one with a number.
@@ -19,6 +20,7 @@ _N_BEST, _N_BANDS = 30, 10
 _MAX_CLUSTERED, _MAX_COORDINATES = 2000, 400
 
 
+@pickled_as("Groups")
 @dataclass(frozen=True)
 class Groups:
     """The rows or columns that are drawn: the `members` of each, and what the reader is told."""

@@ -4,12 +4,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from bamlearn._input import params
-from bamlearn.estimators._answers.leaderboard import Leaderboard
+from bamlearn._core import params
+from bamlearn._core.pickling import pickled_as
+from bamlearn._results.leaderboard import Leaderboard
 from bamlearn.exceptions import InputError
 from bamlearn.plotting._axes import AS_TYPED, BLUE, MAX_LABELS, PALE, axes, shortened
 
 
+@pickled_as("LeaderboardDisplay")
 class LeaderboardDisplay:
     """Each alternative's score and interval, best first. An uncompared one's mark is hollow.
 

@@ -7,8 +7,9 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from bamlearn._core.arrays import Array, offsets_of
+from bamlearn._core.labels import codes_of
+from bamlearn._core.pickling import pickled_as
 from bamlearn._core.stacks import Stacks
-from bamlearn._input.labels import codes_of
 from bamlearn.plotting._axes import (
     AS_TYPED,
     BLANK,
@@ -142,6 +143,7 @@ class _AlternativesMap(_Map):
         ax.spines[["top", "right", "left"]].set_visible(False)
 
 
+@pickled_as("HasDisplay")
 class HasDisplay(_AlternativesMap):
     """Which alternative has which attribute: the best liked on top, the most popular on the left.
 
@@ -184,6 +186,7 @@ class HasDisplay(_AlternativesMap):
         return self
 
 
+@pickled_as("CaresDisplay")
 class CaresDisplay(_Map):
     """Which voter cares about which attribute, with alike voters together.
 
@@ -248,6 +251,7 @@ class CaresDisplay(_Map):
         return self
 
 
+@pickled_as("ModelDisplay")
 class ModelDisplay:
     """`HasDisplay` above `CaresDisplay`, with their columns in line.
 
@@ -283,6 +287,7 @@ class ModelDisplay:
         return self
 
 
+@pickled_as("VoterDisplay")
 class VoterDisplay(_AlternativesMap):
     """Why a voter ranks as they do: what each alternative has of what they care about.
 

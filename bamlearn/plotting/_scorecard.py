@@ -8,10 +8,11 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from bamlearn._input.labels import listing
+from bamlearn._core.labels import listing
+from bamlearn._core.pickling import pickled_as
+from bamlearn._results.scorecard import percent
 from bamlearn.exceptions import InputError
 from bamlearn.explain import FeatureEffect, Scorecard, Term
-from bamlearn.explain.scorecard._text import percent
 from bamlearn.plotting._axes import AS_TYPED, BLUE, ORANGE, axes, pyplot, shortened
 
 #: A condition is never cut short, but broken into lines of this many characters.
@@ -41,6 +42,7 @@ def _height(terms: Sequence[Term]) -> float:
     return 1 + max(3, len(terms)) * (0.14 + 0.15 * most_lines)
 
 
+@pickled_as("ScorecardDisplay")
 class ScorecardDisplay:
     """A scorecard's terms as bars of points, with the share of the items that meet each.
 
@@ -76,6 +78,7 @@ class ScorecardDisplay:
         return self
 
 
+@pickled_as("FeaturePointsDisplay")
 class FeaturePointsDisplay:
     """The points that a scorecard gives along one feature: steps for numbers, else bars.
 
@@ -140,6 +143,7 @@ class FeaturePointsDisplay:
         return self
 
 
+@pickled_as("FidelityDisplay")
 class FidelityDisplay:
     """Held-out fidelity against the number of terms, and the finished card with its interval.
 

@@ -10,10 +10,10 @@ from typing import Any
 from sklearn.base import clone
 
 from bamlearn._core.budget import Budget
-from bamlearn.estimators._answers.mixin import AnswersMixin
 from bamlearn.estimators._boolean import BooleanAttributeModel
-from bamlearn.estimators._consensus.estimator import ConsensusAttributeModel
+from bamlearn.estimators._consensus import ConsensusAttributeModel
 from bamlearn.estimators._exact import quiet_fits
+from bamlearn.estimators._probabilistic import AnswersMixin
 from bamlearn.profile import Profile
 from bamlearn.reporting._held_out import held_out, within
 from bamlearn.reporting._preferences import ACCURACY, DIVISIONS, EXACT, PreferencePage, name_of

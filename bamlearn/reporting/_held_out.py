@@ -11,9 +11,9 @@ from sklearn.base import clone
 
 from bamlearn._core.arrays import Array, offsets_of
 from bamlearn._core.budget import Budget
-from bamlearn._input.orders import Orders
-from bamlearn.estimators._bradley_terry import BradleyTerry
-from bamlearn.estimators._consensus.pairs import taking_part
+from bamlearn._core.orders import Orders
+from bamlearn._inference.consensus.pairs import taking_part
+from bamlearn._inference.leaderboard.bradley_terry import BradleyTerry
 from bamlearn.model_selection import _deal
 from bamlearn.profile import Profile
 

@@ -3,14 +3,14 @@
 from typing import Any
 
 from bamlearn._core.budget import Budget
-from bamlearn._input.reading import Reading
-from bamlearn.estimators._answers.effects import NetEffects
-from bamlearn.estimators._answers.leaderboard import Leaderboard
+from bamlearn._core.reading import Reading
+from bamlearn._results.effects import NetEffects
+from bamlearn._results.exact import Explanation
+from bamlearn._results.leaderboard import Leaderboard
+from bamlearn._results.scorecard import PairExplanation
 from bamlearn.estimators._base import AttributeEstimator
-from bamlearn.estimators._report import Explanation
+from bamlearn.estimators._scorecard import Scorecard
 from bamlearn.explain._report import RankerExplanation
-from bamlearn.explain.scorecard._estimator import Scorecard
-from bamlearn.explain.scorecard._text import PairExplanation
 from bamlearn.profile import Profile
 from bamlearn.reporting._preferences import PreferencePage
 from bamlearn.reporting._ranker import RankerPage, explanation_page

@@ -8,12 +8,12 @@ import numpy as np
 from jinja2.utils import htmlsafe_json_dumps
 
 from bamlearn._core.arrays import Array, run_starts
+from bamlearn._core.labels import codes_of
+from bamlearn._core.orders import Orders
 from bamlearn._core.stacks import Stacks
-from bamlearn._input.known import default_names
-from bamlearn._input.labels import codes_of
-from bamlearn._input.orders import Orders
-from bamlearn.estimators._consensus.estimator import ConsensusAttributeModel
-from bamlearn.estimators._report import _MAX_NAMED, Explanation
+from bamlearn._features.known import default_names
+from bamlearn._results.exact import _MAX_NAMED, Explanation
+from bamlearn.estimators._consensus import ConsensusAttributeModel
 
 #: The bytes of the page that the model may take, and that its alternatives may take of those.
 _MODEL_BYTES, _ALTERNATIVE_BYTES = 3_800_000, 1_500_000

@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 
 from bamlearn._core.arrays import Array
-from bamlearn._input.labels import codes_of
-from bamlearn._input.orders import Orders
-from bamlearn.estimators._answers.effects import NetEffects
-from bamlearn.estimators._answers.kinds import Taste
-from bamlearn.estimators._answers.leaderboard import Leaderboard
-from bamlearn.estimators._answers.mixin import AnswersMixin
+from bamlearn._core.labels import codes_of
+from bamlearn._core.orders import Orders
+from bamlearn._results.consensus import Findings
+from bamlearn._results.effects import NetEffects
+from bamlearn._results.exact import headline
+from bamlearn._results.kinds import Taste
+from bamlearn._results.leaderboard import Leaderboard
 from bamlearn.estimators._bayesian import BayesianAttributeModel
 from bamlearn.estimators._completion import BAMWithCares
-from bamlearn.estimators._consensus.estimator import ConsensusAttributeModel
-from bamlearn.estimators._consensus.report import Findings
+from bamlearn.estimators._consensus import ConsensusAttributeModel
 from bamlearn.estimators._exact import ExactEstimator, quiet_fits
-from bamlearn.estimators._report import headline
+from bamlearn.estimators._probabilistic import AnswersMixin
 from bamlearn.exceptions import InputWarning, NoModelError, SizeLimitError
 from bamlearn.profile import Profile
 from bamlearn.reporting import _sentences

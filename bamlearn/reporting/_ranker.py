@@ -9,7 +9,8 @@ import numpy as np
 
 from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
-from bamlearn._input.labels import codes_of
+from bamlearn._core.labels import codes_of
+from bamlearn.estimators._scorecard import Scorecard
 from bamlearn.exceptions import InputError
 from bamlearn.explain._findings import (
     GroupFit,
@@ -22,7 +23,6 @@ from bamlearn.explain._findings import (
 from bamlearn.explain._items import read_items
 from bamlearn.explain._rankers import Questions, black_boxes
 from bamlearn.explain._report import RankerExplanation
-from bamlearn.explain.scorecard._estimator import Scorecard
 from bamlearn.reporting import _sentences
 from bamlearn.reporting._sentences import Sentence
 

@@ -10,12 +10,12 @@ import jinja2
 from markupsafe import Markup
 
 import bamlearn
-from bamlearn._input.overview import first_orders, in_words, sizes
-from bamlearn.estimators._answers.effects import NetEffect, NetEffects
-from bamlearn.estimators._answers.kinds import taste_lines
-from bamlearn.estimators._consensus.report import kind_sentence, stability_text
-from bamlearn.estimators._report import _joined, _stack_lines, counted, headline, holders
-from bamlearn.explain.scorecard._text import fidelity_lines, percent, short, term_lines
+from bamlearn._read.overview import first_orders, in_words, sizes
+from bamlearn._results.consensus import kind_sentence, stability_text
+from bamlearn._results.effects import NetEffect, NetEffects
+from bamlearn._results.exact import _joined, _stack_lines, counted, headline, holders
+from bamlearn._results.kinds import taste_lines
+from bamlearn._results.scorecard import fidelity_lines, percent, short, term_lines
 from bamlearn.reporting._preferences import name_of
 from bamlearn.reporting._sentences import few, rewarded
 

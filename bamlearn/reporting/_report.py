@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from bamlearn._core import params
 from bamlearn._core.budget import Budget
-from bamlearn._input import params
-from bamlearn._input.labels import codes_of, listing
+from bamlearn._core.labels import codes_of, listing
+from bamlearn._persist.write import check_writable, write_atomically
+from bamlearn._read.formats.text import FilePath
+from bamlearn._read_preferences import read_preferences
 from bamlearn.estimators._base import AttributeEstimator
-from bamlearn.estimators._consensus.estimator import ConsensusAttributeModel
+from bamlearn.estimators._consensus import ConsensusAttributeModel
+from bamlearn.estimators._scorecard import Scorecard
 from bamlearn.exceptions import InputError
 from bamlearn.explain._report import RankerExplanation
-from bamlearn.explain.scorecard._estimator import Scorecard
-from bamlearn.io._read import read_preferences
-from bamlearn.io._text import FilePath
-from bamlearn.io._write import check_writable, write_atomically
 from bamlearn.profile import Profile, _as_profile
 from bamlearn.reporting._gathering import preference_page
 from bamlearn.reporting._ranker import card_page, explanation_page

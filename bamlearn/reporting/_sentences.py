@@ -4,14 +4,14 @@ import math
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from bamlearn.estimators._answers.effects import NetEffects
-from bamlearn.estimators._answers.leaderboard import Leaderboard
-from bamlearn.estimators._consensus.report import _FEW_VOTERS, Findings
-from bamlearn.estimators._report import _joined, counted
+from bamlearn._inference.scorecard.facts import FeatureEffect
+from bamlearn._results.consensus import _FEW_VOTERS, Findings
+from bamlearn._results.effects import NetEffects
+from bamlearn._results.exact import _joined, counted
+from bamlearn._results.leaderboard import Leaderboard
+from bamlearn._results.scorecard import LOW_CARD_FIDELITY, percent, short
+from bamlearn.estimators._scorecard import Scorecard
 from bamlearn.explain._findings import GroupFit, VoterDifference
-from bamlearn.explain.scorecard._estimator import Scorecard
-from bamlearn.explain.scorecard._facts import FeatureEffect
-from bamlearn.explain.scorecard._text import LOW_CARD_FIDELITY, percent, short
 from bamlearn.reporting._held_out import HeldOut
 
 #: A sentence names so many things, in so many characters each, and counts the others.

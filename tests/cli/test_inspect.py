@@ -8,11 +8,11 @@ from argparse import Namespace
 import pytest
 
 from bamlearn import InputError
+from bamlearn import _read_preferences as _read
 from bamlearn.cli import main
 from bamlearn.cli._files import read_labelled_features
 from bamlearn.cli._reading_flags import KINDS
-from bamlearn.io import _read
-from tests.input.layouts import TWO_QUESTIONS
+from tests.read.layouts import TWO_QUESTIONS
 
 BALLOTS = "Precinct,1st,2nd,3rd,Count\nP1,Ivy,undervote,Oak,3\nP2,Oak,Elm,Ivy,1\n"
 

@@ -16,7 +16,7 @@ from bamlearn import (
     save_model,
 )
 from bamlearn.datasets import make_comparisons
-from bamlearn.estimators._answers.mixin import _sorted_by
+from bamlearn.estimators._probabilistic import _sorted_by
 
 DATA = make_comparisons(20, 12, 4, n_comparisons=160, noise=0.15, random_state=0)
 RELEASED = Path(__file__).parents[1] / "fixtures" / "16cbaa5" / "BayesianAttributeModel.pickle"

@@ -22,9 +22,9 @@ from bamlearn import (
 )
 from bamlearn._core.budget import Budget
 from bamlearn._core.stacks import Stacks
+from bamlearn._inference.consensus import pairs as _consensus_pairs
 from bamlearn._inference.consensus.evidence import Side
 from bamlearn.datasets import load_canteen
-from bamlearn.estimators._consensus import pairs as _consensus_pairs
 from bamlearn.model import Model
 from bamlearn.plotting import ConsensusDisplay
 

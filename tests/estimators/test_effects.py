@@ -6,8 +6,8 @@ import pytest
 from scipy.special import expit
 
 from bamlearn import BayesianAttributeModel
-from bamlearn._input.conditions import as_features
-from bamlearn.estimators._answers.kinds import kinds_of_voter
+from bamlearn._features import as_features
+from bamlearn._results.kinds import kinds_of_voter
 
 ITEMS = pd.DataFrame(
     product(["x", "y", "z"], [0, 1], [10, 20, 30, 40]), columns=["brand", "wifi", "price"]

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import betaln, expit
 
 from bamlearn import BayesianAttributeModel, Profile
-from bamlearn._inference import posterior, priors
+from bamlearn._inference.bayesian import posterior, priors
 
 ROWS = [(0, 0, 1, "a"), (0, 0, 2, "a"), (0, 1, 2, "b"), (1, 2, 0, "a"), (1, 1, 2, "tie")]
 WEIGHTS = [3, 4, 0.5, 4, 1]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from bamlearn._inference.priors import Links, Probit, Spread
+from bamlearn._inference.bayesian.priors import Links, Probit, Spread
 
 
 def test_the_updates_leave_the_prior_as_it_is():

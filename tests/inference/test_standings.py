@@ -3,9 +3,9 @@ import pytest
 from scipy.special import expit
 
 from bamlearn import Profile
-from bamlearn._inference.standings import standings
-from bamlearn.estimators._answers import votes as _votes
-from bamlearn.estimators._answers.votes import votes_of
+from bamlearn._inference.leaderboard import pairs as _votes
+from bamlearn._inference.leaderboard.pairs import votes_of
+from bamlearn._inference.leaderboard.standings import standings
 
 
 def standings_of(profile, features=None):

@@ -1,8 +1,11 @@
 """What ee5b7d0 pickled, saved and printed as JSON. The fixtures are never regenerated."""
 
 import gzip
+import io
 import json
 import pickle
+import subprocess
+import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -91,3 +94,28 @@ def test_every_json_key_is_still_printed(tmp_path):
     now = subjects.json_keys(tmp_path)
     for command, keys in json.loads((FOLDER / "json-keys.json").read_text()).items():
         assert set(keys) <= set(now[command]), command
+
+
+class _Recording(pickle.Unpickler):
+    def find_class(self, module, name):
+        self.paths.add(f"{module}.{name}")
+        return super().find_class(module, name)
+
+
+def private_paths(subject):
+    """List what a pickle of the subject names in bamlearn, other than public paths."""
+    reader = _Recording(io.BytesIO(pickle.dumps(subject)))
+    reader.paths = set()
+    reader.load()
+    return [path for path in reader.paths if path.startswith("bamlearn") and "._" in path]
+
+
+@pytest.mark.parametrize("name", CONTENTS)
+def test_a_new_pickle_names_no_private_path(name):
+    assert private_paths(opened(name)) == []
+
+
+def test_an_old_pickle_opens_before_bamlearn_is_imported():
+    code = "import gzip, pickle, sys; print(pickle.load(gzip.open(sys.argv[1])).n_attributes_)"
+    command = [sys.executable, "-c", code, FOLDER / "ConsensusAttributeModel-features.pickle.gz"]
+    assert subprocess.run(command, capture_output=True, text=True).stdout == "3\n"

@@ -8,6 +8,7 @@ import numpy as np
 from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
 from bamlearn._core.parallel import one_blas_thread, run_tasks
+from bamlearn._core.pickling import pickled_as
 from bamlearn._inference.consensus.climb import climb, retuned
 from bamlearn._inference.consensus.evidence import Aids, Evidence
 from bamlearn._inference.consensus.mixture import Mixture, Posterior
@@ -34,6 +35,7 @@ _FEW_PAIRS, _CHEAP_ROWS = 4000, 100_000
 _FINAL_STEPS, _FINAL_TOLERANCE = 100, 1e-7
 
 
+@pickled_as("Fit")
 @dataclass(frozen=True)
 class Fit:
     """The model, and for each attribute the share of `n_refits` that found it (NaN if none ran).

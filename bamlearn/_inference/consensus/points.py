@@ -7,6 +7,7 @@ from scipy.special import expit
 
 from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
+from bamlearn._core.pickling import pickled_as
 from bamlearn._core.stacks import Stacks
 from bamlearn._inference.consensus.calibrate import calibrated, flattened
 from bamlearn._inference.consensus.evidence import Evidence
@@ -27,6 +28,7 @@ _MOST_ROWS = 300_000
 _BLOCK_CELLS = 2**22
 
 
+@pickled_as("Points")
 @dataclass(frozen=True, eq=False)
 class Points:
     """A fitted model. One point is worth `slope` in log-odds.

@@ -1,0 +1,163 @@
+"""The storage behind a profile: weak orders over integer codes."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from itertools import groupby
+
+import numpy as np
+
+from bamlearn._core.arrays import Array, offsets_of, ranges, run_starts
+from bamlearn._core.constraints import Constraints
+from bamlearn._core.labels import codes_of
+from bamlearn._core.limits import MAX_PAIRS, check_size
+from bamlearn._core.pickling import pickled_as
+from bamlearn._core.tiers import Tiers
+from bamlearn._core.weights import multiplied, whole_weights
+
+
+@pickled_as("Orders")
+@dataclass(frozen=True, eq=False)
+class Orders:
+    """Labelled weak orders. A comparison is an order of two, so one layout holds every form.
+
+    Order i belongs to ``owner[i]``, has ``weight[i]``, and lists
+    ``items[offsets[i]:offsets[i + 1]]`` best first. Neighbours with equal `levels` are
+    tied. Voter v stands for ``counts[v]`` people.
+    """
+
+    alternatives: tuple[Hashable, ...]
+    voters: tuple[Hashable, ...]
+    counts: Array
+    owner: Array
+    weight: Array
+    offsets: Array
+    items: Array
+    levels: Array
+    anonymous: bool = False
+
+    def pairs(self, ties: bool, adjacent: bool = False) -> tuple[Array, Array, Array, Array]:
+        """Return the order, first item, second item and strictness of each implied pair.
+
+        With `adjacent`, pairs that follow from others of the same order are left out.
+        """
+        position = np.arange(len(self.items))
+        order = np.repeat(np.arange(len(self.owner)), np.diff(self.offsets))
+        opens = run_starts(order, self.levels)
+        group = np.cumsum(opens) - 1
+        bounds = np.append(np.flatnonzero(opens), [len(position)] * 2)
+        group_end, stop = bounds[group + 1], self.offsets[order + 1]
+        start = position + 1 if ties else group_end
+        if adjacent:
+            stop = np.minimum(stop, position + 2 if ties else bounds[group + 2])
+        stop = np.where(self.weight[order] > 0, stop, start)
+        check_size(int((stop - start).sum()), MAX_PAIRS, "pairwise comparisons")
+        first, second = ranges(start, stop)
+        return order[first], self.items[first], self.items[second], second >= group_end[first]
+
+    def constraints(self, ties: bool, adjacent: bool = False, whole: bool = False) -> Constraints:
+        """Return the pairs as constraints, each weighted by its order and its voter's count.
+
+        With `whole`, the weights are whole numbers of a unit, and not rounded.
+        """
+        order, winner, loser, strict = self.pairs(ties, adjacent)
+        tied = ~strict
+        order = np.concatenate([order, order[tied]])
+        voter = self.owner[order]
+        if whole:
+            weight, unit = whole_weights(self.weight)
+            weight = multiplied(weight[order], self.counts[voter])
+        else:
+            weight, unit = self.weight[order] * self.counts[voter], Fraction(1)
+        unsorted = Constraints(
+            len(self.voters),
+            len(self.alternatives),
+            voter,
+            np.concatenate([winner, loser[tied]]),
+            np.concatenate([loser, winner[tied]]),
+            np.concatenate([strict, strict[tied]]).astype(np.int64),
+            weight,
+            unit,
+        )
+        return unsorted.take(np.argsort(voter, kind="stable"))
+
+    def as_tiers(self, ties: bool) -> Tiers | None:
+        """Return the preferences without their pairs, if each voter states one weak order.
+
+        With `ties`, tied alternatives must score equally, which tiers cannot say.
+        """
+        order = np.repeat(np.arange(len(self.owner)), np.diff(self.offsets))
+        opens = run_starts(order, self.levels)
+        n_tiers = np.bincount(order[opens], minlength=len(self.owner))
+        if ties and (self.weight[order[~opens]] > 0).any():
+            return None
+        speaks = (self.weight > 0) & (n_tiers > 1)
+        if np.bincount(self.owner[speaks]).max(initial=0) > 1:
+            return None
+        height = np.cumsum(n_tiers)[order] - np.cumsum(opens)
+        kept = np.flatnonzero(speaks[order])
+        voter, height, items = self.owner[order[kept]], height[kept], self.items[kept]
+        by_voter = np.argsort(voter, kind="stable")
+        tier = np.cumsum(opens[kept][by_voter])
+        by_item = np.argsort(tier * len(self.alternatives) + items[by_voter], kind="stable")
+        entries = (column[by_voter[by_item]].astype(np.int64) for column in (voter, items, height))
+        return Tiers(len(self.voters), len(self.alternatives), *entries)
+
+    def expanded(self) -> "Orders":
+        """Return the same orders with each counted ballot repeated, as voters 0, 1, ..."""
+        if (self.counts == 1).all():
+            return self
+        copies = self.counts[self.owner]
+        check_size(int(copies @ np.diff(self.offsets)), MAX_PAIRS, "expanded ranking entries")
+        check_size(int(self.counts.sum()), MAX_PAIRS, "expanded voters")
+        first = offsets_of(self.counts)
+        source, owner = ranges(first[self.owner], first[self.owner + 1])
+        _, entries = ranges(self.offsets[source], self.offsets[source + 1])
+        return replace(
+            self,
+            voters=tuple(range(first[-1])),
+            counts=np.ones(first[-1], dtype=np.int64),
+            owner=owner,
+            weight=self.weight[source],
+            offsets=offsets_of(np.diff(self.offsets)[source]),
+            items=self.items[entries],
+            levels=self.levels[entries],
+        )
+
+    def over(self, alternatives: tuple[Hashable, ...]) -> "Orders":
+        """Recode the orders for other alternatives, leaving out those not among them."""
+        items = codes_of(self.alternatives, alternatives)[self.items]
+        kept = items >= 0
+        return replace(
+            self,
+            alternatives=alternatives,
+            offsets=offsets_of(kept)[self.offsets],
+            items=items[kept],
+            levels=self.levels[kept],
+        )
+
+    def tiers(self, order: int) -> list[list[Hashable]]:
+        """Return one order as groups of tied labels, best first."""
+        span = slice(self.offsets[order], self.offsets[order + 1])
+        entries = zip(self.levels[span].tolist(), self.items[span].tolist())
+        groups = groupby(entries, key=lambda entry: entry[0])
+        return [[self.alternatives[item] for _, item in group] for _, group in groups]
+
+
+def orders_of_pairs(
+    alternatives: tuple[Hashable, ...],
+    voters: tuple[Hashable, ...],
+    voter: Array,
+    a: Array,
+    b: Array,
+    sign: Array,
+    weight: Array,
+) -> Orders:
+    """Store comparisons: `sign` is 1 where a is preferred, -1 where b is, and 0 for a tie."""
+    swap = (sign < 0) | ((sign == 0) & (a > b))
+    items = np.column_stack([np.where(swap, b, a), np.where(swap, a, b)]).ravel()
+    levels = np.column_stack([np.zeros_like(a), sign != 0]).ravel()
+    counts = np.ones(len(voters), dtype=np.int64)
+    return Orders(
+        alternatives, voters, counts, voter, weight, 2 * np.arange(len(a) + 1), items, levels
+    )

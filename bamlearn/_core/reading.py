@@ -1,0 +1,212 @@
+"""The account of how a profile was read: what each column is, and what was not taken as it came."""
+
+import inspect
+import warnings
+from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import groupby
+
+from bamlearn._core.labels import listing
+from bamlearn._core.notebook import Shown
+from bamlearn._core.pickling import pickled_as
+from bamlearn.exceptions import InputError, InputWarning, _Part
+
+_ROWS_SHOWN = 5
+
+
+def some(count: int, noun: str) -> str:
+    """Return "1 row" or "1,200 rows"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+@pickled_as("ColumnRole")
+@dataclass(frozen=True)
+class ColumnRole:
+    """What one column of a table was taken for.
+
+    Attributes
+    ----------
+    column : hashable
+        Its name.
+    role : str
+        Such as ``"voter"``, ``"outcome"`` or ``"timestamp"``.
+    used : bool
+        Whether the preferences rest on it.
+    """
+
+    column: Hashable
+    role: str
+    used: bool
+
+
+@pickled_as("ReadingNote")
+@dataclass(frozen=True)
+class ReadingNote:
+    """Something that was not taken as it came. ``str()`` says it in one line.
+
+    Attributes
+    ----------
+    action : {"dropped", "merged", "assumed"}
+    reason : str
+    count : int
+        How many of `unit` it concerns; 0 if it concerns the input as a whole.
+    unit : str
+        Such as ``"row"``, ``"cell"`` or ``"label"``.
+    rows : tuple of int
+        Every row concerned, numbered as in the source.
+    row_name : str
+        What those numbers count: ``"line"``, ``"row"`` or ``"record"``.
+    """
+
+    action: str
+    reason: str
+    count: int = 0
+    unit: str = "row"
+    rows: tuple[int, ...] = field(default=(), repr=False)
+    row_name: str = "row"
+
+    def __str__(self) -> str:
+        size = f" {some(self.count, self.unit)}" if self.count else ""
+        name = self.row_name + "s" * (len(self.rows) > 1)
+        where = f" ({name} {listing(self.rows, _ROWS_SHOWN)})" if self.rows else ""
+        action = "assumed for" if size and self.action == "assumed" else self.action
+        return f"{action}{size}{where}: {self.reason}"
+
+
+@pickled_as("Reading")
+@dataclass(frozen=True, repr=False)
+class Reading(Shown):
+    """How a profile was read. `summary` gives one line, and ``str()`` the whole account.
+
+    Attributes
+    ----------
+    source : str
+        The file's name; empty for data in memory.
+    format : str
+        From the outside in, such as ``"gzip, CSV, Qualtrics export"``.
+    layout : str
+        What the rows hold, in words.
+    n_rows : int
+        The rows of data, dropped ones included.
+    columns : tuple of ColumnRole
+    notes : tuple of ReadingNote
+        All that was dropped, merged or assumed.
+    title : str
+        The title that a PrefLib or BLT file gives itself, if any.
+    """
+
+    source: str
+    format: str
+    layout: str
+    n_rows: int
+    columns: tuple[ColumnRole, ...] = ()
+    notes: tuple[ReadingNote, ...] = ()
+    title: str = ""
+
+    def summary(self) -> str:
+        """Return the account in one line."""
+        totals: dict[tuple[str, str], int] = {}
+        for note in self.notes:
+            if note.action != "assumed":
+                key = note.unit, note.action
+                totals[key] = totals.get(key, 0) + note.count
+        changes = [f"{some(count, unit)} {action}" for (unit, action), count in totals.items()]
+        if assumed := sum(note.action == "assumed" for note in self.notes):
+            changes.append(some(assumed, "assumption"))
+        what = f"{self.source} ({self.format})" if self.source else self.format
+        size = some(self.n_rows, "row")
+        return f"Read {what} as {self.layout}: {size}{'; ' * bool(changes)}{', '.join(changes)}."
+
+    def _column_lines(self, used: bool) -> Iterator[str]:
+        columns = [column for column in self.columns if column.used == used]
+        roles = list(dict.fromkeys(column.role for column in columns))
+        columns.sort(key=lambda column: roles.index(column.role))
+        for role, group in groupby(columns, key=lambda column: column.role):
+            names = listing((column.column for column in group), 12)
+            yield f"  {role:<{max(map(len, roles))}}  {names}"
+
+    def __str__(self) -> str:
+        sections = {
+            "Columns used": list(self._column_lines(used=True)),
+            "Columns not used": list(self._column_lines(used=False)),
+            "Dropped, merged or assumed": [f"  {note}" for note in self.notes],
+        }
+        blocks = ["\n".join([f"{title}:", *lines]) for title, lines in sections.items() if lines]
+        return "\n\n".join([self.summary(), *blocks])
+
+    def __repr__(self) -> str:
+        return f"<Reading: {self.summary()}>"
+
+
+def _outside_level() -> int:
+    """Return the stack level, for our caller, of the first frame outside this package."""
+    frame, level = inspect.currentframe(), 0
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("bamlearn."):
+        frame, level = frame.f_back, level + 1
+    return level
+
+
+@dataclass
+class Account:
+    """A `Reading` in the making, which every step from bytes to orders adds to."""
+
+    source: str = ""
+    formats: list[str] = field(default_factory=list)
+    layout: str = ""
+    title: str = ""
+    row_name: str = "row"
+    n_rows: int = 0
+    roles: dict[Hashable, str] = field(default_factory=dict)
+    unused: dict[Hashable, str] = field(default_factory=dict)
+    notes: list[ReadingNote] = field(default_factory=list)
+    _warning: list[_Part] = field(default_factory=list)
+
+    def assign(self, column: Hashable, role: str) -> None:
+        """Give a column its role, of which it can have only one."""
+        if self.roles.setdefault(column, role) != role:
+            raise InputError(
+                f"the column {column!r} cannot be both {self.roles[column]} and {role}; "
+                "name another column for one of them"
+            )
+
+    def note(
+        self,
+        action: str,
+        reason: str,
+        *advice: _Part,
+        rows: Iterable[int] = (),
+        count: int | None = None,
+        unit: str = "row",
+        asked: bool = False,
+    ) -> None:
+        """Record a change. `advice` is for the warning, which leaves out what was `asked` for."""
+        rows = list(rows)
+        count = len(rows) if count is None else count
+        note = ReadingNote(action, reason, count, unit, tuple(sorted(set(rows))), self.row_name)
+        if note in self.notes:
+            return
+        self.notes.append(note)
+        if not asked:
+            self._warning += ["; ", str(note), *((" (", *advice, ")") if advice else ())]
+
+    def unsaid(self) -> list[_Part]:
+        """Return the notes for the end of an error, in place of the warning."""
+        return list(self._warning)
+
+    def warn(self) -> None:
+        """Give the one warning for all that was noted."""
+        if self._warning:
+            parts = [f"{self.source}: " if self.source else "", *self._warning[1:]]
+            self._warning = []
+            warnings.warn(InputWarning(*parts), stacklevel=_outside_level())
+
+    def close(self, columns: Iterable[Hashable] = ()) -> Reading:
+        """Warn, and return the finished account."""
+        self.warn()
+        roles = tuple(
+            ColumnRole(c, self.roles.get(c) or self.unused.get(c, "other"), c in self.roles)
+            for c in columns
+        )
+        formats = ", ".join(self.formats)
+        notes = tuple(self.notes)
+        return Reading(self.source, formats, self.layout, self.n_rows, roles, notes, self.title)

@@ -1,0 +1,227 @@
+"""A table of named columns, from a data frame, a mapping or a file."""
+
+import re
+import sys
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import narwhals as nw
+import numpy as np
+
+from bamlearn._core.arrays import Array
+from bamlearn._core.cells import THOUSANDS, is_blank, simplified, to_number
+from bamlearn._core.labels import CodedCells, Place, factorized, listing, plain, quoted, row_place
+from bamlearn._core.reading import Account
+from bamlearn.exceptions import InputError, _Option, _Part
+
+__all__ = ["Table", "as_list", "as_table", "is_blank", "is_frame", "simplified", "to_number"]
+
+#: The most cells that a compressed, sparse or nested source may turn into.
+MAX_UNPACKED_CELLS = 2 * 10**7
+
+
+def is_frame(data: Any) -> bool:
+    """Tell whether `data` is a pandas, polars or other data frame."""
+    return bool(nw.dependencies.is_into_dataframe(data))
+
+
+def frame_index(data: Any) -> list[Hashable] | None:
+    """Return the row labels of a pandas frame; other tables have none."""
+    pandas = sys.modules.get("pandas")
+    return data.index.tolist() if pandas and isinstance(data, pandas.DataFrame) else None
+
+
+class LazyColumns(Mapping[Hashable, list[Any]]):
+    """Columns that become Python objects only when they are asked for."""
+
+    def __init__(self, names: Iterable[Hashable], load: Callable[[Any], list[Any]]) -> None:
+        self._loaded: dict[Hashable, list[Any] | None] = dict.fromkeys(names)
+        self._load = load
+
+    def __getitem__(self, name: Hashable) -> list[Any]:
+        cells = self._loaded[name]
+        if cells is None:
+            cells = self._loaded[name] = self._load(name)
+        return cells
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._loaded
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self._loaded)
+
+    def __len__(self) -> int:
+        return len(self._loaded)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns of equal length, where they came from, and the account of reading them.
+
+    `decimal` is the decimal mark if it is known, and `usual_decimal` the one that the
+    file's delimiter suggests. `lines` numbers the rows as the source does. The labels of
+    a table `from_file` are text, whatever its cells hold. `titles` has the question and
+    the item of each column, where extra header rows tell them.
+    """
+
+    columns: Mapping[Hashable, list[Any]]
+    place: Place = row_place
+    index: list[Hashable] | None = None
+    decimal: str | None = None
+    usual_decimal: str = "."
+    lines: Sequence[int] | None = None
+    from_file: bool = False
+    titles: Mapping[Hashable, tuple[str, str]] = field(default_factory=dict)
+    account: Account = field(default_factory=Account)
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values()), ()) if self.lines is None else self.lines)
+
+    @cached_property
+    def _by_simple_name(self) -> dict[str, Hashable]:
+        return {simplified(column): column for column in reversed(list(self.columns))}
+
+    def find(self, names: Iterable[Any]) -> Hashable | None:
+        """Return the column of the first of `names` that the table has, in any letter case."""
+        for name in names:
+            if isinstance(name, Hashable) and name in self.columns:
+                return name
+            if (simple := simplified(name)) and simple in self._by_simple_name:
+                return self._by_simple_name[simple]
+        return None
+
+    def optional(self, given: Any, usual: Iterable[str], argument: str) -> Hashable | None:
+        """Return the column that the user named, or else one with a usual name, or None."""
+        return self.find(usual) if given is None else self.require(given, (), argument)
+
+    def require(self, given: Any, usual: Iterable[str], argument: str) -> Hashable:
+        """Return the column that the user named, or else one with a usual name."""
+        column = self.find(usual if given is None else [given])
+        if column is None:
+            lacks = f"no {argument} column" if given is None else f"no column {given!r}"
+            among = listing(self.columns, 20)
+            raise InputError(f"{lacks} among {among}; name it with ", _Option(argument))
+        return column
+
+    def note(self, action: str, reason: str, rows: Any, *advice: _Part, **details: Any) -> None:
+        """Record in the account what became of some rows, or of a cell in each, if of any."""
+        rows = np.asarray(rows, dtype=np.int64).tolist()
+        if rows:
+            lines = rows if self.lines is None else map(self.lines.__getitem__, rows)
+            self.account.note(action, reason, *advice, rows=lines, **details)
+
+    def take(self, rows: Sequence[int]) -> "Table":
+        """Return some rows, which keep their numbers."""
+
+        def some(cells: Sequence[Any]) -> list[Any]:
+            return [cells[row] for row in rows]
+
+        return replace(
+            self,
+            columns=LazyColumns(self.columns, lambda name: some(self.columns[name])),
+            place=lambda row: self.place(rows[row]),
+            index=some(self.index or range(len(self))),
+            lines=some(self.lines or range(len(self))),
+        )
+
+    def numbers(self, column: Hashable, read: Callable[[Any, str], Any] = to_number) -> Array:
+        """Read a column as floats, with NaN for blanks."""
+        cells = self.columns[column]
+        if not isinstance(cells, CodedCells) and set(map(type, cells)) <= {int, float}:
+            with suppress(OverflowError):
+                if not np.isinf(array := np.array(cells, dtype=np.float64)).any():
+                    return array
+        try:
+            values, codes = factorized(cells)
+        except TypeError:
+            raise InputError(f"column {column!r} holds lists or sets, not numbers") from None
+        decimal = self.decimal or self._decimal_mark(column, values)
+        numbers = [read(value, decimal) for value in values]
+        if None in numbers:
+            odd = numbers.index(None)
+            where, value = self.place(int((codes == odd).argmax())), quoted(values[odd])
+            raise InputError(f"{where}: {value} in column {column!r} is not a number")
+        return np.array(numbers, dtype=np.float64)[codes]
+
+    def _decimal_mark(self, column: Hashable, values: Iterable[Any]) -> str:
+        marked = [v for v in values if isinstance(v, str) and re.search(r"[.,]\d", v)]
+        for text in marked:
+            if not THOUSANDS.fullmatch(text):
+                return "," if text.rfind(",") > text.rfind(".") else "."
+        for text in marked:
+            if self.usual_decimal not in text:
+                raise InputError(
+                    f"{self.place(self.columns[column].index(text))}: {text!r} in column "
+                    f"{column!r} may have decimals or thousands; give ",
+                    *(_Option("decimal", "."), " or ", _Option("decimal", ",")),
+                )
+        return self.usual_decimal
+
+
+def file_table(
+    columns: Mapping[Hashable, list[Any]], lines: Sequence[int], account: Account, **details: Any
+) -> Table:
+    """Return the table of a file, whose rows are named as the account says."""
+
+    def place(row: int) -> str:
+        return f"{account.source}, {account.row_name} {lines[row]}"
+
+    return Table(columns, place, lines=lines, from_file=True, account=account, **details)
+
+
+def _frame_columns(data: Any) -> dict[Hashable, list[Any]]:
+    names = list(data.columns) if frame_index(data) is not None else []
+    if len(set(names)) < len(names):
+        raise InputError(f"the data frame repeats a column name: {listing(names, 20)}")
+    frame = nw.from_native(data, eager_only=True)
+    return {plain(column.name): column.to_list() for column in frame.iter_columns()}
+
+
+def row_columns(rows: Sequence[Any]) -> dict[Hashable, list[Any]]:
+    if rows and isinstance(rows[0], Mapping):
+        names = dict.fromkeys(name for row in rows for name in row)
+        return {name: [row.get(name) for row in rows] for name in names}
+    for i, row in enumerate(rows):
+        if not isinstance(row, list | tuple | np.ndarray):
+            raise InputError(f"row {i}: expected a list or tuple of values, got {row!r}")
+        if len(row) != len(rows[0]):
+            raise InputError(f"row {i} has {len(row)} values, but row 0 has {len(rows[0])}")
+    return {j: [row[j] for row in rows] for j in range(len(rows[0]) if rows else 0)}
+
+
+def as_list(values: Any) -> list[Any]:
+    """Return a column's values as Python objects."""
+    for method in ("to_pylist", "tolist", "to_list"):
+        if hasattr(values, method):
+            return list(getattr(values, method)())
+    return list(values)
+
+
+def as_table(data: Any) -> Table:
+    """Take a data frame, a mapping of columns, or rows (whose columns are 0, 1, ...)."""
+    if isinstance(data, Table):
+        table = data
+    elif is_frame(data):
+        table = Table(_frame_columns(data), index=frame_index(data))
+    elif hasattr(data, "toarray"):
+        raise InputError("sparse matrices are not supported; pass a dense array or a data frame")
+    elif isinstance(data, Mapping):
+        table = Table({name: as_list(column) for name, column in data.items()})
+        for name, column in table.columns.items():
+            if len(column) != len(table):
+                raise InputError(f"column {name!r} has {len(column)} rows, not {len(table)}")
+    elif hasattr(data, "__array__") and np.asarray(data).ndim == 2:
+        table = Table(dict(enumerate(np.asarray(data).T.tolist())))
+    elif isinstance(data, Iterable) and not isinstance(data, str | bytes):
+        table = Table(row_columns(list(data)))
+    else:
+        raise InputError(
+            f"expected rows or a data frame, got {type(data).__name__}; "
+            "read a file with read_preferences(path)"
+        )
+    if not len(table):
+        raise InputError("the input is empty: it has no rows")
+    return table

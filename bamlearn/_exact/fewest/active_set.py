@@ -1,0 +1,142 @@
+"""Small models for many voters: descend on the hard ones, and find the others' cares afterwards.
+
+Most voters are easy once has is good. Those whose cares take long to find, or are not found,
+count as harder, and so join the next descent.
+"""
+
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from bamlearn._core.arrays import Array
+from bamlearn._exact.bounds.lemmas import peak
+from bamlearn._exact.fewest.aim import Aim
+from bamlearn._exact.fewest.local_search import OutOfTime, Search
+from bamlearn._exact.fewest.method import QUICK_ROWS, Part
+from bamlearn._exact.fewest.pieces import Piecewise
+from bamlearn.model import Model
+
+_STREAM = 22
+
+#: The voters in the first descents; they grow with the root of a try's length.
+_ACTIVE_VOTERS = 900
+#: The steps from a random point, and from a near miss. Many short descents beat a long one.
+_COLD_STEPS = 1000
+_WARM_STEPS = 300
+#: Voters beyond the active set need slack, so a descent aims for a margin from this range.
+_MARGINS = (1.15, 1.35)
+#: The flips that a voter's search gets in each pass, and the largest share of the voters for
+#: which that pass is worth its time. Only those who are stuck go on to the next.
+_PASSES = {300: 1.0, 1500: 0.3, 8000: 0.02, 40_000: 0.001}
+#: So few voters are worth any pass.
+_FEW_VOTERS = 6
+#: A miss is followed up if at most this share of the voters is stuck, until this many descents
+#: have come no nearer. They move on from any miss within this factor of the nearest.
+_HOPEFUL_SHARE = 0.07
+_PATIENCE = 3
+_TOLERATED = 1.3
+#: What a stuck voter gains in weight, and how all weights fade with each descent.
+_WEIGHT_STEP = 3
+_WEIGHT_DECAY = 0.9
+#: What a failed pass adds to a voter's difficulty, which starts at their longest chain.
+_FAILURE = 0.2
+#: The first size as a multiple of the goal, and the share to give up after a success.
+_FIRST_SIZE = 1.5
+_SHRINKAGE = 0.07
+
+
+class ActiveSet(Piecewise):
+    """Search for ever smaller models with descents on the hardest voters alone."""
+
+    _difficulty: Array
+    _weight: Array
+    _rng: np.random.Generator
+
+    def __init__(self, part: Part) -> None:
+        super().__init__(part, "active_set")
+
+    @staticmethod
+    def applies(part: Part) -> bool:
+        """Tell whether there are many voters, and their rows can be written out."""
+        return part.n_voters > _ACTIVE_VOTERS and part.n_rows <= QUICK_ROWS
+
+    def _search_on(self, voters: Array) -> Search:
+        return Search(self.part.constraints.of_voters(voters), self._rng, self._budget)
+
+    def _find_cares(self, model: Model) -> Generator[float, None, Array]:
+        """Mend everyone's cares in place; return the voters who are stuck."""
+        stuck = np.arange(self.part.n_voters)
+        for n_flips, share in _PASSES.items():
+            if not 0 < len(stuck) <= max(share * self.part.n_voters, _FEW_VOTERS):
+                break
+            search = self._search_on(stuck)
+            found, failed = search.find_cares(Model(model.has, model.cares[stuck]), n_flips)
+            model.cares[stuck] = found.cares
+            stuck = stuck[failed]
+            self._difficulty[stuck] += _FAILURE
+            yield search.work
+        return stuck
+
+    def _descend(
+        self, k: int, length: float, start: Model | None
+    ) -> Generator[float, None, tuple[Model, Array]]:
+        """Descend on the hardest voters; return a model for everyone, and who is stuck in it."""
+        n = self.part.n_voters
+        active = np.argsort(-self._difficulty, kind="stable")[: int(_ACTIVE_VOTERS * length**0.5)]
+        search, margin = self._search_on(active), self._rng.uniform(*_MARGINS)
+        if start is None:
+            cares = self._rng.integers(2, size=(n, k), dtype=bool)
+            relaxed = search.relax(k, _COLD_STEPS, margin)
+        else:
+            cares, search.hardness = start.cares.copy(), self._weight[active]
+            relaxed = search.relax(k, _WARM_STEPS, margin, Model(start.has, cares[active]))
+        yield search.work
+        cares[active] = relaxed.cares
+        model = Model(relaxed.has, cares)
+        stuck = yield from self._find_cares(model)
+        self._weight = 1 + (self._weight - 1) * _WEIGHT_DECAY
+        self._weight[stuck] += _WEIGHT_STEP
+        return model, stuck
+
+    def _try(self, k: int, length: float) -> Generator[float, None, Model | None]:
+        """Descend again and again from a near miss while that brings it nearer, then tune has."""
+        model, stuck = yield from self._descend(k, length, None)
+        nearest, fewest, n_idle = model, len(stuck), 0
+        if fewest > _HOPEFUL_SHARE * self.part.n_voters:
+            return None
+        while fewest and n_idle < _PATIENCE * length**0.5:
+            other, stuck = yield from self._descend(k, length, model)
+            n_idle += 1
+            if len(stuck) <= _TOLERATED * fewest + 1:
+                model = other
+            if len(stuck) < fewest:
+                nearest, fewest, n_idle = other, len(stuck), 0
+        if not fewest:
+            return nearest
+        search = self._search_on(np.arange(self.part.n_voters))
+        model = search.tune(nearest, 1)[0]
+        yield search.work
+        stuck = yield from self._find_cares(model)
+        return None if len(stuck) else model
+
+    def _search(self) -> Iterator[float]:
+        said = self.part.preferences
+        self._rng = self._budget.rng(_STREAM, self.part.number)
+        chains = peak(said.levels()[0], said.voter, said.n_voters)
+        self._difficulty = chains + self._rng.random(len(chains))
+        self._weight = np.ones(len(chains))
+        aim = Aim(int(_FIRST_SIZE * self._standing.goal))
+        while True:
+            k = aim.size(self._standing, self._best)
+            try:
+                model = yield from self._try(k, aim.length)
+            except OutOfTime:
+                yield 0
+                continue
+            if model is None:
+                aim.note_failure(k, self._standing, self._best)
+            else:
+                self._finding = replace(self._finding, model=model)
+                aim.note_success(k, _SHRINKAGE)
+                yield 0

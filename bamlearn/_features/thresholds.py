@@ -1,0 +1,71 @@
+"""Thresholds as a person would write them."""
+
+import math
+from collections.abc import Iterator
+from datetime import datetime
+from itertools import pairwise
+
+import numpy as np
+
+from bamlearn._core.arrays import Array
+from bamlearn._features.columns import Column, moment, seconds_of
+
+#: A column with no more values than this is a list of levels, such as prices or sizes, and its
+#: thresholds are those levels: ``price <= 1.29``, not ``price <= 2``.
+_FEW_LEVELS = 12
+#: A level with more significant digits than this is a measurement, and is not repeated.
+_LEVEL_DIGITS = 4
+_DAY, _HOUR, _MINUTE = 86_400, 3_600, 60
+
+
+def _round_numbers(low: float, high: float) -> Iterator[float]:
+    """Yield the middle of a range, rounded ever more finely: to 10, 5, 1, 0.5, 0.1, ..."""
+    middle = low / 2 + high / 2
+    coarsest = math.ceil(math.log10(max(abs(low), abs(high))))
+    yield 0.0
+    for exponent in range(min(coarsest, 307), max(coarsest - 17, -308), -1):
+        for step in (5, 1):
+            multiple = math.floor(middle / (step * 10.0**exponent) + 0.5)
+            yield float(f"{multiple * step}e{exponent}")
+            yield float(f"{(multiple - 1) * step}e{exponent}")
+
+
+def _round_times(low: float, high: float) -> Iterator[float]:
+    """Yield the last start of a year, month, day, hour, minute and second before `high`."""
+    last = max(low, high - 1)
+    yield seconds_of(datetime(moment(last).year, 1, 1))
+    yield seconds_of(datetime(moment(last).year, moment(last).month, 1))
+    for step in (_DAY, _HOUR, _MINUTE, 1):
+        yield last // step * step
+
+
+def roundest(column: Column, low: float, high: float) -> float:
+    """Return the roundest threshold from `low` up to, but not including, `high`."""
+    stored = column.values.dtype.type
+    if math.isinf(low) or math.isinf(high):
+        return float(str(stored(low))) if math.isfinite(low) else min(0.0, 2 * float(high) - 1)
+    choices = _round_times if column.kind == "time" else _round_numbers
+    with np.errstate(over="ignore"):
+        inside = (t for t in choices(float(low), float(high)) if low <= stored(t) < high)
+        return next(inside, float(str(stored(low))))
+
+
+def has_levels(column: Column, levels: Array) -> bool:
+    """Tell whether the column's distinct values are few and short enough to be thresholds."""
+    if column.kind == "time" or len(levels) > min(_FEW_LEVELS, len(column.values) - 1):
+        return False
+    return all(float(f"{level:.{_LEVEL_DIGITS}g}") == float(str(level)) for level in levels)
+
+
+def thresholds(column: Column, most: int) -> list[float]:
+    """Return up to `most` round thresholds, rising, that each divide the rows differently."""
+    known = np.sort(column.values[~column.missing])
+    levels = np.unique(known)
+    if has_levels(column, levels) and len(levels) <= most + 1 and np.isfinite(levels).all():
+        return [float(str(level)) for level in levels[:-1]]
+    if len(levels) > most + 1:
+        # The tails are cut more finely than the middle: a rule often singles out a few rows.
+        even = np.linspace(0, 1, most + 1)
+        shares = (even + (1 - np.cos(np.pi * even)) / 2) / 2
+        levels = np.unique(known[np.rint(shares * (len(known) - 1)).astype(np.int64)])
+    return [roundest(column, low, high) for low, high in pairwise(levels)]

@@ -1,0 +1,87 @@
+"""Attributes and the alternatives' features: the sets that have a name, and the name of a set."""
+
+from collections import Counter
+from dataclasses import dataclass
+from itertools import combinations, product
+
+import numpy as np
+
+from bamlearn._core.arrays import Array
+from bamlearn._core.pickling import pickled_as
+from bamlearn._features import Condition, Features, candidates, describe
+from bamlearn._features.design import Design
+from bamlearn._features.known import default_names
+from bamlearn._inference.consensus.evidence import Side
+from bamlearn._inference.consensus.sets import log_choices
+
+_MOST_THRESHOLDS = 12
+#: Conditions are joined by "and" only while the table of all of them stays this small.
+_MOST_CELLS = 2_000_000
+#: An inexact name must have fewer exceptions than this share of the set's members.
+_MOST_EXCEPTIONS = 0.34
+
+
+@pickled_as("Name")
+@dataclass(frozen=True)
+class Name:
+    """The alternatives that meet a condition or, if `negated`, the others."""
+
+    condition: Condition
+    negated: bool
+
+    def holds(self, features: Features) -> Array:
+        """Mark the rows that have the attribute by their features."""
+        return self.condition.holds(features) ^ self.negated
+
+    def __str__(self) -> str:
+        return f"not ({self.condition})" if self.negated else str(self.condition)
+
+
+def side_of(features: Features, design: Design, compared: Array) -> Side:
+    """List the sets that one condition describes, and those that two do."""
+    conditions = candidates(features.take(np.flatnonzero(compared)), _MOST_THRESHOLDS)
+    simple = [condition.holds(features) for condition in conditions]
+    joined = []
+    if 2 * len(simple) ** 2 * len(features) <= _MOST_CELLS:
+        sides = (product((a, ~a), (b, ~b)) for a, b in combinations(simple, 2))
+        joined = [first & second for pairs in sides for first, second in pairs]
+    sets = np.reshape([*simple, *joined], (-1, len(features))).astype(bool)
+    return Side(design.matrix(features), sets, len(simple))
+
+
+def name_of(features: Features, members: Array) -> Name | None:
+    """Return the condition that describes a set of rows, unless listing them is as short."""
+    m, size = len(members), int(members.sum())
+    clause_price = np.log1p(len(candidates(features, _MOST_THRESHOLDS)))
+    best, least = None, log_choices(m, size)
+    for negated, interactions in ((False, False), (False, True), (True, True)):
+        condition = describe(features, members ^ negated, interactions)
+        if condition is None:
+            continue
+        name = Name(condition, negated)
+        n_exceptions = int((name.holds(features) != members).sum())
+        if not n_exceptions and not interactions:
+            return name
+        price = len(condition.clauses) * clause_price + log_choices(m, n_exceptions)
+        if price < least and n_exceptions < _MOST_EXCEPTIONS * size:
+            best, least = name, price
+    return best
+
+
+def has_by_name(names: tuple[Name | None, ...], features: Features) -> Array:
+    """Predict has from features. Nothing new has an attribute that has no name."""
+    has = np.zeros((len(features), len(names)), dtype=bool)
+    for j, name in enumerate(names):
+        has[:, j] = name is not None and name.holds(features)
+    return has
+
+
+def name_texts(names: tuple[Name | None, ...], has: Array, features: Features | None) -> list[str]:
+    """Write each attribute's name, saying "mostly" if it has exceptions. All differ."""
+    texts, seen = [], Counter[str]()
+    for name, text, members in zip(names, default_names(len(names)), has.T):
+        if name is not None and features is not None:
+            text = str(name) if (name.holds(features) == members).all() else f"mostly {name}"
+        seen[text] += 1
+        texts.append(text if seen[text] == 1 else f"{text} ({seen[text]})")
+    return texts

@@ -1,0 +1,1 @@
+"""What the population prefers, estimated from the comparisons alone."""

@@ -1,0 +1,58 @@
+"""A card, its limits, and the rounding of real weights to its points."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bamlearn._core.arrays import Array
+from bamlearn._core.pickling import pickled_as
+from bamlearn._features import Condition, Features
+from bamlearn._inference.scorecard.loss import Contrasts
+
+#: When weights are rounded, the largest is tried at every quarter point up to this many points,
+#: and then at a few scales more.
+_FINE_POINTS, _N_COARSE_SCALES = 12, 16
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The checked parameters of a `Scorecard`."""
+
+    max_terms: int
+    max_points: int
+    interactions: bool
+
+
+@pickled_as("Card")
+@dataclass(frozen=True, eq=False)
+class Card:
+    """Conditions and their points, which may be negative until the card is finished."""
+
+    conditions: tuple[Condition, ...]
+    points: Array
+
+    def __len__(self) -> int:
+        return len(self.conditions)
+
+    def met(self, features: Features) -> Array:
+        """Return a row for each condition, marking the items that meet it."""
+        rows = [condition.holds(features) for condition in self.conditions]
+        return np.array(rows, dtype=bool).reshape(len(self), len(features))
+
+    def scores(self, features: Features) -> Array:
+        """Add up each item's points."""
+        return self.points @ self.met(features)
+
+
+def rounded(weights: Array, contrasts: Contrasts, max_points: int) -> Array:
+    """Round the weights at the scale that orders most pairs rightly; of equals, the smallest."""
+    sizes = np.abs(weights)
+    if not sizes.any():
+        return np.ones(len(weights), dtype=np.int64)
+    fine = np.arange(1, min(max_points, _FINE_POINTS) + 0.5, 0.25)
+    # The last scales cut the largest weights off, which leaves room for the small ones.
+    n_coarse = _N_COARSE_SCALES if max_points > _FINE_POINTS else 3
+    tops = np.append(fine, np.geomspace(fine[-1] + 0.24, 2 * max_points, n_coarse))
+    choices = np.rint(tops[:, None] * sizes / sizes.max()).clip(1, max_points)
+    choices = np.where(weights < 0, -choices, choices)
+    return choices[contrasts.fidelity(choices).round(12).argmax()].astype(np.int64)

@@ -1,0 +1,148 @@
+"""What is known of a ranker's order: scores within groups, or comparisons one by one."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from bamlearn._core.arrays import Array, run_starts
+from bamlearn._core.pickling import pickled_as
+
+#: A sample of the items keeps at least so many of a group, so that it has pairs to learn from.
+_LEAST_OF_A_GROUP = 50
+
+
+def credit(margins: Array) -> Array:
+    """Count a pair in the right order as 1, a tie as a half, and a wrong pair as 0."""
+    return (np.sign(margins) + 1) / 2
+
+
+def _sampled_rows(groups: Array, most: int, rng: np.random.Generator) -> Array:
+    """Choose up to `most` items: small groups whole, and an equal part of each large one."""
+    if len(groups) <= most:
+        return np.arange(len(groups))
+    _, group, sizes = np.unique(groups, return_inverse=True, return_counts=True)
+    shuffled = rng.permutation(len(sizes))[group]
+    order = np.lexsort((rng.random(len(groups)), shuffled))
+    place = np.arange(len(order)) - np.searchsorted(shuffled[order], shuffled[order])
+    is_small = sizes <= most / len(sizes)
+    quota = max(_LEAST_OF_A_GROUP, (most - sizes[is_small].sum()) // np.sum(~is_small))
+    return np.sort(order[place < quota][:most])
+
+
+@pickled_as("Pairs")
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """Strict comparisons between items, which are numbered by their rows and each in a group."""
+
+    groups: Array
+    winner: Array
+    loser: Array
+    weight: Array
+
+    def __len__(self) -> int:
+        return len(self.winner)
+
+    @property
+    def n_pairs(self) -> int:
+        """The number of comparisons."""
+        return len(self)
+
+    def kept(self, pairs: Array) -> "Pairs":
+        """Keep some of the pairs."""
+        return Pairs(self.groups, self.winner[pairs], self.loser[pairs], self.weight[pairs])
+
+    def take(self, rows: Array) -> "Pairs":
+        """Keep those items, renumbered, and the pairs among them."""
+        number = np.full(len(self.groups), -1)
+        number[rows] = np.arange(len(rows))
+        winner, loser = number[self.winner], number[self.loser]
+        renumbered = Pairs(self.groups[rows], winner, loser, self.weight)
+        return renumbered.kept((winner >= 0) & (loser >= 0))
+
+    def sample_rows(self, most: int, rng: np.random.Generator) -> Array:
+        """Choose up to `most` items that have many pairs among them."""
+        if np.ptp(self.groups) or len(self.groups) <= most:
+            return _sampled_rows(self.groups, most, rng)
+        # One group may have been compared sparsely, so follow the pairs.
+        ends = np.column_stack([self.winner, self.loser])[rng.permutation(len(self))].ravel()
+        return np.sort(ends[np.sort(np.unique(ends, return_index=True)[1])[:most]])
+
+    def pairs(self, most: int, rng: np.random.Generator) -> "Pairs":
+        """Return all the pairs, or a random `most` of them."""
+        return self if len(self) <= most else self.kept(rng.choice(len(self), most, replace=False))
+
+    def margins(self, scores: Array) -> Array:
+        """Return each winner's lead."""
+        return scores[self.winner] - scores[self.loser]
+
+    def fidelity(self, scores: Array) -> float:
+        """Return the share of the pairs that the scores put in the right order."""
+        if not len(self):
+            return np.nan
+        return float((credit(self.margins(scores)) * self.weight).sum() / self.weight.sum())
+
+    def by_item(self, values: Array) -> Array:
+        """Add each pair's value to both of its items."""
+        n = len(self.groups)
+        return np.bincount(self.winner, values, n) + np.bincount(self.loser, values, n)
+
+
+@pickled_as("Scores")
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """A score for each item, which counts only against the others of its group."""
+
+    groups: Array
+    scores: Array
+
+    @cached_property
+    def _rising(self) -> tuple[Array, Array, Array]:
+        """The items by group and rising score; where each one's group, and its ties, start."""
+        order = np.lexsort((self.scores, self.groups))
+        groups, scores, place = self.groups[order], self.scores[order], np.arange(len(order))
+        group_start = np.maximum.accumulate(place * run_starts(groups))
+        return order, group_start, np.maximum.accumulate(place * run_starts(groups, scores))
+
+    @property
+    def n_pairs(self) -> int:
+        """The number of pairs of one group whose scores differ."""
+        _, group_start, tie_start = self._rising
+        return int((tie_start - group_start).sum())
+
+    def take(self, rows: Array) -> "Scores":
+        """Keep those items, renumbered."""
+        return replace(self, groups=self.groups[rows], scores=self.scores[rows])
+
+    def sample_rows(self, most: int, rng: np.random.Generator) -> Array:
+        """Choose up to `most` items that have many pairs among them."""
+        return _sampled_rows(self.groups, most, rng)
+
+    def pairs(self, most: int, rng: np.random.Generator) -> Pairs:
+        """Return all the pairs, or a random `most` of them, without listing the others."""
+        order, group_start, tie_start = self._rising
+        total, ends = self.n_pairs, np.cumsum(tie_start - group_start)
+        index = np.arange(total) if total <= most else np.sort(rng.choice(total, most, False))
+        winner = np.searchsorted(ends, index, side="right")
+        loser = tie_start[winner] - (ends[winner] - index)
+        return Pairs(self.groups, order[winner], order[loser], np.ones(len(index)))
+
+    def tally(self, scores: Array) -> tuple[Array, Array]:
+        """Return each group's pairs that a card orders rightly, and all of its pairs.
+
+        The time grows with the items times the card's distinct scores, which are few.
+        """
+        order, group_start, tie_start = self._rising
+        scores, right = scores[order], np.zeros(len(order))
+        for level in np.unique(scores):
+            earned, at = np.append(0, credit(level - scores).cumsum()), scores == level
+            right[at] = earned[tie_start[at]] - earned[group_start[at]]
+        groups = self.groups[order]
+        return np.bincount(groups, right), np.bincount(groups, tie_start - group_start)
+
+    def fidelity(self, scores: Array) -> float:
+        """Return the share of all pairs that a card's scores put in the right order."""
+        return float(self.tally(scores)[0].sum() / self.n_pairs) if self.n_pairs else np.nan
+
+
+Evidence = Pairs | Scores

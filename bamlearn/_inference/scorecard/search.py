@@ -1,0 +1,143 @@
+"""Growing a card one term at a time, with real weights that are rounded last."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bamlearn._core.arrays import Array
+from bamlearn._core.budget import Budget
+from bamlearn._inference.scorecard.card import Card, Settings, rounded
+from bamlearn._inference.scorecard.evidence import Pairs
+from bamlearn._inference.scorecard.loss import Contrasts, Slope, effective_items
+from bamlearn._inference.scorecard.polish import rethresholded
+from bamlearn._inference.scorecard.pool import Penalties, Pool, Quadratic, Source
+
+# A draft's cost is a deviance, on which scale one useless term gains about 1, and the best of a
+# hundred about 8. Each choice that a term makes is paid for.
+_COST_OF_TERM = 2.0
+_COST_OF_CUT = 5.0
+_COST_OF_DOUBLE = 5.0
+#: A trend costs this, and twice the logarithm of the number of columns that it was picked from.
+_COST_OF_TREND = 3.0
+#: On more items than this a second clause must still earn the same share of the loss: being
+#: significant does not make it worth reading.
+_ITEMS_FOR_DOUBLE = 250
+#: From this fidelity on, what is left may be just the items between the grid's threshold and the
+#: ranker's. Unless thresholds are set exactly, a term on any column would patch those up.
+_NEARLY_EXACT = 0.97
+#: A restart keeps this share of the terms, and fills up with conditions that are nearly best.
+_KEPT_SHARE = 0.6
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    """Terms of a pool with their best real weights, and the points that those round to."""
+
+    terms: list[int]
+    weights: Array
+    loss: float
+    cost: float
+    points: Array
+    fidelity: float
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the points order all of the search's pairs rightly, rounding errors apart."""
+        return self.fidelity > 1 - 1e-12
+
+
+def _merit(draft: Draft) -> tuple[bool, float]:
+    """Sort drafts of one length, the best first."""
+    return not draft.is_exact, draft.cost
+
+
+class Search:
+    """The search for a card on some rows of a source. `pairs` are numbered within those rows."""
+
+    def __init__(self, source: Source, rows: Array, pairs: Pairs, settings: Settings) -> None:
+        self.pool = Pool(source, rows, settings.interactions)
+        self.pairs, self.settings = pairs, settings
+        self.features = source.features.take(rows)
+        self.n_items = effective_items(pairs)
+        self.penalties = Penalties(
+            cut=_COST_OF_CUT,
+            double=_COST_OF_DOUBLE * max(1, self.n_items / _ITEMS_FOR_DOUBLE),
+            trend=_COST_OF_TREND + 2 * np.log(len(source.features.columns)),
+        )
+
+    def _draft(self, terms: list[int], start: Array) -> Draft:
+        contrasts = Contrasts.of(self.pool.met[terms], self.pairs)
+        weights, loss = contrasts.minimise(start)
+        penalty = _COST_OF_TERM * len(terms) + self.penalties.of(self.pool, terms, weights)
+        cost = 2 * self.n_items * np.log(loss) + penalty
+        points = rounded(weights, contrasts, self.settings.max_points)
+        return Draft(terms, weights, loss, cost, points, float(contrasts.fidelity(points)))
+
+    def _around(self, draft: Draft) -> Quadratic:
+        """Widen the pool, and expand the loss around a draft."""
+        scores = draft.weights @ self.pool.met[draft.terms]
+        slope = Slope.at(scores, self.pairs)
+        self.pool.grow(draft.terms, draft.weights, slope)
+        in_loss = self.penalties.times(draft.loss / (2 * self.n_items))
+        return Quadratic(self.pool, slope, scores, in_loss)
+
+    def adopted(self, card: Card) -> Draft:
+        """Fit the conditions of a card that was found elsewhere."""
+        terms = self.pool.include(card.conditions)
+        return self._draft(terms, np.zeros(len(terms)))
+
+    def _sharpened(self, draft: Draft) -> Draft:
+        if draft.is_exact or draft.fidelity < _NEARLY_EXACT:
+            return draft
+        other = self.adopted(rethresholded(self.card(draft), self.features, self.pairs))
+        return min(draft, other, key=_merit) if len(other.terms) == len(draft.terms) else draft
+
+    def _extended(self, draft: Draft) -> Draft | None:
+        """Add the best term, and swap terms for better ones."""
+        quadratic = self._around(draft)
+        gains = quadratic.additions(draft.terms) if self.pool.conditions else np.zeros(0)
+        if not np.isfinite(gains).any():
+            return None
+        added = [*draft.terms, int(gains.argmax())]
+        swapped = quadratic.swapped(added)
+        choices = [added] if swapped == added else [added, swapped]
+        drafts = (self._draft(terms, quadratic.weights(terms)) for terms in choices)
+        return self._sharpened(min(drafts, key=_merit))
+
+    def card(self, draft: Draft) -> Card:
+        """Return a draft's conditions and points."""
+        return Card(tuple(self.pool.conditions[term] for term in draft.terms), draft.points)
+
+    def path(self, budget: Budget) -> list[Draft]:
+        """Return drafts of 0, 1, ... terms. The first term is found however short the time."""
+        drafts = [self._draft([], np.zeros(0))]
+        while len(drafts) <= self.settings.max_terms and not drafts[-1].is_exact:
+            longer = None if len(drafts) > 1 and budget.expired else self._extended(drafts[-1])
+            if longer is None:
+                break
+            drafts.append(longer)
+        return drafts
+
+    def improved(self, draft: Draft, n_rounds: int, n_restarts: int, budget: Budget) -> Draft:
+        """Look for better terms of the same number, by restarts from a part of them."""
+        rng = budget.rng(len(draft.terms))
+        for _ in range(n_rounds):
+            if not draft.terms or budget.expired or draft.is_exact:
+                break
+            quadratic = self._around(draft)
+            best = quadratic.swapped(draft.terms)
+            for _ in range(n_restarts):
+                best = max(best, _restarted(quadratic, best, rng), key=quadratic.value)
+            other = self._draft(best, quadratic.weights(best))
+            draft = min(draft, self._sharpened(other), key=_merit)
+        return draft
+
+
+def _restarted(quadratic: Quadratic, terms: list[int], rng: np.random.Generator) -> list[int]:
+    kept = rng.permutation(terms)[: int(_KEPT_SHARE * len(terms))].tolist()
+    while len(kept) < len(terms):
+        gains = quadratic.additions(kept)
+        if not np.isfinite(gains).any():
+            return terms
+        kept.append(int((gains * rng.uniform(0.5, 1, len(gains))).argmax()))
+    return quadratic.swapped(kept)

@@ -1,0 +1,244 @@
+"""The whole fit: cards without each fold of the items say how many terms hold up, and how well."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bamlearn._core.arrays import Array
+from bamlearn._core.budget import Budget
+from bamlearn._core.pickling import pickled_as
+from bamlearn._features import Features
+from bamlearn._inference.scorecard.card import Card, Settings
+from bamlearn._inference.scorecard.evidence import Evidence, Pairs
+from bamlearn._inference.scorecard.polish import finished, polished
+from bamlearn._inference.scorecard.pool import Source
+from bamlearn._inference.scorecard.search import Draft, Search
+from bamlearn._inference.scorecard.shortest import Prover, Shortest
+
+#: Terms are chosen on this many items at most. More would not change ten of them.
+_SEARCH_ITEMS = 4_000
+#: A search takes all pairs up to this many. Past that, a few for each item tell as much.
+_SEARCH_PAIRS = 45_000
+_PAIRS_AN_ITEM, _LEAST_PAIRS = 20, 15_000
+#: Thresholds and points are then settled on more pairs, of all items; and fidelity is measured.
+_POLISH_PAIRS_AN_ITEM, MOST_PAIRS = 100, 200_000
+_MAX_FOLDS = 5
+#: No further fold is held out once so many items have been.
+_ENOUGH_HELD_OUT = 1_000
+#: With fewer groups than this, items are held out rather than groups.
+GROUPS_TO_HOLD_OUT = 8
+#: With fewer items than this, folds are too small to say how many terms hold up.
+_ITEMS_TO_VALIDATE = 12
+#: On average a term must raise held-out fidelity by this much.
+_LEAST_RISE = 0.0004
+#: A card that explains every comparison is taken whole, if held-out fidelity reaches this and it
+#: has so many items for each term. Otherwise it may have learned the items by heart.
+_CREDIBLE, _ITEMS_A_TERM = 0.75, 3
+_N_ROUNDS, _N_RESTARTS = 3, 10
+#: The shares of the time left that the folds, and the proof of a shortest card, may take.
+_TIME_FOR_FOLDS, _TIME_FOR_PROOF = 0.6, 0.1
+
+
+@pickled_as("Training")
+@dataclass(frozen=True, eq=False)
+class Training:
+    """Items and their order, with the fold of each; an item of fold -1 is never held out.
+
+    The items after the first `n_real` were made up, from real ones of the same fold.
+    """
+
+    features: Features
+    evidence: Evidence
+    folds: Array
+    n_real: int
+
+    def take(self, rows: Array) -> "Training":
+        """Keep those rows, which are in rising order."""
+        n_real = int(np.sum(rows < self.n_real))
+        return Training(
+            self.features.take(rows), self.evidence.take(rows), self.folds[rows], n_real
+        )
+
+    def real(self) -> "Training":
+        """Leave out the items that were made up."""
+        return self if self.n_real == len(self.folds) else self.take(np.arange(self.n_real))
+
+
+def holds_out_groups(groups: Array) -> bool:
+    """Tell whether there are groups enough to hold out whole ones."""
+    return len(np.unique(groups)) >= GROUPS_TO_HOLD_OUT
+
+
+def assign_folds(groups: Array, share: float, rng: np.random.Generator) -> Array:
+    """Deal the groups, or else the items, into folds of about that share."""
+    if not share:
+        return np.full(len(groups), -1)
+    units = groups if holds_out_groups(groups) else np.arange(len(groups))
+    _, unit = np.unique(units, return_inverse=True)
+    n_units = unit.max() + 1
+    # A fold needs one group, or two items, to have a pair.
+    folds = rng.permutation(n_units)[unit] / max(1 if units is groups else 2, share * n_units)
+    n_folds = min(_MAX_FOLDS, int(1 / share), np.ceil(_ENOUGH_HELD_OUT / (share * len(groups))))
+    return np.where(folds < n_folds, folds.astype(np.int64), -1)
+
+
+@dataclass(frozen=True, eq=False)
+class _Fold:
+    """The drafts of 0, 1, ... terms that were found without some items, and those items' pairs."""
+
+    search: Search
+    drafts: list[Draft]
+    rows: Array
+    test: Features
+    test_pairs: Pairs
+
+    def curve(self, max_terms: int) -> Array:
+        """Return the held-out fidelity by number of terms."""
+        cards = map(self.search.card, self.drafts)
+        found = [self.test_pairs.fidelity(card.scores(self.test)) for card in cards]
+        return np.array(found + found[-1:] * (max_terms + 1 - len(found)))
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """A finished card, with what its folds measured.
+
+    `held_out` holds pairs of real items of one fold, and `held_out_scores` each item's score
+    from a card that never saw its fold. `curve` is their fidelity by number of terms.
+    """
+
+    card: Card
+    held_out: Pairs
+    held_out_scores: Array
+    curve: Array
+    proof: Shortest | None
+    timed_out: bool
+
+
+def _mean_curve(curves: Array, folds: list[_Fold]) -> Array:
+    return np.average(curves, axis=0, weights=[fold.test_pairs.weight.sum() for fold in folds])
+
+
+def _supported_lengths(curve: Array, n_items: int) -> tuple[int, int]:
+    """Return where held-out fidelity comes within a standard error of its peak, and that peak."""
+    peak = int(np.argmax(curve - _LEAST_RISE * np.arange(len(curve))))
+    # This is the standard error of the area under a ROC curve, which fidelity generalises.
+    error = np.sqrt(max(0, curve[peak] * (1 - curve[peak])) / (3 * n_items))
+    return int(np.argmax(curve >= curve[peak] - error)), peak
+
+
+def _cheapest(drafts: list[Draft]) -> Draft:
+    return min(drafts, key=lambda draft: draft.cost)
+
+
+class _Fit:
+    """The steps of one fit, over a sample of the items that all searches share."""
+
+    def __init__(self, training: Training, settings: Settings, budget: Budget) -> None:
+        self.training, self.settings, self.budget = training, settings, budget
+        # The seed's first stream dealt the folds, and would sample the items of the first fold.
+        self.rng, self.timed_out = budget.rng(1), False
+        self.sample = training.take(training.evidence.sample_rows(_SEARCH_ITEMS, self.rng))
+        if not self.sample.evidence.n_pairs:  # The few items that differ were all passed over.
+            some = training.evidence.pairs(_SEARCH_ITEMS // 2, self.rng)
+            self.sample = training.take(np.union1d(some.winner, some.loser))
+        self.source = Source(self.sample.features)
+
+    def search(self, rows: Array) -> Search | None:
+        evidence = self.sample.evidence.take(rows)
+        most = _SEARCH_PAIRS
+        if evidence.n_pairs > most:
+            most = min(most, max(_LEAST_PAIRS, _PAIRS_AN_ITEM * len(rows)))
+        pairs = evidence.pairs(most, self.rng)
+        return Search(self.source, rows, pairs, self.settings) if len(pairs) else None
+
+    def folds(self, real: Training) -> list[_Fold]:
+        budget, folds = self.budget.share(_TIME_FOR_FOLDS), []
+        for number in range(real.folds.max() + 1):
+            rows = np.flatnonzero(real.folds == number)
+            test_pairs = real.evidence.take(rows).pairs(MOST_PAIRS, self.rng)
+            search = self.search(np.flatnonzero(self.sample.folds != number))
+            if search is None or not len(test_pairs):
+                continue
+            drafts = search.path(budget)
+            if budget.expired:  # A path that was cut short would understate what terms can do.
+                self.timed_out = True
+                break
+            folds.append(_Fold(search, drafts, rows, real.features.take(rows), test_pairs))
+        return folds
+
+    def choice(self, drafts: list[Draft], curve: Array | None) -> Draft:
+        """Choose the cheapest draft of those whose length held-out fidelity supports."""
+        n_items, exact = self.training.n_real, [draft for draft in drafts if draft.is_exact]
+        if curve is None or n_items < _ITEMS_TO_VALIDATE:
+            return _cheapest(exact or drafts)
+        most = n_items // _ITEMS_A_TERM if curve.max() >= _CREDIBLE else 0
+        if credible := [draft for draft in exact if len(draft.terms) <= most]:
+            return _cheapest(credible)
+        fewest, most = _supported_lengths(curve, n_items)
+        drafts = [draft for draft in drafts if len(draft.terms) <= most]
+        if not _cheapest(drafts).terms:  # On pure noise, the curve rises by chance often enough.
+            return drafts[0]
+        return _cheapest([draft for draft in drafts if len(draft.terms) >= fewest] or drafts)
+
+    def held_out(self, folds: list[_Fold], curves: Array, real: Training) -> tuple[Pairs, Array]:
+        """Score each fold by its own card, whose length only the other folds have a say in."""
+        scores = np.zeros(real.n_real, dtype=np.int64)
+        winners, losers, weights = [scores[:0]], [scores[:0]], [np.zeros(0)]
+        for i, fold in enumerate(folds):
+            others = folds[:i] + folds[i + 1 :]
+            curve = _mean_curve(np.delete(curves, i, axis=0), others) if others else None
+            search, draft = fold.search, self.choice(fold.drafts, curve)
+            card = search.card(search.improved(draft, 1, _N_RESTARTS, self.budget))
+            card = polished(
+                card, search.features, search.pairs, self.settings.max_points, n_passes=1
+            )
+            scores[fold.rows] = card.scores(fold.test)
+            winners.append(fold.rows[fold.test_pairs.winner])
+            losers.append(fold.rows[fold.test_pairs.loser])
+            weights.append(fold.test_pairs.weight)
+        joined = np.concatenate(winners), np.concatenate(losers), np.concatenate(weights)
+        return Pairs(real.evidence.groups, *joined), scores
+
+    def final(self, folds: list[_Fold], curve: Array | None) -> tuple[Card, Shortest | None]:
+        """Fit on all items, and if that explains every comparison, ask for a shorter card."""
+        features, evidence = self.training.features, self.training.evidence
+        max_points, budget = self.settings.max_points, self.budget
+        search = self.search(np.arange(len(self.sample.folds)))
+        assert search is not None
+        drafts = search.path(budget)
+        for fold in folds:  # One may have had a luckier start.
+            drafts.append(search.adopted(fold.search.card(self.choice(fold.drafts, curve))))
+        draft = search.improved(self.choice(drafts, curve), _N_ROUNDS, _N_RESTARTS, budget)
+        self.timed_out |= budget.expired
+        most = np.clip(_POLISH_PAIRS_AN_ITEM * len(features), _SEARCH_PAIRS, MOST_PAIRS)
+        pairs = evidence.pairs(most, self.rng)
+        card = polished(search.card(draft), features, pairs, max_points)
+        if evidence.fidelity(card.scores(features)) < 1:
+            return finished(card, features), None
+        # A proof rests on the real items alone, though a shorter card must suit the others too.
+        real_pairs = pairs.kept(np.maximum(pairs.winner, pairs.loser) < self.training.n_real)
+        prover = Prover(
+            features, evidence, real_pairs, self.settings, budget.share(_TIME_FOR_PROOF)
+        )
+        proof = prover.shortest(card)
+        if len(proof.card) < len(card):
+            card = polished(proof.card, features, pairs, max_points)
+            card = card if evidence.fidelity(card.scores(features)) == 1 else proof.card
+        return finished(card, features), proof
+
+
+def fit_card(training: Training, settings: Settings, budget: Budget) -> Fitted:
+    """Find a card for items of which some pair is strictly ordered."""
+    fit, real = _Fit(training, settings, budget), training.real()
+    folds = fit.folds(real)
+    longest = max((len(fold.drafts) - 1 for fold in folds), default=0)
+    curves = np.array([fold.curve(longest) for fold in folds])
+    curve = _mean_curve(curves, folds) if folds else None
+    card, proof = fit.final(folds, curve)
+    held_out, scores = fit.held_out(folds, curves, real)
+    if not len(card):  # It ties every pair, whatever the folds' cards did.
+        scores[:] = 0
+    return Fitted(
+        card, held_out, scores, np.zeros(0) if curve is None else curve, proof, fit.timed_out
+    )

@@ -1,1 +1,0 @@
-"""From users' tables, labels and parameters to integer codes."""

@@ -1,0 +1,99 @@
+"""A `Scorecard` in a saved model."""
+
+import math
+from dataclasses import astuple
+from typing import Any
+
+import numpy as np
+
+from bamlearn._features import Condition
+from bamlearn._features.columns import KINDS
+from bamlearn._inference.scorecard.card import Card
+from bamlearn._inference.scorecard.facts import FeatureEffect, FeatureStep, StandIn
+from bamlearn._persist.fields import Fields, read_rows, write_labels, write_rows
+from bamlearn._persist.parameters import Codec
+from bamlearn._persist.values import of_type, read_label, write_label
+
+PARAMETERS: dict[str, Codec] = {}
+#: The fitted attributes that are one value each, without their last underscore.
+_SCALARS = {
+    "fidelity": float,
+    "train_fidelity": float,
+    "optimal": bool,
+    "n_conditions": int,
+    "n_items": int,
+    "n_groups": int,
+}
+
+
+def write_fitted(card: Any) -> dict[str, Any]:
+    """Return the fitted state as JSON values."""
+    terms = [
+        {"text": t.condition, "points": t.points, "share": t.share, "condition": rule.to_json()}
+        for t, rule in zip(card.terms_, card._card.conditions)
+    ]
+    effects = [vars(e) | {"steps": write_rows(map(astuple, e.steps))} for e in card.effects_]
+    return {
+        "features": write_rows(card._kinds.items()),
+        "named": hasattr(card, "feature_names_in_"),
+        "terms": terms,
+        "effects": effects,
+        "stand_ins": write_rows(map(astuple, card.stand_ins_)),
+        "fidelity_interval": write_labels(card.fidelity_interval_),
+        "fidelity_curve": card.fidelity_curve_.tolist(),
+    } | {name: write_label(getattr(card, f"{name}_")) for name in _SCALARS}
+
+
+def _scalar(value: Any, kind: type) -> Any:
+    return of_type(read_label(value), kind)
+
+
+def _floats(values: Any) -> list[float]:
+    return [_scalar(value, float) for value in of_type(values, list)]
+
+
+def _interval(values: Any) -> tuple[float, float]:
+    low, high = _floats(values)
+    return low, high
+
+
+def _kinds(rows: Any) -> dict[str, str]:
+    kinds = {of_type(name, str): kind for name, kind in read_rows(rows, 2)}
+    if not kinds or not set(kinds.values()) <= set(KINDS):
+        raise ValueError(f"expected names, each with one of the kinds {', '.join(KINDS)}")
+    return kinds
+
+
+def _terms(values: Any, kinds: dict[str, str]) -> tuple[Card, list[float]]:
+    """Read the card and the share of the items that meet each term. The text is for people."""
+    terms = [Fields(term) for term in of_type(values, list)]
+    conditions = tuple(term.read("condition", Condition.from_json, kinds) for term in terms)
+    points = np.array([term.read("points", of_type, int) for term in terms], dtype=np.int64)
+    shares = [term.read("share", of_type, float) for term in terms]
+    if (points < 1).any() or not all(map(math.isfinite, shares)):
+        raise ValueError("expected points from 1, and shares from 0 to 1")
+    return Card(conditions, points), shares
+
+
+def _effects(values: Any) -> list[FeatureEffect]:
+    return [
+        FeatureEffect(
+            effect.read("feature", of_type, str),
+            effect.read("importance", of_type, float),
+            effect.read("direction", of_type, str),
+            tuple(FeatureStep(*row) for row in effect.read("steps", read_rows, 5)),
+        )
+        for effect in map(Fields, of_type(values, list))
+    ]
+
+
+def read_fitted(fields: Fields, card: Any) -> None:
+    """Undo `write_fitted`."""
+    for name, kind in _SCALARS.items():
+        setattr(card, f"{name}_", fields.read(name, _scalar, kind))
+    card.effects_ = fields.read("effects", _effects)
+    card.stand_ins_ = [StandIn(*row) for row in fields.read("stand_ins", read_rows, 3)]
+    card.fidelity_interval_ = fields.read("fidelity_interval", _interval)
+    card.fidelity_curve_ = np.array(fields.read("fidelity_curve", _floats))
+    kinds = fields.read("features", _kinds)
+    card._hold(*fields.read("terms", _terms, kinds), kinds, fields.read("named", of_type, bool))

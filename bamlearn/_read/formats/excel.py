@@ -1,0 +1,104 @@
+"""Excel workbooks, through openpyxl."""
+
+import io
+import warnings
+import zipfile
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+from bamlearn._core.cells import as_text
+from bamlearn._core.labels import listing
+from bamlearn._core.limits import check_size
+from bamlearn._core.table import Table
+from bamlearn._read.formats.grid import SAMPLE_ROWS, Row, in_batches, table_of_rows
+from bamlearn._read.formats.source import MAX_UNPACKED_BYTES, Source
+from bamlearn.exceptions import InputError, _Option
+
+#: openpyxl keeps the styles and other small parts in memory, at a kilobyte or so a tag.
+MAX_PART_TAGS = 500_000
+_LAST_ROW = 2**20
+
+
+def _check_parts(source: Source) -> None:
+    with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
+        size = sum(info.file_size for info in archive.infolist())
+        check_size(size, MAX_UNPACKED_BYTES, f"unpacked bytes in {source.name}")
+        tags = 0
+        for info in archive.infolist():
+            if info.filename.endswith((".xml", ".rels")):
+                with archive.open(info) as part:
+                    own = sum(piece.count(b"<") for piece in iter(lambda: part.read(2**22), b""))
+                if not info.filename.startswith(("xl/worksheets/", "xl/sharedStrings")):
+                    check_size(own, MAX_PART_TAGS, f"XML tags in {source.name}/{info.filename}")
+                tags += own
+    source.check_cells(tags, "XML tags")
+
+
+def _rows(source: Source, sheet: Any) -> Iterator[Row]:
+    sheet.reset_dimensions()  # The stated ones may be wrong, and then hide or invent cells.
+    n_cells = 0
+    for number, values in enumerate(sheet.iter_rows(values_only=True), start=1):
+        n_cells += len(values)
+        source.check_cells(n_cells)
+        check_size(number, _LAST_ROW, f"rows in {source.name}")
+        if values.count(None) < len(values):
+            cells = ["" if value is None else as_text(value) for value in values]
+            if any(cells):
+                yield number, cells
+
+
+def _has_table(source: Source, sheet: Any) -> bool:
+    """Tell a table from a sheet of notes, which has one cell a row."""
+    rows = islice(_rows(source, sheet), SAMPLE_ROWS)
+    return sum(sum(map(bool, cells)) > 1 for _, cells in rows) > 1
+
+
+def _sheet(source: Source, book: Any, wanted: str | int | None) -> Any:
+    """Return the sheet with that name or number, or else the only visible one with a table."""
+    sheets = {sheet.title: sheet for sheet in book.worksheets}
+    numbered = {str(number): sheet for number, sheet in enumerate(book.worksheets, start=1)}
+    if wanted is not None and str(wanted) in numbered | sheets:
+        return (numbered | sheets)[str(wanted)]
+    visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+    filled = [sheet for sheet in visible if next(_rows(source, sheet), None)]
+    if not filled:
+        raise InputError(f"{source.name} is empty")
+    tables = [sheet for sheet in filled if _has_table(source, sheet)] or filled
+    if wanted is not None or len(tables) > 1:
+        raise InputError(
+            f"{source.name} has the sheets {listing(sheets, 12)}; choose one, as in ",
+            _Option("sheet", tables[0].title),
+        )
+    if notes := [sheet.title for sheet in filled if sheet not in tables]:
+        reason = f"{listing(notes)} holds no table"
+        source.account.note(
+            "dropped", reason, "see ", _Option("sheet"), count=len(notes), unit="sheet"
+        )
+    return tables[0]
+
+
+def read_excel(
+    source: Source, sheet: str | int | None, decimal: str | None, header: bool | None
+) -> Table:
+    """Read one sheet as a CSV of it would be read; a formula gives its saved result."""
+    try:
+        import openpyxl
+    except ImportError:
+        raise ImportError(
+            f"{source.name} is an Excel workbook, which needs: pip install 'bamlearn[excel]'"
+        ) from None
+    source.account.row_name = "row"
+    try:
+        _check_parts(source)
+        # It warns of styles and extensions, which hold no data.
+        with warnings.catch_warnings(action="ignore"):
+            file = io.BytesIO(source.data)
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+            chosen = _sheet(source, book, sheet)
+            source.account.formats.append(f"Excel sheet {chosen.title!r}")
+            return table_of_rows(source, in_batches(_rows(source, chosen)), header, decimal=decimal)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # openpyxl documents no exceptions, and raises many kinds.
+        raise InputError(f"{source.name} is a damaged workbook ({error}); save it as CSV") from None

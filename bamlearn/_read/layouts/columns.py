@@ -1,0 +1,187 @@
+"""The columns that all forms of table share: the voter, the task and the weight."""
+
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bamlearn._core.arrays import Array
+from bamlearn._core.labels import Place, factorized, quoted
+from bamlearn._core.table import Table, as_list
+from bamlearn._read import names as usual
+from bamlearn._read.bystanders import contents_of
+from bamlearn._read.options import Options
+from bamlearn._read.spellings import Labels, label_codes, only_used
+from bamlearn.exceptions import InputError, _Option
+
+
+def free_column(table: Table, names: Iterable[Any], role: str = "") -> Hashable | None:
+    """Return the first column with one of `names` that has no role yet, other than `role`."""
+    found = (table.find([name]) for name in names)
+    taken = table.account.roles
+    return next((c for c in found if c is not None and taken.get(c, role) == role), None)
+
+
+def optional_column(table: Table, given: Any, names: Iterable[Any], role: str) -> Hashable | None:
+    """Return the column that the user named, or a free one with a usual name, in its role."""
+    if given is not None:
+        return None if given is False else table.require(given, (), role)
+    column = free_column(table, names, role)
+    if column is not None:
+        table.account.assign(column, role)
+    return column
+
+
+def required_column(table: Table, given: Any, names: Iterable[Any], role: str) -> Hashable:
+    """Like `optional_column`, but the table must have it."""
+    column = optional_column(table, given, names, role)
+    return table.require(None, (), role) if column is None else column
+
+
+def refuse_missing(table: Table, codes: Array, rows: Array, what: str, *advice: Any) -> None:
+    """Raise if one of `rows` has no label."""
+    for row in rows[codes[rows] < 0][:1].tolist():
+        raise InputError(f"{table.place(row)}: the {what} is missing", *advice)
+
+
+def voters_of(table: Table, options: Options, rows: Array) -> tuple[Labels, Array]:
+    """Return the voters of `rows`, and the code of each row of the table."""
+    if options.voters == "one":
+        return (0,), np.zeros(len(table), dtype=np.int64)
+    if options.voters == "each":
+        return tuple(range(len(table))), np.arange(len(table))
+    column = optional_column(table, options.voter, usual.VOTER, "voter")
+    if column is None:
+        raise InputError(
+            *("there is no voter column: are the rows one voter (", _Option("voters", "one")),
+            *(") or one voter each (", _Option("voters", "each")),
+            *(")? If a column names the voter, give it as ", _Option("voter")),
+        )
+    voters, voter = label_codes(table, table.columns[column], "voter")
+    advice = "; fill it in, or read without the column by ", _Option("voters", "each")
+    refuse_missing(table, voter, rows, "voter", *advice)
+    voters, recode = only_used(voters, voter[rows])
+    return voters, recode[voter]
+
+
+def has_voters(table: Table, options: Options) -> bool:
+    """Tell whether the user or a column's name says who the voters are."""
+    said = options.given() & {"voter", "voters"}
+    return bool(said) or free_column(table, usual.VOTER, "voter") is not None
+
+
+def with_assumed_voter(table: Table, options: Options) -> Options:
+    """Take a column such as "id" for the voter, where no other is, if its values repeat."""
+    column = None if has_voters(table, options) else free_column(table, usual.GROUP_ID)
+    if column is None or len(set(map(str, table.columns[column]))) == len(table):
+        return options
+    table.account.assign(column, "voter")
+    table.account.note("assumed", f"{quoted(column)} names the voter", "see ", _Option("voter"))
+    return replace(options, voter=column)
+
+
+def within(voter: Array, task: Array) -> Array:
+    """Number the tasks so that no two voters share one."""
+    return np.unique(voter * (task.max() + 2) + task + 1, return_inverse=True)[1]
+
+
+def voters_and_tasks(
+    table: Table, options: Options, find_task: Callable[[Array], Hashable | None]
+) -> tuple[Labels, Array, Array]:
+    """Return the voters of a long table, and each row's voter and task.
+
+    `find_task` gets each row's voter as far as a column tells it, and names the tasks' column.
+    """
+    rows = np.arange(len(table))
+    voters, voter = ((0,), 0 * rows) if options.voters else voters_of(table, options, rows)
+    column = find_task(voter)
+    if column is None:
+        return voters, voter, voter
+    tasks, task = label_codes(table, table.columns[column], "task")
+    refuse_missing(table, task, rows, "task")
+    if options.voters == "each":
+        return tasks, task, task
+    return voters, voter, within(voter, task)
+
+
+def guess_task(table: Table, voter: Array, is_clean: Callable[[Array], bool]) -> Hashable | None:
+    """Find a column of any name that splits the voters' rows into clean tasks, and assume it."""
+    for column in table.columns:
+        if column in table.account.roles or contents_of(table, column).holds == "lists":
+            continue
+        task = within(voter, factorized(map(str, table.columns[column]))[1])
+        if np.bincount(task).min() > 1 and is_clean(task):
+            table.account.assign(column, "task")
+            reason = f"{quoted(column)} names the task, since it splits each voter's rows cleanly"
+            table.account.note("assumed", reason, "see ", _Option("task"))
+            return column
+    return None
+
+
+def check_weights(weights: Array, place: Place, what: str = "weight") -> Array:
+    """Refuse weights that are missing, negative or infinite."""
+    for row in np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))[:1]:
+        value = "missing" if np.isnan(weights[row]) else weights[row]
+        raise InputError(
+            f"{place(int(row))}: the {what} is {value}; it must be a number, 0 or more"
+        )
+    return weights
+
+
+def given_weights(weights: Any, n_rows: int, place: Place) -> Array:
+    """Return one checked weight a row from a sequence, a number or None."""
+    try:
+        array = np.array(1.0 if weights is None else weights, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError("the weights must be numbers, one for each ranking or row") from None
+    if array.shape not in ((), (n_rows,)):
+        raise InputError(f"got weights of shape {array.shape} for {n_rows} rankings or rows")
+    return check_weights(np.broadcast_to(array, n_rows).copy(), place)
+
+
+def _differing(weights: Array, group: Array) -> Array:
+    """Return the rows whose weight is not that of their group's first row."""
+    first = np.ones(group.max(initial=0) + 1)
+    first[group[::-1]] = weights[::-1]
+    return np.flatnonzero(first[group] != weights)
+
+
+def _usual_weights(table: Table, rows: Array, group: Array | None, names: Iterable[str]) -> Array:
+    """Read a column that is a weight by its name, unless its values say otherwise."""
+    column = free_column(table, names, "weight")
+    if column is None:
+        return np.ones(len(rows))
+    if contents_of(table, column).holds != "numbers":
+        reason = "it holds no numbers"
+    else:
+        weights = table.numbers(column)[rows]
+        if group is None or not len(_differing(np.nan_to_num(weights), group)):
+            table.account.assign(column, "weight")
+            return weights
+        reason = "it differs between the alternatives that are compared"
+    table.account.note("assumed", f"{quoted(column)} is no weight, since {reason}")
+    return np.ones(len(rows))
+
+
+def weights_of(
+    table: Table,
+    options: Options,
+    rows: Array,
+    group: Array | None = None,
+    names: Iterable[str] = usual.WEIGHT,
+) -> Array:
+    """Return the weight of each of `rows`. With `group`, one for each, a group has one weight."""
+    if options.weight is False:
+        return np.ones(len(rows))
+    if options.weight is None:
+        weights = _usual_weights(table, rows, group, names)
+    elif options.named_columns("weight"):
+        weights = table.numbers(table.require(options.weight, (), "weight"))[rows]
+    else:
+        weights = given_weights(as_list(options.weight), len(table), table.place)[rows]
+    check_weights(weights, lambda i: table.place(int(rows[i])))
+    for i in () if group is None else _differing(weights, group)[:1]:
+        raise InputError(f"{table.place(int(rows[i]))}: one voter's rows differ in weight")
+    table.note("dropped", "the weight is 0", np.unique(rows[weights == 0]), asked=True)
+    return weights

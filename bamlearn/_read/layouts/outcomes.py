@@ -1,0 +1,205 @@
+"""Who won a comparison, from a code, a word, the winner's label or a result such as "2-1"."""
+
+import re
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bamlearn._core.arrays import Array
+from bamlearn._core.cells import any_number, as_text, is_blank, simplified
+from bamlearn._core.labels import codes_of, composed, factorized, is_missing, listing, quoted
+from bamlearn._core.table import Table
+from bamlearn._read.spellings import Labels
+from bamlearn.exceptions import InputError, _Option
+
+_SIGNS = {"a": 1.0, "b": -1.0, "tie": 0.0, "skip": np.nan}
+_BOTH_ALIKE = (
+    *("tiebothbad", "bothbad", "botharebad", "tiebothgood", "bothgood", "botharegood"),
+    *("both", "neither"),
+)
+_TIES = ("tie", "tied", "draw", "drawn", "equal", "same", "nopreference", *_BOTH_ALIKE)
+_WORDS = {
+    **dict.fromkeys(("a", "left", "first", "win", "won", "w", "leftvote"), 1.0),
+    **dict.fromkeys(("b", "right", "second", "loss", "lose", "lost", "l", "rightvote"), -1.0),
+    **dict.fromkeys((*_TIES, "d", "t", "tievote", "bothbadvote"), 0.0),
+    **dict.fromkeys(("skip", "skipped"), np.nan),
+}
+_HOME_WORDS = {"h": 1.0, "home": 1.0, "a": -1.0, "away": -1.0}
+_SYMBOLS = {">": 1.0, "<": -1.0, "=": 0.0, "1/2-1/2": 0.0, "\xbd-\xbd": 0.0, "*": np.nan}
+#: What may stand around the word for a side, as in "Model A is better".
+_PADDING = re.compile(r"^(model|response|answer|option|team|player)|(isbetter|better|wins?)$")
+_VERDICT = re.compile(r"\[*([ab])\s*(>+|<+|=)\s*([ab])\]*")
+_RESULT = re.compile(r"(\d{1,4})\s*[-\u2013\u2212:]\s*(\d{1,4})(?:\s*\(.*\)|\s+[a-z. ]+)?")
+
+
+@dataclass(frozen=True)
+class Sides:
+    """The two columns of alternatives: their names, their labels, and each row's codes."""
+
+    a: Hashable
+    b: Hashable
+    labels: Labels
+    first: Array
+    second: Array
+
+
+def result_sign(cell: Any) -> float | None:
+    """Return 1, 0 or -1 for both scores in one cell: "2-1", [2, 1] or {"ft": [2, 1]}."""
+    if isinstance(cell, Mapping):
+        cell = cell.get("ft")
+    if isinstance(cell, str):
+        match = _RESULT.fullmatch(cell.strip().casefold())
+        cell = match.groups() if match else cell
+    if not isinstance(cell, list | tuple | np.ndarray):
+        return np.nan if is_blank(cell) else None
+    scores = [any_number(score) for score in cell]
+    if len(scores) != 2 or scores[0] is None or scores[1] is None:
+        return None if scores else np.nan
+    return float(np.sign(scores[0] - scores[1]))
+
+
+def _loosely(value: Any) -> Any:
+    """Make "1", 1 and 1.0 one outcome, and "Win" and "win" another."""
+    number = any_number(value)
+    return composed(str(value).strip().casefold()) if number is None or np.isnan(number) else number
+
+
+def _number_codes(numbers: set[float], sides: Sides) -> dict[float, float]:
+    if re.search(r"\D0$", str(sides.a)) and str(sides.b).endswith("1"):
+        return {0.0: 1.0, 1.0: -1.0}  # response_0 and response_1 are named by their codes.
+    if -1 in numbers:
+        return {1.0: 1.0, -1.0: -1.0}
+    return (
+        {1.0: 1.0, 2.0: -1.0, 1.5: 0.0} if numbers & {1.5, 2} else {1.0: 1.0, 0.0: -1.0, 0.5: 0.0}
+    )
+
+
+def _word_sign(text: str, words: dict[str, float]) -> float | None:
+    if verdict := _VERDICT.fullmatch(text):
+        return _SYMBOLS[verdict[2][0]] * _SIGNS[verdict[1]]
+    word = simplified(text)
+    for sign in (_SYMBOLS.get(text), words.get(word), words.get(_PADDING.sub("", word))):
+        if sign is not None:
+            return sign
+    return result_sign(text)
+
+
+def _usual_signs(values: list[Any], sides: Sides) -> list[float | None]:
+    """Read each outcome that can mean one thing only; None stands for the others."""
+    loose = [_loosely(value) for value in values]
+    codes = _number_codes({value for value in loose if isinstance(value, float)}, sides)
+    words = {**_WORDS, simplified(sides.a): 1.0, simplified(sides.b): -1.0}
+    if "home" in simplified(sides.a) and "b" not in loose:  # Leagues write H, D and A.
+        words |= _HOME_WORDS
+    return [
+        np.nan
+        if is_blank(value)
+        else codes.get(key)
+        if isinstance(key, float)
+        else _word_sign(key, words)
+        for value, key in zip(values, loose)
+    ]
+
+
+def _mapped_signs(values: list[Any], outcomes: Mapping[Any, Any]) -> list[float | None]:
+    meanings: dict[Any, float] = {}
+    for value, meaning in outcomes.items():
+        if meaning not in (*_SIGNS, 1, 0, -1, None):
+            raise InputError(f"outcomes maps {value!r} to {meaning!r}; use 'a', 'b', 'tie', 'skip'")
+        meanings[value] = _SIGNS.get(meaning, np.nan if meaning is None else meaning)
+    loose = {_loosely(value): sign for value, sign in meanings.items()}
+    return [
+        np.nan
+        if is_missing(value)
+        else meanings.get(value, loose.get(_loosely(value), np.nan if is_blank(value) else None))
+        for value in values
+    ]
+
+
+def _by_label(table: Table, values: list[Any], code: Array, sides: Sides) -> Array:
+    """Read outcomes that repeat the winner's label; infinity stands for those that do not."""
+    written = [
+        as_text(value) if table.from_file and value is not None else value for value in values
+    ]
+    named = codes_of(written, sides.labels)[code]
+    others = [
+        np.nan if is_blank(value) else 0.0 if simplified(value) in _TIES else np.inf
+        for value in values
+    ]
+    wins = [(named >= 0) & (named == side) for side in (sides.first, sides.second)]
+    return np.select(wins, [1.0, -1.0], np.array(others)[code])
+
+
+def _unreadable(where: str, odd: Any, values: list[Any], cause: str, example: Any) -> InputError:
+    return InputError(
+        f"{where}: cannot read the outcome {quoted(odd)} among {listing(values)}: {cause} (say it ",
+        *("with ", _Option("outcomes"), ", mapping each value to 'a', 'b', 'tie' or 'skip'"),
+        *((", as in ", _Option("outcomes", example)) if example else ()),
+        ")",
+    )
+
+
+def _example(values: list[Any], signs: list[float | None]) -> dict[Any, str] | None:
+    """Suggest a mapping: 0 beside two other numbers is a tie, and an odd word is skipped."""
+    numbers = set(map(_loosely, values))
+    for other in (-1, 2):
+        if numbers <= {1, 0, other} and {0, other} <= numbers:
+            return {1: "a", other: "b", 0: "tie"}
+    if {1.0, -1.0} <= set(signs) and len(values) <= 8:
+        meaning = {1.0: "a", -1.0: "b", 0.0: "tie"}
+        return {value: meaning.get(sign, "skip") for value, sign in zip(values, signs)}  # type: ignore[arg-type]
+    return None
+
+
+def _detected_signs(
+    table: Table, values: list[Any], code: Array, sides: Sides, rows: Array
+) -> Array:
+    signs = _usual_signs(values, sides)
+    by_code = np.array([np.inf if sign is None else sign for sign in signs])[code][rows]
+    by_label = _by_label(table, values, code, sides)[rows]
+    readings = [reading for reading in (by_code, by_label) if not np.isinf(reading).any()]
+    if readings and np.array_equal(readings[0], readings[-1], equal_nan=True):
+        return readings[0]
+    answers = [(value, sign) for value, sign in zip(values, signs) if not is_blank(value)]
+    shown = [value for value, _ in answers]
+    example = _example(shown, [sign for _, sign in answers])
+    if readings:
+        odd = np.flatnonzero(np.nan_to_num(by_code) != np.nan_to_num(by_label))
+        cause = "they could name the winner or the winner's column"
+    else:
+        odd = np.flatnonzero(np.isinf(min(by_code, by_label, key=lambda r: np.isinf(r).sum())))
+        cause = "it is not clear which means a win for which side"
+        if example and 0 in example:
+            cause = "is 0 a loss or a tie?"
+        elif np.isinf(by_label).sum() < np.isinf(by_code).sum():
+            cause, example = "it names neither of that row's alternatives", None
+    row = int(rows[odd[0] if len(odd) else 0])
+    raise _unreadable(table.place(row), values[code[row]], shown, cause, example)
+
+
+def outcome_signs(
+    table: Table, cells: list[Any], sides: Sides, rows: Array, outcomes: Mapping[Any, Any] | None
+) -> Array:
+    """Return 1 (a wins), -1, 0 (a tie) or NaN (no answer) for each of `rows`."""
+    try:
+        values, code = factorized(cells)
+    except TypeError:
+        values, code = factorized(cell if is_missing(cell) else as_text(cell) for cell in cells)
+    if outcomes is None:
+        signs = _detected_signs(table, values, code, sides, rows)
+        alike = np.array([simplified(value) in _BOTH_ALIKE for value in values])[code[rows]]
+        if (alike := alike & (signs == 0)).any():
+            words = listing(values[i] for i in np.unique(code[rows[alike]]))
+            advice = "to skip it, see ", _Option("outcomes")
+            table.note("assumed", f"{words} is a tie", rows[alike], *advice)
+        return signs
+    mapped = _mapped_signs(values, outcomes)
+    signs = np.array([np.inf if sign is None else sign for sign in mapped])[code][rows]
+    for row in rows[np.isinf(signs)][:1].tolist():
+        raise InputError(
+            f"{table.place(row)}: the outcome {quoted(cells[row])} is not in ",
+            *(_Option("outcomes"), f", which has {listing(outcomes)}"),
+        )
+    return signs

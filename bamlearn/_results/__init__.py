@@ -1,0 +1,1 @@
+"""Findings as plain records, and their wording."""

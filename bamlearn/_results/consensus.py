@@ -1,0 +1,244 @@
+"""What a consensus model found, as plain data and in words."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from bamlearn._core.pickling import pickled_as
+from bamlearn._inference.consensus.fit import LEAST_STABILITY
+from bamlearn._results.exact import Explanation, _joined, counted
+from bamlearn._results.kinds import Kind
+from bamlearn._results.tables import aligned, wrapped
+
+#: A longer consensus is shown by its best and its worst.
+_MOST_PLACES, _BEST_SHOWN, _WORST_SHOWN = 20, 12, 3
+_MOST_RIVALS = 3
+#: With fewer voters, finding no attribute says little.
+_FEW_VOTERS = 50
+
+
+@pickled_as("Place")
+@dataclass(frozen=True)
+class Place:
+    """An alternative's `consensus` points, and its `average` points over the voters."""
+
+    alternative: Hashable
+    average: float
+    consensus: int
+
+
+@pickled_as("Divide")
+@dataclass(frozen=True)
+class Divide:
+    """An attribute: its `column` of ``has_``, who has it (best first) and the `share` who care.
+
+    `stability` is NaN if no refit ran. `kind` is the kind of voter who cares most, if one does.
+    """
+
+    column: int
+    name: str
+    holders: tuple[Hashable, ...]
+    points: int
+    share: float
+    stability: float
+    kind: Kind | None
+
+    @property
+    def is_weak(self) -> bool:
+        """Whether most refits did not find it again."""
+        return self.stability < LEAST_STABILITY
+
+
+@pickled_as("Findings")
+@dataclass(frozen=True)
+class Findings:
+    """The facts behind a summary. `places` is best first, and `divides` strongest first.
+
+    `rivals` trail the first alternative by less than two standard errors.
+    `explained` is the share of the strict comparisons that the points put in the right order.
+    `n_unstable` further attributes helped on held-out voters, but did not recur.
+    """
+
+    n_voters: int
+    places: tuple[Place, ...]
+    rivals: tuple[Hashable, ...]
+    divides: tuple[Divide, ...]
+    explained: float
+    slope: float
+    automatic: bool
+    n_refits: int
+    n_unstable: int
+    cut_short: bool
+    warnings: tuple[str, ...]
+
+    @property
+    def headline(self) -> str:
+        """Who leads, and how many attributes divide the voters."""
+        first, k = self.places[0], len(self.divides)
+        lead = f"{first.alternative} leads"
+        close = f", with {_joined(self.rivals)} close behind" if self.rivals else ""
+        level = [place.alternative for place in self.places if place.average == first.average]
+        if len(level) == len(self.places):
+            lead, close = "No alternative leads", ""
+        elif len(level) > 1:
+            lead, close = f"{_joined(level)} share the lead", ""
+        elif len(self.rivals) > _MOST_RIVALS:
+            close = f", with {len(self.rivals):,} others close behind"
+        among = f"{counted(len(self.places), 'alternative')}, for {counted(self.n_voters, 'voter')}"
+        divide = f" {counted(k, 'attribute')} divide{'s' * (k == 1)} the voters." if k else ""
+        return f"{lead} among {among}{close}.{divide}"
+
+    @property
+    def verdict(self) -> str:
+        """Why there are as many attributes as there are; empty if that was the user's choice."""
+        if not self.automatic:
+            return "" if self.divides else "No attribute was asked for."
+        if self.n_voters == 1:
+            return "There is one voter, so there is nothing for an attribute to divide."
+        if self.n_unstable:
+            found = "more attribute" if self.divides else "attribute"
+            return (
+                f"{'The voters differ further' if self.divides else 'The voters differ'}, but not "
+                f"along clear lines: {counted(self.n_unstable, found)} helped on held-out voters "
+                "without recurring on resampled ones."
+            )
+        if self.divides or self.cut_short:
+            return ""
+        if self.n_voters < _FEW_VOTERS:
+            return f"No attribute stands out, though {self.n_voters} voters are few to tell."
+        return "No attribute stands out from the noise."
+
+    @property
+    def notes(self) -> list[str]:
+        """How well the model fits, and what to be wary of."""
+        notes = [
+            f"The points put {self.explained:.0%} of the comparisons in the right order. "
+            f"A lead of one point is worth {self.slope:.2g} in log-odds."
+        ]
+        if self.cut_short:
+            notes.append("The fit was cut short; with more time it may find more, or better.")
+        return [*notes, *self.warnings]
+
+
+def _consensus_lines(findings: Findings, everything: bool) -> list[str]:
+    header = ["", "best first", "points"]
+    cells = [[*header, "= consensus", "+ attributes"] if findings.divides else header]
+    for number, p in enumerate(findings.places, 1):
+        parts = [f"{p.average:,.1f}", f"{p.consensus:,}", f"{p.average - p.consensus:,.1f}"]
+        cells.append(
+            [str(number), str(p.alternative), *(parts if findings.divides else parts[1:2])]
+        )
+    if not everything and len(findings.places) > _MOST_PLACES:
+        n_hidden = len(findings.places) - _BEST_SHOWN - _WORST_SHOWN
+        cells[1 + _BEST_SHOWN : -_WORST_SHOWN] = [["", f"... {n_hidden:,} more", "", "", ""]]
+    if not findings.divides:
+        return aligned(cells, "><>")
+    meaning = (
+        "These are the average voter's points. Everybody gives the consensus; those who care about "
+        "an attribute add its points to the alternatives that have it."
+    )
+    return [*aligned(cells, "><>>>"), "", *wrapped([meaning])]
+
+
+def stability_text(divide: Divide, n_refits: int) -> str:
+    """Write an attribute's stability for a table."""
+    if not n_refits:
+        return "unknown"
+    return f"{divide.stability:.0%}{' (weak)' if divide.is_weak else ''}"
+
+
+def kind_sentence(name: str, kind: Kind) -> str:
+    """Say which kind of voter cares more about an attribute."""
+    return (
+        f"Voters with {kind.condition} ({kind.n_voters:,} of them) care more about {name}: "
+        f"{kind.inside:.0%}, against {kind.outside:.0%} of the others"
+        f"{'' if kind.clear else ', which may be chance'}."
+    )
+
+
+def _divide_lines(findings: Findings, max_attributes: int | None) -> list[str]:
+    shown, n_refits = findings.divides[:max_attributes], findings.n_refits
+    cells = [["attribute", "points", "care", "stability", "who has it"]]
+    for d in shown:
+        who = _joined(d.holders) if max_attributes else ", ".join(map(str, d.holders))
+        cells.append([d.name, f"+{d.points:,}", f"{d.share:.0%}", stability_text(d, n_refits), who])
+    lines = aligned(cells, "<>><<")
+    if len(shown) < len(findings.divides):
+        lines.append(f"... and {len(findings.divides) - len(shown):,} more")
+    meaning = (
+        f"Stability is the share of {counted(n_refits, 'refit')} on resampled voters that found "
+        "the attribute again."
+        if n_refits
+        else "Stability is unknown, for lack of time or of voters to resample."
+    )
+    kinds = [kind_sentence(d.name, d.kind) for d in shown if d.kind is not None]
+    return [*lines, "", *wrapped([*kinds, meaning])]
+
+
+def summary_lines(findings: Findings, max_attributes: int | None) -> list[str]:
+    """Write the findings out; with `max_attributes` None, nothing is left out."""
+    lines = [*wrapped([findings.headline]), "", *_consensus_lines(findings, max_attributes is None)]
+    lines += ["", *(_divide_lines(findings, max_attributes) if findings.divides else [])]
+    return [*lines, *wrapped([findings.verdict, *findings.notes])]
+
+
+@pickled_as("PointsTerm")
+class PointsTerm(NamedTuple):
+    """The points that the consensus or one attribute gives to each of two alternatives."""
+
+    name: str
+    a: int
+    b: int
+
+
+@pickled_as("PointsExplanation")
+@dataclass(frozen=True)
+class PointsExplanation(Explanation):
+    """A voter's scores of two alternatives, as sums of points.
+
+    Attributes
+    ----------
+    voter, a, b, for_a, for_b, shared
+        As in `Explanation`.
+    terms : tuple
+        Rows of `name`, and the points of `a` and of `b`: the consensus, and then each attribute
+        that the voter cares about and that a or b has.
+    ignored : tuple
+        The attributes that only one of the two has, and that the voter does not care about.
+    probability : float
+        The chance that a is preferred, with the voter's cares averaged out, as in `predict_proba`.
+    """
+
+    terms: tuple[PointsTerm, ...]
+    ignored: tuple[Hashable, ...]
+    probability: float
+
+    @property
+    def margin(self) -> int:
+        """a's points less b's."""
+        return sum(term.a - term.b for term in self.terms)
+
+    @property
+    def _totals(self) -> tuple[int, int]:
+        return sum(term.a for term in self.terms), sum(term.b for term in self.terms)
+
+    @property
+    def _heading(self) -> str:
+        high, low = (self.a, self.b) if self.margin >= 0 else (self.b, self.a)
+        verdict = f"prefers {high} to {low}" if self.margin else f"scores {high} and {low} equally"
+        return f"Voter {self.voter} {verdict}, {max(self._totals)} points to {min(self._totals)}:"
+
+    @property
+    def _remarks(self) -> str:
+        high = self.a if self.margin >= 0 else self.b
+        chance = self.probability if self.margin >= 0 else 1 - self.probability
+        ignoring = f"They do not care about {_joined(self.ignored)}. " if self.ignored else ""
+        doubt = ", as it is unsure what they care about" if self.margin and chance < 0.5 else ""
+        return f"{ignoring}The chance that they choose {high} is {chance:.0%}{doubt}."
+
+    def __str__(self) -> str:
+        consensus, *attributes = self.terms
+        cells = [["", str(self.a), str(self.b)], [str(cell) for cell in consensus]]
+        cells += [[t.name, *(f"+{p}" if p else "" for p in (t.a, t.b))] for t in attributes]
+        cells.append(["total", *map(str, self._totals)])
+        return "\n".join([self._heading, *aligned(cells, "<>>"), *wrapped([self._remarks])])

@@ -1,0 +1,177 @@
+"""A fitted model in words and in tables."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from bamlearn._core import params
+from bamlearn._core.arrays import Array, run_starts
+from bamlearn._core.notebook import Shown
+from bamlearn._core.orders import Orders
+from bamlearn._core.pickling import pickled_as
+from bamlearn._core.stacks import Stacks
+
+_MAX_NAMED = 8
+_MAX_LEADERS = 5
+#: Stacks are read for their drift, and a few show it.
+_MAX_STACKS_SHOWN = 12
+
+
+def _joined(labels: Sequence[Any]) -> str:
+    names = [str(label) for label in labels[:_MAX_NAMED]]
+    if len(labels) > _MAX_NAMED:
+        names.append(f"{len(labels) - _MAX_NAMED:,} more")
+    return " and ".join([", ".join(names[:-1]), names[-1]]) if len(names) > 1 else "".join(names)
+
+
+def counted(n: float, noun: str) -> str:
+    """Return "1 voter" or "2 voters"."""
+    return f"{n:,} {noun}{'' if n == 1 else 's'}"
+
+
+@pickled_as("Explanation")
+@dataclass(frozen=True)
+class Explanation(Shown):
+    """Why a voter scores two alternatives as they do.
+
+    Attributes
+    ----------
+    voter, a, b : labels
+    for_a, for_b, shared : tuple
+        The attributes that the voter cares about and that only a, only b, or both have.
+    """
+
+    voter: Hashable
+    a: Hashable
+    b: Hashable
+    for_a: tuple[Hashable, ...]
+    for_b: tuple[Hashable, ...]
+    shared: tuple[Hashable, ...]
+
+    @property
+    def margin(self) -> int:
+        """a's score less b's."""
+        return len(self.for_a) - len(self.for_b)
+
+    def __str__(self) -> str:
+        sides = [(self.a, self.for_a), (self.b, self.for_b)]
+        (high, pro), (low, con) = sides if self.margin >= 0 else sides[::-1]
+        verdict = f"prefers {high} to {low}" if self.margin else f"scores {high} and {low} equally"
+        scores = f"{len(pro) + len(self.shared)} to {len(con) + len(self.shared)}"
+        for_high, for_low = (_joined(names) or "nothing" for names in (pro, con))
+        return (
+            f"Voter {self.voter} {verdict}, {scores}: of what they care about, "
+            f"{high} alone has {for_high}, and {low} alone has {for_low}."
+        )
+
+
+def holders(has: Array, alternatives: Array) -> str:
+    """Describe one attribute by who has it, or by who lacks it if that is shorter."""
+    if has.all() or not has.any():
+        return "all" if has.any() else "none"
+    if has.sum() > max(3, (~has).sum()):
+        return f"all but {_joined(list(alternatives[~has]))}"
+    return _joined(list(alternatives[has]))
+
+
+def net_wins(orders: Orders) -> Array:
+    """Return the weight of each alternative's comparisons won less those lost, with no pairs."""
+    order = np.repeat(np.arange(len(orders.owner)), np.diff(orders.offsets))
+    opens = run_starts(order, orders.levels)
+    tier, bounds = np.cumsum(opens) - 1, np.append(np.flatnonzero(opens), len(order))
+    above, below = (
+        bounds[tier] - orders.offsets[order],
+        orders.offsets[order + 1] - bounds[tier + 1],
+    )
+    weight = (orders.weight * orders.counts[orders.owner])[order]
+    return np.bincount(orders.items, weight * (below - above), len(orders.alternatives))
+
+
+def _leaders(fitted: Any) -> list[str]:
+    scores, measure = fitted._net_wins, "comparisons won less those lost"
+    if scores is None:
+        scores, measure = fitted._population_scores()[:-1], "mean score"
+    if len(scores) < 2 or np.ptp(scores) == 0:
+        return []
+    best = np.argsort(-scores, kind="stable")[:_MAX_LEADERS]
+    steps = ["", *(" = " if gap == 0 else " > " for gap in np.diff(scores[best]))]
+    order = "".join(f"{step}{label}" for step, label in zip(steps, fitted.alternatives_[best]))
+    more = ", ..." if len(scores) > len(best) else "."
+    return [f"In the lead, by {measure}: {order}{more}"]
+
+
+def _attribute_lines(fitted: Any, max_attributes: int | None) -> list[str]:
+    shown = np.argsort(-fitted.popularity_, kind="stable")[:max_attributes]
+    names = [str(name) for name in fitted.attribute_names_[shown]]
+    width = max(map(len, ["attribute", *names]))
+    lines = ["", f"{'attribute':<{width}}  cares  who has it"] if names else []
+    for name, j in zip(names, shown):
+        who = holders(fitted.has_[:, j], fitted.alternatives_)
+        lines.append(f"{name:<{width}}  {fitted.popularity_[j]:5.0%}  {who}")
+    if len(shown) < fitted.n_attributes_:
+        lines.append(f"... and {fitted.n_attributes_ - len(shown):,} more")
+    return lines
+
+
+def _stack_lines(fitted: Any, stacks: Stacks, max_attributes: int | None) -> list[str]:
+    most = None if max_attributes is None else min(max_attributes, _MAX_STACKS_SHOWN)
+    caring = fitted.popularity_[stacks.starts]
+    shown = np.argsort(-stacks.copies * caring, kind="stable")[:most]
+    lines = [
+        "",
+        f"The attributes form {counted(len(stacks.copies), 'stack')}; "
+        "the same voters care about all of a stack.",
+        "attributes  cares  who has most of them",
+    ]
+    for j in shown:
+        levels = stacks.levels[:, j]
+        best = np.argsort(-levels, kind="stable")[:3]
+        who = ", ".join(f"{fitted.alternatives_[a]} ({levels[a]:,})" for a in best if levels[a])
+        if (n_full := int((levels == levels.max()).sum())) > len(best):
+            who += f" and {n_full - len(best):,} more with as many"
+        lines.append(f"{stacks.copies[j]:10,}  {caring[j]:5.0%}  {who}")
+    if len(shown) < len(stacks.copies):
+        rest = stacks.n_attributes - int(stacks.copies[shown].sum())
+        lines.append(
+            f"... and {rest:,} more, in {counted(len(stacks.copies) - len(shown), 'stack')}"
+        )
+    return lines
+
+
+def headline(fitted: Any, status: str) -> list[str]:
+    """Return the lines that say how large a model is, what is proven, and who leads."""
+    return [
+        f"{counted(fitted.n_attributes_, 'attribute')} for "
+        f"{counted(int(fitted.counts_.sum()), 'voter')} and "
+        f"{counted(len(fitted.alternatives_), 'alternative')}.",
+        status,
+        f"Unexplained: {counted(len(fitted.violations_), 'comparison')}, "
+        f"of weight {fitted.violation_weight_:,.10g}."
+        if fitted.violations_
+        else "Every comparison is explained.",
+        *_leaders(fitted),
+    ]
+
+
+def summary(fitted: Any, status: str, max_attributes: int | None) -> str:
+    """Describe a fitted estimator."""
+    lines = headline(fitted, status)
+    if stacks := fitted._model()._stacked:
+        return "\n".join(lines + _stack_lines(fitted, stacks, max_attributes))
+    return "\n".join(lines + _attribute_lines(fitted, max_attributes))
+
+
+def frame(matrix: Array, labels: Array, names: Array, noun: str, library: str) -> Any:
+    """Label a matrix: by the index in pandas, and by a first column in polars."""
+    module = import_module(params.one_of("library", library, ("pandas", "polars")))
+    if library == "pandas":
+        index = module.Index(list(labels), name=noun, tupleize_cols=False)
+        return module.DataFrame(
+            matrix.copy(), index, module.Index(list(names), tupleize_cols=False)
+        )
+    plain = len(set(map(type, labels))) == 1 and not isinstance(labels[0], tuple)
+    first = module.Series(noun, list(labels), dtype=None if plain else module.Object)
+    return module.DataFrame([first, *(module.Series(str(n), c) for n, c in zip(names, matrix.T))])

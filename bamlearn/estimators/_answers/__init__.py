@@ -1,1 +1,0 @@
-"""What the Bayesian and the consensus model share: features, leaderboards and net effects."""

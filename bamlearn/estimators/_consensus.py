@@ -1,0 +1,290 @@
+"""A consensus that all voters share, and a few attributes that divide them."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import expit
+from sklearn.utils.validation import check_is_fitted
+
+from bamlearn._core import params
+from bamlearn._core.arrays import Array
+from bamlearn._core.budget import Budget
+from bamlearn._core.labels import label_array
+from bamlearn._core.orders import Orders
+from bamlearn._core.pickling import pickled_as
+from bamlearn._exact.bounds.certificate import Certificate
+from bamlearn._features.aligned import with_listed_labels
+from bamlearn._features.design import Design
+from bamlearn._features.labelled import LabelledFeatures
+from bamlearn._inference.consensus.evidence import Side
+from bamlearn._inference.consensus.fit import fit_consensus
+from bamlearn._inference.consensus.names import name_of, side_of
+from bamlearn._inference.consensus.pairs import count_violations, taking_part
+from bamlearn._inference.consensus.shuffles import aids_of
+from bamlearn._inference.leaderboard.pairs import n_people
+from bamlearn._results.consensus import (
+    Divide,
+    Findings,
+    Place,
+    PointsExplanation,
+    PointsTerm,
+    summary_lines,
+)
+from bamlearn._results.exact import _joined
+from bamlearn._results.kinds import Kind, kinds_of_voter
+from bamlearn._results.leaderboard import uncompared_note, unconnected_note
+from bamlearn.estimators._base import Rows
+from bamlearn.estimators._consensus_base import ConsensusEstimator
+from bamlearn.exceptions import InputError, _Parameter
+from bamlearn.profile import _as_profile
+
+#: Time grows with the square of the number of attributes, and so many are no longer "a few".
+_MOST_ATTRIBUTES = 32
+#: An explanation names a nameless attribute by its holders if they are no more than this.
+_HOLDERS_NAMED = 3
+
+
+def _design_of(features: LabelledFeatures | None, rows: Array) -> Design:
+    return Design(()) if features is None else Design.of(features.table.take(np.flatnonzero(rows)))
+
+
+@pickled_as("ConsensusAttributeModel")
+class ConsensusAttributeModel(ConsensusEstimator):
+    """Find what the voters agree on, and the few attributes that divide them.
+
+    A voter's score of an alternative is its consensus points, plus the points of each attribute
+    that it has and the voter cares about. The higher score is the likelier to be preferred, so
+    ties, contradictions and noise are all allowed for.
+
+    Parameters
+    ----------
+    n_attributes : int or "auto", default="auto"
+        From 0 to 32. "auto" keeps as many, up to 8, as help on held-out voters and recur on
+        resampled ones: none, if the voters differ only by noise.
+    item_features : data frame or mapping, optional
+        A table indexed by alternative. It names the attributes (``price <= 1.29``), and predicts
+        the alternatives in it that nobody has compared.
+    voter_features : data frame or mapping, optional
+        A table indexed by voter. It predicts the voters in it who have compared nothing, and the
+        summary says which kinds of voter care about what.
+    ties : {"equal", "ignore"}, default="equal"
+        Whether a tie counts as half a win and half a loss, or says nothing.
+    time_limit : float, optional
+        Seconds for the fit, which then ends with the best that it has. So does Ctrl-C.
+    n_jobs, random_state, verbose
+        As in `BooleanAttributeModel`. The refits run in parallel.
+
+    Attributes
+    ----------
+    consensus_ : ndarray of int, shape (alternatives,)
+        The points that every voter gives, from 0.
+    points_ : ndarray of int, shape (attributes,)
+        What each attribute adds for a voter who cares; the attributes that divide most come first.
+    has_ : ndarray of bool, shape (alternatives, attributes)
+        A set and its complement make the same model, and this is the smaller of the two.
+    cares_proba_ : ndarray of float, shape (voters, attributes)
+    cares_ : ndarray of bool, shape (voters, attributes)
+        Where `cares_proba_` is above a half. `utilities`, `explain` and `violations_` use these.
+    popularity_ : ndarray of float, shape (attributes,)
+        The share of voters who care.
+    stability_ : ndarray of float, shape (attributes,)
+        The share of nine refits, each on two thirds of the voters, that find the attribute or
+        nearly the same set again. NaN if there was no time for any, or only one voter.
+    slope_ : float
+        The log-odds that one point is worth. The other fitted attributes of
+        `BooleanAttributeModel` are there too; nothing is proven.
+
+    Examples
+    --------
+    >>> sweet, plain = ["cake", "donut", "eggs", "toast"], ["eggs", "toast", "cake", "donut"]
+    >>> model = ConsensusAttributeModel(random_state=0).fit([sweet] * 30 + [plain] * 20)
+    >>> model.n_attributes_, model.has_[:, 0].sum().item(), model.rank("a new voter")[0]
+    (1, 2, 'cake')
+    """
+
+    def __init__(
+        self,
+        n_attributes: int | str = "auto",
+        *,
+        item_features: Any = None,
+        voter_features: Any = None,
+        ties: str = "equal",
+        time_limit: float | None = None,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_attributes = n_attributes
+        self.item_features = item_features
+        self.voter_features = voter_features
+        self.ties = ties
+        self.time_limit = time_limit
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def _size(self) -> int | None:
+        if isinstance(self.n_attributes, str) and self.n_attributes == "auto":
+            return None
+        k = params.whole("n_attributes (unless 'auto')", self.n_attributes, 0)
+        if k > _MOST_ATTRIBUTES:
+            raise InputError(
+                _Parameter("n_attributes"),
+                f" is {k}, but the consensus model takes at most {_MOST_ATTRIBUTES}; "
+                "the Bayesian model takes more",
+            )
+        return k
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Fit on rankings or (voter, a, b) rows, as `BooleanAttributeModel.fit` does."""
+        budget, k = self._start_budget(), self._size()
+        orders = _as_profile(X, y, sample_weight)._orders
+        orders, items, voters = with_listed_labels(orders, self.item_features, self.voter_features)
+        compared, active = taking_part(orders, self.ties == "equal")
+        if not orders.weight.any():
+            raise InputError("the input is empty: all weights are zero")
+        if not compared.any():
+            raise InputError("the input is empty: it has no comparison to learn from")
+        with budget.catching_ctrl_c():
+            self.__dict__.pop("violations_", None)
+            self._remember(orders, items, voters)
+            self._item_design = _design_of(items, compared)
+            self._voter_design = _design_of(voters, active)
+            self._learn(orders, compared, k, budget)
+            self._check(orders)
+            self._attach_form(X, y, len(orders.owner))
+        return self
+
+    def _learn(self, orders: Orders, compared: Array, k: int | None, budget: Budget) -> None:
+        self._seed, table = budget.seed, self._known_attributes()
+        side = Side.blank(len(compared))
+        if table is not None:
+            side = side_of(table, self._item_design, compared)
+        evidence = self._evidence(orders, side)
+        aids = aids_of(orders, self.ties == "equal", evidence, budget.rng(18))
+        fit = fit_consensus(evidence, aids, k, budget)
+        self._names = (None,) * len(fit.stability)
+        if table is not None:
+            table = table.take(np.flatnonzero(compared))
+            self._names = tuple(name_of(table, members) for members in fit.model.has[compared].T)
+        fit = self._with_uncompared(fit, np.flatnonzero(~compared))
+        cares = fit.model.cares_after(evidence)
+        self.popularity_ = evidence.people @ cares / evidence.people.sum()
+        self.alternatives_ = label_array(orders.alternatives)
+        self.voters_, self.counts_ = label_array(orders.voters), orders.counts.copy()
+        self._keep(fit, cares)
+
+    def _check(self, orders: Orders) -> None:
+        """Check the model against the input, and claim no proof."""
+        counted = count_violations(orders, self.ties == "equal", self._model()._stacks)
+        self._n_violations, self.violation_weight_, self._missed_share = counted
+        self.lower_bound_, self.certificate_, self.optimal_ = 0, Certificate(), False
+        self.solver_, self.n_iter_, self.history_ = "consensus", 1, []
+
+    def explain(self, voter: Hashable, a: Hashable, b: Hashable) -> PointsExplanation:
+        """Return a voter's scores of two alternatives as sums of points. It prints as a table."""
+        check_is_fitted(self)
+        v = self._position(voter, self.voters_, "voter")
+        i, j = (self._position(x, self.alternatives_, "alternative") for x in (a, b))
+        if i == j:
+            raise InputError(f"{a!r} is compared with itself (a == b)")
+        cares, has_a, has_b, names = self.cares_[v], self.has_[i], self.has_[j], self._told_names()
+        terms = [PointsTerm("consensus", int(self.consensus_[i]), int(self.consensus_[j]))]
+        for n in np.flatnonzero(cares & (has_a | has_b)):
+            terms.append(PointsTerm(names[n], *(self.points_[n] * self.has_[[i, j], n]).tolist()))
+        masks = (has_a & ~has_b, has_b & ~has_a, has_a & has_b)
+        for_a, for_b, both = (tuple(self.attribute_names_[cares & mask]) for mask in masks)
+        ignored = tuple(names[~cares & (has_a != has_b)])
+        odds = self._decide(Rows(*(np.array([cell]) for cell in (v, i, j, i < j))))
+        chance = float(expit(odds[0]))
+        return PointsExplanation(voter, a, b, for_a, for_b, both, tuple(terms), ignored, chance)
+
+    def _told_names(self) -> Array:
+        """Return the attributes' names, each nameless one with its holders if they are few."""
+        return label_array(
+            f"{text} ({_joined(self.alternatives_[has])})"
+            if name is None and has.sum() <= _HOLDERS_NAMED
+            else text
+            for name, text, has in zip(self._names, self.attribute_names_, self.has_.T)
+        )
+
+    def _who_cares(self) -> list[Kind | None]:
+        """Find the kind of voter who cares most about each attribute, by comparisons alone."""
+        if self._voters is None or not self.n_attributes_:
+            return [None] * self.n_attributes_
+        # With the features' prior left in, the features would be tested against themselves.
+        assert self._orders is not None
+        evidence = self._evidence(self._orders, Side.blank(len(self.alternatives_)))
+        chances = self._fit.model.cares_after(replace(evidence, traits=0 * evidence.traits))
+        table, people = self._voters.table.take(np.arange(len(chances))), evidence.counts
+        found = kinds_of_voter(table, chances, people)
+        for j, kind in enumerate(found):
+            if kind is not None:
+                met = kind.condition.holds(table)
+                inside, outside = (
+                    float(np.average(self.cares_proba_[: len(met), j], weights=people * side))
+                    for side in (met, ~met)
+                )
+                found[j] = replace(kind, inside=inside, outside=outside)
+        return found
+
+    def _rivals(self, best: Array, n_voters: int) -> Array:
+        """Return those of `best` whose average trails the first's by under two standard errors."""
+        model, first, others = self._fit.model, best[0], best[1:]
+        scores, share = model.scores(self.popularity_), self.popularity_
+        differs = model.has[first] != model.has[others]
+        between_voters = differs @ (model.points**2 * share * (1 - share)) / n_voters
+        doubt = (model.doubt[first] + model.doubt[others]) / model.slope**2
+        return others[scores[first] - scores[others] < 2 * np.sqrt(between_voters + doubt)]
+
+    def _warnings(self, compared: Array) -> list[str]:
+        parts = self._parts()
+        uncompared = np.delete(self.alternatives_, np.flatnonzero(compared))
+        notes = [unconnected_note(parts)] if len(parts) > 1 else []
+        if len(uncompared):
+            notes.append(uncompared_note(tuple(uncompared), self._items is not None))
+        return notes
+
+    def _findings(self) -> Findings:
+        """Return the facts that the summary and the plot show."""
+        check_is_fitted(self)
+        assert self._orders is not None
+        compared = taking_part(self._orders, self.ties == "equal")[0]
+        average, labels = self._population_scores()[:-1], self.alternatives_
+        best, n_voters = np.argsort(-average, kind="stable"), n_people(self._orders)
+        places = (Place(labels[a], float(average[a]), int(self.consensus_[a])) for a in best)
+        divides = (
+            Divide(
+                column=j,
+                name=self.attribute_names_[j],
+                holders=tuple(labels[best[self.has_[best, j]]]),
+                points=int(self.points_[j]),
+                share=float(self.popularity_[j]),
+                stability=float(self.stability_[j]),
+                kind=kind,
+            )
+            for j, kind in enumerate(self._who_cares())
+        )
+        return Findings(
+            n_voters=n_voters,
+            places=tuple(places),
+            rivals=tuple(labels[self._rivals(best, n_voters)]),
+            divides=tuple(divides),
+            explained=1 - self._missed_share,
+            slope=self.slope_,
+            automatic=self._fit.automatic,
+            n_refits=self._fit.n_refits,
+            n_unstable=self._fit.n_unstable,
+            cut_short=self._fit.cut_short,
+            warnings=tuple(self._warnings(compared)),
+        )
+
+    def summary(self, max_attributes: int | None = 40) -> str:
+        """Say who leads, and for each attribute who has it, its points, who cares and how surely.
+
+        With `max_attributes` None, no attribute and no alternative is left out.
+        """
+        most = params.whole_or_none("max_attributes", max_attributes, 0)
+        return "\n".join([*summary_lines(self._findings(), most), *self._feature_lines(most)])

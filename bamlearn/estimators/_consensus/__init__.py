@@ -1,1 +1,0 @@
-"""The consensus model: its fit from labels, its predictions and its summary."""

@@ -1,0 +1,211 @@
+"""What a fitted consensus model can do: predict, transform, take in new labels and explain."""
+
+import copy
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from bamlearn._core.arrays import Array
+from bamlearn._core.budget import Budget
+from bamlearn._core.labels import codes_of, label_array, listing
+from bamlearn._core.near_labels import codes_with_warning
+from bamlearn._core.orders import Orders
+from bamlearn._core.table import as_list
+from bamlearn._features.design import Design
+from bamlearn._inference.consensus.evidence import Evidence, Side
+from bamlearn._inference.consensus.fit import Fit
+from bamlearn._inference.consensus.names import Name, has_by_name, name_texts
+from bamlearn._inference.consensus.pairs import evidence_of
+from bamlearn.estimators._base import Comparison, Rows
+from bamlearn.estimators._probabilistic import AnswersMixin
+from bamlearn.exceptions import InputError
+from bamlearn.model import Model
+from bamlearn.profile import Profile
+
+#: The random stream that samples the pairs of long rankings, in a fit and after it alike.
+_PAIRS_STREAM = 19
+#: What `decision_function` gives where the odds are even, signed by a fixed order.
+_EVEN = 1e-9
+
+
+def _is_label(cell: Any, known: set[Hashable]) -> bool:
+    """Tell a voter from a ranking. A tuple could be either, and is a voter if it is a known one."""
+    if isinstance(cell, tuple):
+        return all(isinstance(part, Hashable) for part in cell) and cell in known
+    return isinstance(cell, str | bytes) or not isinstance(cell, Iterable)
+
+
+class ConsensusEstimator(TransformerMixin, AnswersMixin):
+    """Prediction from a `Fit` and from each voter's chances of caring."""
+
+    _fit: Fit
+    _names: tuple[Name | None, ...]
+    _item_design: Design
+    _voter_design: Design
+    _n_violations: int
+    _seed: int
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = []
+        return tags
+
+    def _keep(self, fit: Fit, cares_proba: Array) -> None:
+        """Set the fitted attributes that follow from the model and the voters' cares."""
+        self._fit, self.cares_proba_, model = fit, cares_proba, fit.model
+        self.consensus_, self.points_, self.has_ = model.consensus, model.points, model.has
+        self.cares_, self.n_attributes_ = self.cares_proba_ > 0.5, len(model.points)
+        self.stability_, self.slope_ = fit.stability, model.slope
+        names = name_texts(self._names, model.has, self._known_attributes())
+        self.attribute_names_ = label_array(names)
+
+    def _traits(self, voters: Iterable[Hashable]) -> Array:
+        labels = tuple(voters)
+        if self._voters is None:
+            return np.zeros((len(labels), 0))
+        return self._voter_design.matrix(self._voters.of(labels).table)
+
+    def _evidence(self, orders: Orders, side: Side) -> Evidence:
+        rng = Budget(seed=self._seed).rng(_PAIRS_STREAM)
+        return evidence_of(orders, self.ties == "equal", self._traits(orders.voters), side, rng)
+
+    def _with_uncompared(self, fit: Fit, rows: Array) -> Fit:
+        """Predict the consensus and has of alternatives from their features."""
+        if self._items is None or not len(rows):
+            return fit
+        table = self._items.table.take(rows)
+        features, has = self._item_design.matrix(table), has_by_name(self._names, table)
+        return replace(fit, model=fit.model.with_uncompared(rows, features, has))
+
+    def _add_labels(self, n_items: int, n_voters: int) -> None:
+        m, n = len(self.alternatives_), len(self.voters_)
+        fit = self._with_uncompared(self._fit, np.arange(m - n_items, m))
+        new = fit.model.cares_before(self._traits(self.voters_[n - n_voters :]))
+        self._keep(fit, np.vstack([self.cares_proba_, new]))
+
+    def _model(self) -> Model:
+        return Model._of(self._fit.model.stacks(self.cares_))
+
+    def to_boolean(self) -> Model:
+        """Return the paper's model with the scores of `utilities`.
+
+        Its first ``consensus_.max()`` attributes spell the consensus, and everybody cares about
+        them. Then comes each attribute, repeated by its points.
+        """
+        check_is_fitted(self)
+        return self._model()
+
+    @cached_property
+    def violations_(self) -> list[Comparison]:  # type: ignore[override]
+        """The comparisons that the points leave unexplained. They are listed when first read."""
+        check_is_fitted(self)
+        assert self._orders is not None
+        c = self._orders.constraints(self.ties == "equal")
+        c = c.take(self._model()._violated(c))
+        sides = (self.alternatives_[c.winner], self.alternatives_[c.loser])
+        return list(map(Comparison, self.voters_[c.voter], *sides))
+
+    def _count_violations(self) -> int:
+        return self._n_violations
+
+    def _population_scores(self) -> Array:
+        means = self._fit.model.scores(self.popularity_)
+        return np.round(np.append(means, means.mean()), 10)
+
+    def _with_population(self) -> Array:
+        """Return `cares_proba_` with the row that an unseen voter's -1 finds."""
+        return np.vstack([self.cares_proba_, self.popularity_])
+
+    def _decide(self, rows: Rows) -> Array:
+        odds = self._fit.model.log_odds(self._with_population(), rows.voter, rows.a, rows.b)
+        return np.where(np.abs(odds) < _EVEN, np.where(rows.a_first, _EVEN, -_EVEN), odds)
+
+    def decision_function(self, X: Any) -> Array:
+        """Return the log-odds that a is preferred, for (voter, a, b) rows. It is never 0.
+
+        Its sign is that of the lead in `expected_utilities`, where the voter's cares are averaged
+        out. An unseen voter stands for the population, and an unseen alternative for an average
+        one.
+        """
+        return super().decision_function(X)
+
+    def expected_utilities(self) -> Array:
+        """Return each voter's points for each alternative, with their cares averaged out."""
+        check_is_fitted(self)
+        return self._fit.model.scores(self.cares_proba_)
+
+    def _cares_of(self, orders: Orders) -> Array:
+        evidence = self._evidence(orders, Side.blank(len(self.alternatives_)))
+        return self._fit.model.cares_after(evidence)
+
+    def infer_cares(self, rankings: Any, y: Any = None) -> Array:
+        """Return what new voters more likely than not care about, a row each, without a refit.
+
+        With `y`, the input is (voter, a, b) rows, and the voters come in sorted order.
+        """
+        return self._cares_of(self._over_fitted_alternatives(rankings, y)) > 0.5
+
+    def _voter_labels(self, X: Any) -> list[Any] | None:
+        """Return the labels in a list or a single column of voters, or None for other input."""
+        shape = getattr(X, "shape", ())
+        if shape[1:] == (1,):
+            return np.asarray(X, dtype=object).ravel().tolist()
+        if len(shape) > 1 or isinstance(X, Mapping | str) or not hasattr(X, "__len__"):
+            return None
+        cells, known = as_list(X), set(self.voters_)
+        return cells if all(_is_label(cell, known) for cell in cells) else None
+
+    def transform(self, X: Any) -> Array:
+        """Turn voters into their chances of caring about each attribute, as in `cares_proba_`.
+
+        Parameters
+        ----------
+        X : labels, rankings or (voter, a, b) rows
+            A list or a column of voters gives a row each, and an unseen one gets `popularity_`.
+            Rankings or a `Profile` give a row a voter, inferred from them without a refit. After
+            a fit on (voter, a, b) rows, each such row gives the row of its voter.
+        """
+        check_is_fitted(self)
+        labels = self._voter_labels(X)
+        if labels is not None:
+            return self._with_population()[codes_with_warning(labels, self.voters_, "voter")]
+        if self._takes_rows and not isinstance(X, Profile):
+            return self._with_population()[self._read_rows(X).voter]
+        return self._cares_of(self._over_fitted_alternatives(X, None))
+
+    def fit_transform(self, X: Any, y: Any = None, sample_weight: Any = None) -> Array:
+        """Fit, and transform the same input."""
+        return self.fit(X, y, sample_weight).transform(X)
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """Return the attributes' names."""
+        check_is_fitted(self)
+        return self.attribute_names_.copy()
+
+    def fold_in(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Return a copy that also knows new voters, from their rankings or rows, without a refit.
+
+        A voter whom only `voter_features` lists counts as new. Nothing else changes.
+        """
+        orders = self._over_fitted_alternatives(X, y, sample_weight)
+        labels, rows = label_array(orders.voters), codes_of(orders.voters, self.voters_)
+        known = np.isin(rows, self._all_entries()[:, 0])
+        if known.any():
+            raise InputError(
+                f"the model already has the voter {listing(labels[known])}; "
+                "give new voters new labels, as in a mapping from voter to ranking"
+            )
+        is_new, wider = rows < 0, copy.copy(self)
+        rows[is_new] = len(self.voters_) + np.arange(is_new.sum())
+        wider.voters_ = np.concatenate([self.voters_, labels[is_new]])
+        wider.counts_ = np.pad(self.counts_, (0, is_new.sum()))
+        cares = np.pad(self.cares_proba_, ((0, is_new.sum()), (0, 0)))
+        wider.counts_[rows], cares[rows] = orders.counts, self._cares_of(orders)
+        wider._keep(self._fit, cares)
+        wider._remember_more(orders)
+        return wider

@@ -1,0 +1,294 @@
+"""The questions that the probabilistic estimators answer: who leads, and what to offer whom."""
+
+import copy
+import warnings
+from collections.abc import Callable, Hashable
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import expit
+from sklearn.utils.validation import check_is_fitted
+
+from bamlearn._core import params
+from bamlearn._core.arrays import Array, ranges
+from bamlearn._core.labels import codes_of, label_array
+from bamlearn._core.near_labels import codes_with_warning
+from bamlearn._core.orders import Orders
+from bamlearn._features import Features
+from bamlearn._features.labelled import LabelledFeatures
+from bamlearn._inference.leaderboard.pairs import n_people, parts_of, votes_of
+from bamlearn._inference.leaderboard.standings import Standings, standings
+from bamlearn._inference.leaderboard.votes import Votes
+from bamlearn._results import leaderboard as boards
+from bamlearn._results.effects import NetEffects, net_effects, regression_of
+from bamlearn._results.kinds import Taste, taste_lines, tastes
+from bamlearn._results.leaderboard import Leaderboard
+from bamlearn.estimators._base import AttributeEstimator, Rows
+from bamlearn.exceptions import InputError, InputWarning, _Option
+
+_KEPT_NOTHING = "this model was fitted by an earlier bamlearn, which did not keep the comparisons"
+
+
+def _level(level: Any) -> float:
+    if not params.share("level", level):
+        raise InputError("level must be above 0, as in level=0.95")
+    return float(level)
+
+
+def _entries(orders: Orders, chosen: Array | bool = True) -> Array:
+    """Return a (voter, alternative) row for each entry of the chosen orders that have weight."""
+    kept = np.flatnonzero(chosen & (orders.weight > 0))
+    order, entry = ranges(orders.offsets[kept], orders.offsets[kept + 1])
+    return np.column_stack([orders.owner[kept][order], orders.items[entry]])
+
+
+def _sorted_by(decide: Callable[[Array, Array], Array], size: int, needed: int) -> Array:
+    """Sort ``range(size)`` by the signs of `decide`, at least as far as the first `needed`.
+
+    This is quicksort, with one call for all the comparisons of a level. Decisions may go round
+    in a circle; even then each alternative beats the next, and one that beats all comes first.
+    """
+    order, spans = np.arange(size), [(0, size)]
+    while spans := [(start, stop) for start, stop in spans if stop - start > 1 and start < needed]:
+        starts, stops = np.array(spans).T
+        span, place = ranges(starts, stops)
+        members, pivots = order[place], order[(starts + stops) // 2][span]
+        lead = np.where(members == pivots, 0, decide(members, pivots))
+        # Sorting by the lead also makes the middle of each part a good next pivot.
+        order[place] = members[np.lexsort((-lead, span))]
+        middles = starts + np.bincount(span, lead > 0).astype(np.int64)
+        spans = [*zip(starts, middles), *zip(middles + 1, stops)]
+    return order[:needed]
+
+
+class AnswersMixin(AttributeEstimator):
+    """Leaderboards, recommendations and features, for an estimator whose `_decide` is log-odds.
+
+    Its `fit` calls `_remember`, its `fold_in` calls `_remember_more`, and it has `_add_labels`.
+    """
+
+    item_features: Any
+    voter_features: Any
+
+    #: The comparisons of the fit. Models from before they were kept lack them.
+    _orders: Orders | None = None
+    #: A (voter, alternative) row for each entry of the voters who were folded in.
+    _folded: Array = np.zeros((0, 2), dtype=np.int64)
+    #: The features, with a row for each of `alternatives_` and of `voters_`.
+    _items: LabelledFeatures | None = None
+    _voters: LabelledFeatures | None = None
+
+    def _remember(
+        self, orders: Orders, items: LabelledFeatures | None, voters: LabelledFeatures | None
+    ) -> None:
+        """Keep what a fit was given, in the codes of `alternatives_` and `voters_`."""
+        self._orders, self._items, self._voters = orders, items, voters
+        self._folded = AnswersMixin._folded
+
+    def _remember_more(self, orders: Orders) -> None:
+        """Keep what voters have seen who were folded in, and are now among `voters_`."""
+        entries = _entries(orders)
+        entries[:, 0] = codes_of(orders.voters, self.voters_)[entries[:, 0]]
+        self._folded = np.vstack([self._folded, entries])
+        if self._voters is not None:
+            self._voters = self._voters.of(tuple(self.voters_))
+
+    def _all_entries(self) -> Array:
+        """Return a (voter, alternative) row for everything that a voter is known to have seen."""
+        fitted = [] if self._orders is None else [_entries(self._orders)]
+        return np.vstack([*fitted, self._folded])
+
+    def _seen_by(self, voter: int) -> Array:
+        """Return the alternatives that a voter is known to have ranked or compared."""
+        folded, orders = self._folded[self._folded[:, 0] == voter, 1], self._orders
+        fitted = folded if orders is None else _entries(orders, orders.owner == voter)[:, 1]
+        return np.union1d(fitted, folded)
+
+    def _add_labels(self, n_items: int, n_voters: int) -> None:
+        """Extend the fit to the last labels of `_items` and `_voters`, assigning new arrays."""
+        raise NotImplementedError
+
+    def _known_attributes(self) -> Features | None:
+        """Return what is known about each of `alternatives_`, if anything is."""
+        return None if self._items is None else self._items.table
+
+    def _standings_of_the_model(self) -> Standings:
+        """Estimate the leaderboard from the fitted voters, if their comparisons were not kept."""
+        raise InputError(f"{_KEPT_NOTHING}; fit it again for a leaderboard")
+
+    def _votes(self) -> Votes:
+        assert self._orders is not None
+        return votes_of(self._orders, len(self.alternatives_), self.ties == "equal")
+
+    def _parts(self) -> tuple[tuple[Hashable, ...], ...]:
+        """Return the groups of alternatives that comparisons connect, largest first."""
+        assert self._orders is not None
+        parts = parts_of(self._orders, self.ties == "equal")
+        return tuple(tuple(self.alternatives_[part]) for part in parts)
+
+    def leaderboard(self, level: float = 0.95) -> Leaderboard:
+        """Score each alternative by the chance that a random voter prefers it to a random other.
+
+        The scores are estimated from the comparisons of the fit, and from the alternatives'
+        features where those are few, so they do not depend on the seed. A tie counts half. The
+        more the voters differ, the less a busy voter's further comparisons count.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            The share of intervals that should hold the true score. They treat the voter, not
+            the pair, as the unit of sampling.
+
+        Returns
+        -------
+        Leaderboard
+            Rows of `alternative`, `score`, `low`, `high`, `best_rank` and `worst_rank`, best first.
+
+        Warns
+        -----
+        InputWarning
+            If parts of the data are not connected by any comparison.
+        """
+        check_is_fitted(self)
+        level, labels = _level(level), self.alternatives_
+        if self._orders is None:
+            note = (
+                f"Note that {_KEPT_NOTHING}. The scores are those of its fitted voters, and it "
+                "cannot say whether comparisons connect all the alternatives; fit it again."
+            )
+            found = self._standings_of_the_model()
+            return boards.leaderboard_of(found, labels, level, notes=(note,))
+
+        votes, known = self._votes(), self._known_attributes()
+        features = np.zeros((len(labels), 0)) if known is None else regression_of(votes, known)[1]
+        parts, uncompared = self._parts(), tuple(np.delete(labels, votes.compared))
+        notes = boards.sample_notes(self._orders)
+        if len(parts) > 1:
+            notes.append(boards.unconnected_note(parts))
+            warnings.warn(notes[-1], InputWarning, stacklevel=2)
+        if uncompared:
+            notes.append(boards.uncompared_note(uncompared, known is not None))
+        facts = {"parts": parts, "uncompared": uncompared, "notes": tuple(notes)}
+        return boards.leaderboard_of(standings(votes, features), labels, level, **facts)
+
+    def net_effects(self, level: float = 0.95) -> NetEffects:
+        """Estimate what each known attribute is worth to the voters, with the others held equal.
+
+        Like the leaderboard, the effects are estimated from the comparisons of the fit, with the
+        voter as the unit of sampling, and do not depend on the seed. An attribute and its
+        opposite are one row.
+
+        Returns
+        -------
+        NetEffects
+            Rows of `attribute`, `effect`, `low`, `high` and `separable`, the most liked first.
+        """
+        check_is_fitted(self)
+        known = self._known_attributes()
+        if known is None:
+            raise InputError(
+                "net effects need known attributes; fit with ", _Option("item_features")
+            )
+        if self._orders is None:
+            raise InputError(f"{_KEPT_NOTHING}; fit it again for net effects")
+        notes = boards.sample_notes(self._orders)
+        return net_effects(self._votes(), known, _level(level), notes)
+
+    def _tastes(self) -> list[Taste] | None:
+        """Find which kinds of voter care about what; None without features of the voters."""
+        if self._voters is None or self._orders is None:
+            return None
+        if n_people(self._orders) == 1:
+            return []
+        known = self._known_attributes()
+        return tastes(self._votes(), self._voters.table, known, self.alternatives_)
+
+    def _feature_lines(self, max_attributes: int | None = 40) -> list[str]:
+        """Return the parts of a summary that features add, each after an empty line."""
+        lines = []
+        if self._known_attributes() is not None:
+            lacking = [f"No net effects: {_KEPT_NOTHING}."]
+            kept = self._orders is not None
+            lines += ["", *(self.net_effects()._lines(max_attributes) if kept else lacking)]
+        if (found := self._tastes()) is not None:
+            lines += ["", *taste_lines(found)]
+        return lines
+
+    def predict_proba(self, X: Any) -> Array:
+        """Return the probabilities that b and that a is preferred, in the order of `classes_`."""
+        odds = self.decision_function(X)
+        return np.column_stack([expit(-odds), expit(odds)])
+
+    def _best_first(self, voter: int, needed: int) -> Array:
+        def decide(a: Array, b: Array) -> Array:
+            return self._decide(Rows(np.full(len(a), voter), a, b, a < b))
+
+        return _sorted_by(decide, len(self.alternatives_), needed)
+
+    def rank(self, voter: Hashable) -> list[Hashable]:
+        """Return the alternatives, best first, in the order that `predict` gives them.
+
+        Should its predictions go round in a circle, each alternative still beats the next. An
+        unseen voter stands for the population.
+        """
+        check_is_fitted(self)
+        code = int(codes_with_warning([voter], self.voters_, "voter")[0])
+        return list(self.alternatives_[self._best_first(code, len(self.alternatives_))])
+
+    def recommend(
+        self, voter: Hashable, n: int = 5, *, exclude_seen: bool = True
+    ) -> list[Hashable]:
+        """Return the first `n` alternatives of `rank`, or all if there are fewer.
+
+        Parameters
+        ----------
+        voter : label
+            An unseen voter gets the population's favourites.
+        n : int, default=5
+        exclude_seen : bool, default=True
+            Leave out the alternatives that the voter has ranked or compared.
+        """
+        check_is_fitted(self)
+        n = params.whole("n", n, 0)
+        code = int(codes_with_warning([voter], self.voters_, "voter")[0])
+        seen = self._seen_by(code) if exclude_seen else np.zeros(0)
+        if exclude_seen and self._orders is None and code >= 0 and not len(seen):
+            message = (
+                f"{_KEPT_NOTHING}, so it cannot leave out what {voter!r} has seen; fit it again"
+            )
+            warnings.warn(InputWarning(f"{message}, or give exclude_seen=False"), stacklevel=2)
+        best = self._best_first(code, n + len(seen))
+        return list(self.alternatives_[best[~np.isin(best, seen)][:n]])
+
+    def with_features(self, items: Any = None, voters: Any = None) -> Self:
+        """Return a copy that also knows the labels of these tables, without a refit.
+
+        Parameters
+        ----------
+        items, voters : data frame or mapping, optional
+            Tables with the columns of `item_features` and of `voter_features`. They may repeat
+            labels that the model has, if their features are unchanged.
+        """
+        check_is_fitted(self)
+        wider = copy.copy(self)
+        if items is not None:
+            wider._items = wider.item_features = _extended(self._items, items, "item_features")
+            wider.alternatives_ = label_array(wider._items.labels)
+        if voters is not None:
+            wider._voters = wider.voter_features = _extended(self._voters, voters, "voter_features")
+            wider.voters_ = label_array(wider._voters.labels)
+        n_items = len(wider.alternatives_) - len(self.alternatives_)
+        n_voters = len(wider.voters_) - len(self.voters_)
+        wider.counts_ = np.append(self.counts_, np.ones(n_voters, dtype=np.int64))
+        if self._net_wins is not None:
+            wider._net_wins = np.pad(self._net_wins, (0, n_items))
+        wider._add_labels(n_items, n_voters)
+        return wider
+
+
+def _extended(features: LabelledFeatures | None, more: Any, what: str) -> LabelledFeatures:
+    if features is None:
+        raise InputError(
+            "the model has not learned what such features mean; fit it with ", _Option(what)
+        )
+    return features.extended(more)

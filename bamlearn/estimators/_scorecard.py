@@ -1,0 +1,270 @@
+"""The `Scorecard` estimator."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.metadata_routing import UNUSED
+from sklearn.utils.validation import check_is_fitted
+
+from bamlearn._core import params
+from bamlearn._core.arrays import Array
+from bamlearn._core.budget import Budget
+from bamlearn._core.labels import label_array
+from bamlearn._core.notebook import ShownEstimator
+from bamlearn._core.parallel import one_blas_thread
+from bamlearn._core.pickling import pickled_as
+from bamlearn._core.stacks import Stacks
+from bamlearn._core.table import as_list, is_frame
+from bamlearn._features import Features, as_features
+from bamlearn._features.columns import cells_of
+from bamlearn._inference.scorecard import facts
+from bamlearn._inference.scorecard.card import Card, Settings
+from bamlearn._inference.scorecard.evidence import Scores
+from bamlearn._inference.scorecard.facts import Term
+from bamlearn._inference.scorecard.input import column_named, one_each, read_groups, read_scores
+from bamlearn._inference.scorecard.select import MOST_PAIRS, Training, assign_folds, fit_card
+from bamlearn._results.scorecard import PairExplanation, summary_lines
+from bamlearn.exceptions import InputError, _Message, _Parameter
+from bamlearn.model import Model
+
+HELD_OUT_SHARE = 0.25
+#: Near copies are looked for among this many items.
+_STAND_IN_ITEMS = 4_000
+
+
+class _CutShort(_Message, ConvergenceWarning):
+    """The time limit ended the search for a card."""
+
+
+def _split(items: Any, scores: Any, groups: Any) -> tuple[Any, Scores]:
+    """Read the scores and the groups. Those that are columns are taken out of the table."""
+    if scores is None:
+        raise InputError("Scorecard requires y to be passed, but the target y is None: give scores")
+    cells = cells_of(items)
+    n_items = len(next(iter(cells.values())))
+    if isinstance(scores, str):
+        scores = cells.pop(column_named(cells, scores, "scores"))
+    if isinstance(groups, str):
+        groups = cells.pop(column_named(cells, groups, "groups"))
+    _, group = read_groups(None if groups is None else one_each(groups, n_items, "groups"), n_items)
+    return cells, Scores(group, read_scores(one_each(scores, n_items, "scores")))
+
+
+def _as_table(item: Any) -> Any:
+    """Make a table of one row."""
+    if is_frame(item) or getattr(item, "ndim", 1) == 2:
+        return item
+    if isinstance(item, Mapping) or hasattr(item, "to_dict"):
+        return [dict(item)]
+    return [item._asdict() if hasattr(item, "_asdict") else as_list(item)]
+
+
+@pickled_as("Scorecard")
+class Scorecard(ShownEstimator, TransformerMixin, BaseEstimator):
+    """A few conditions with small integer points, whose sum orders items as their scores do.
+
+    It chooses its own thresholds and sets of categories, and stops adding terms when fidelity on
+    held-out items stops rising. A term worth p points is p copies of one Boolean attribute.
+
+    Parameters
+    ----------
+    max_terms : int, default=10
+    max_points : int, default=9
+        The most that one term is worth.
+    interactions : bool, default=True
+        Let a term join two conditions by "and" or "or", where that pays.
+    time_limit : float or None, default=10.0
+        Seconds to search. A search that this cuts short warns, and keeps the best card so far.
+    random_state : int, generator or None
+
+    Attributes
+    ----------
+    terms_ : list of Term
+        Largest first. It is empty if no condition does better than chance.
+    feature_importances_ : ndarray of shape (n_features_in_,)
+        Each column's share of the differences in points between compared items; exactly 0 for
+        one that no term reads.
+    effects_ : list of FeatureEffect
+        The points along each feature that is read, the most important first.
+    stand_ins_ : list of StandIn
+        Near copies of those features.
+    fidelity_ : float
+        The share of held-out pairs in the right order, a tie counting half, by cross-validation
+        over groups or items. NaN if there are too few.
+    fidelity_interval_ : (float, float)
+        A 95% interval for it.
+    fidelity_curve_ : ndarray
+        The held-out fidelity of cards of 0, 1, ... terms, before their last refinement.
+    train_fidelity_ : float
+        The same share, of all pairs of the fitted items.
+    optimal_ : bool
+        Whether the card orders every pair rightly, and it is proven that no card of fewer terms
+        does, among `n_conditions_` conditions and their opposites.
+    n_conditions_ : int
+        How many that proof could choose from: the card's own, their parts in twos, and single
+        conditions on every column. 0 if the card gets some pair wrong.
+    n_items_, n_groups_, n_features_in_ : int
+    feature_names_in_ : ndarray of str
+        If the columns have names.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> cameras = {"wifi": rng.integers(2, size=60), "price": rng.choice([0.79, 1.29, 2.29], 60)}
+    >>> scores = cameras["wifi"] + 10 * (cameras["price"] < 2)
+    >>> card = Scorecard(random_state=0).fit(cameras, scores)
+    >>> [(term.condition, term.points) for term in card.terms_]
+    [('price <= 1.29', 2), ('wifi', 1)]
+    """
+
+    # These are scikit-learn's X and y under other names, not metadata to route.
+    __metadata_request__fit: ClassVar = {"items": UNUSED, "scores": UNUSED}
+    __metadata_request__score: ClassVar = {"items": UNUSED, "scores": UNUSED}
+    __metadata_request__predict: ClassVar = {"items": UNUSED}
+    __metadata_request__transform: ClassVar = {"items": UNUSED}
+
+    def __init__(
+        self,
+        max_terms: int = 10,
+        *,
+        max_points: int = 9,
+        interactions: bool = True,
+        time_limit: float | None = 10.0,
+        random_state: Any = None,
+    ) -> None:
+        self.max_terms = max_terms
+        self.max_points = max_points
+        self.interactions = interactions
+        self.time_limit = time_limit
+        self.random_state = random_state
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.categorical = tags.input_tags.string = tags.input_tags.allow_nan = True
+        tags.target_tags.required = True
+        tags.transformer_tags.preserves_dtype = []
+        return tags
+
+    def _settings(self) -> Settings:
+        if not isinstance(self.interactions, bool | np.bool_):
+            raise InputError(f"interactions must be True or False, not {self.interactions!r}")
+        max_terms = params.whole("max_terms", self.max_terms, 1)
+        max_points = params.whole("max_points", self.max_points, 1)
+        return Settings(max_terms, max_points, bool(self.interactions))
+
+    def fit(self, items: Any, scores: Any, groups: Any = None) -> Self:
+        """Find the card.
+
+        Parameters
+        ----------
+        items : data frame, matrix, rows, or mapping of columns
+            Numbers, 0/1 flags, dates and categories, any of them missing.
+        scores : sequence of numbers, or a column's name
+            Higher is better. Only their order within a group counts.
+        groups : sequence of labels, or a column's name, optional
+            Such as the query of each item. Items of different groups are not compared.
+        """
+        cells, evidence = _split(items, scores, groups)
+        features = as_features(cells)
+        if not evidence.n_pairs:
+            raise InputError(
+                "no item scores higher than another of its group, so there is nothing to explain"
+                + (": there is only 1 sample" if len(features) == 1 else "")
+            )
+        seed = params.seed_of(self.random_state)
+        folds = assign_folds(evidence.groups, HELD_OUT_SHARE, np.random.default_rng(seed))
+        return self._fit(Training(features, evidence, folds, len(features)), features, seed)
+
+    @one_blas_thread()
+    def _fit(self, training: Training, table: Features, seed: int) -> Self:
+        """Fit on the columns of `training`, and describe the card on the real items' `table`."""
+        budget = Budget.start(params.seconds(self.time_limit), seed=seed)
+        fitted = fit_card(training, self._settings(), budget)
+        card, evidence, rng = fitted.card, training.real().evidence, budget.rng()
+        self.effects_ = facts.effects(card, table, evidence.pairs(MOST_PAIRS, rng))
+        sample = table.take(evidence.sample_rows(_STAND_IN_ITEMS, rng))
+        self.stand_ins_ = facts.stand_ins(card, sample, [e.feature for e in self.effects_])
+        self.fidelity_ = fitted.held_out.fidelity(fitted.held_out_scores)
+        self.fidelity_interval_ = facts.interval(fitted.held_out, fitted.held_out_scores)
+        self.fidelity_curve_ = fitted.curve
+        self.train_fidelity_ = evidence.fidelity(card.scores(table))
+        self.optimal_ = fitted.proof is not None and fitted.proof.proven
+        self.n_conditions_ = fitted.proof.n_conditions if fitted.proof else 0
+        self.n_items_, self.n_groups_ = len(table), len(np.unique(evidence.groups))
+        self._hold(card, card.met(table).mean(axis=1).tolist(), table.kinds, table.named)
+        if fitted.timed_out:
+            advice = "the search for a scorecard was cut short; raise ", _Parameter("time_limit")
+            warnings.warn(_CutShort(*advice), stacklevel=4)
+        return self
+
+    def _hold(self, card: Card, shares: list[float], kinds: dict[str, str], named: bool) -> None:
+        """Keep a card, and set the attributes that follow from it and from `effects_`."""
+        self._card, self._kinds = card, kinds
+        self.terms_ = [
+            Term(str(condition), points, condition.features, share)
+            for condition, points, share in zip(card.conditions, card.points.tolist(), shares)
+        ]
+        importance = {effect.feature: effect.importance for effect in self.effects_}
+        self.feature_importances_ = np.array([importance.get(name, 0.0) for name in kinds])
+        self.n_features_in_ = len(kinds)
+        self.__dict__.pop("feature_names_in_", None)
+        if named:
+            self.feature_names_in_ = label_array(kinds)
+
+    def _met(self, items: Any) -> Array:
+        """Return a row for each item and a column for each term."""
+        check_is_fitted(self)
+        return self._card.met(as_features(items, self._kinds, "Scorecard")).T
+
+    def predict(self, items: Any) -> Array:
+        """Return each item's points. Named columns are found by name, and others ignored."""
+        return self._met(items) @ self._card.points
+
+    def score(self, items: Any, scores: Any, groups: Any = None) -> float:
+        """Return the share of pairs in the right order, a tie in points counting half.
+
+        A pair is two items of one group whose scores differ. Without any, the share is NaN.
+        """
+        return _split(items, scores, groups)[1].fidelity(self.predict(items))
+
+    def transform(self, items: Any, /) -> Array:
+        """Return a Boolean column for each of `terms_`, as attributes for `BAMWithHas`."""
+        return self._met(items)
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """Return the terms' conditions."""
+        check_is_fitted(self)
+        if input_features is not None and len(input_features) != self.n_features_in_:
+            raise InputError(
+                f"input_features should have length equal to the {self.n_features_in_} features, "
+                f"not {len(input_features)}"
+            )
+        return label_array(term.condition for term in self.terms_)
+
+    def to_boolean(self, items: Any) -> Model:
+        """Return the card as a `Model` of one voter, with each term repeated by its points."""
+        levels, points = self._met(items) * self._card.points, self._card.points
+        return Model._of(Stacks(levels, np.ones((1, len(points)), dtype=bool), points))
+
+    def explain(self, item_a: Any, item_b: Any) -> PairExplanation:
+        """Return the terms that separate two items, each a row of features."""
+        rows = [self._met(_as_table(item)) for item in (item_a, item_b)]
+        if any(len(row) != 1 for row in rows):
+            raise InputError(
+                f"explain takes two single rows, not {len(rows[0])} and {len(rows[1])}"
+            )
+        (a,), (b,) = rows
+
+        def terms(marked: Array) -> tuple[Term, ...]:
+            return tuple(self.terms_[j] for j in np.flatnonzero(marked))
+
+        return PairExplanation(terms(a & ~b), terms(b & ~a), terms(a & b))
+
+    def summary(self) -> str:
+        """Return the card, its fidelity and the features' importances as text."""
+        check_is_fitted(self)
+        return "\n".join(summary_lines(self))

@@ -1,1 +1,0 @@
-"""Reading preferences, and saving and loading models. Use the names in `bamlearn`."""

@@ -9,14 +9,10 @@ from itertools import groupby
 from bamlearn._core.labels import listing
 from bamlearn._core.notebook import Shown
 from bamlearn._core.pickling import pickled_as
+from bamlearn._core.text import counted
 from bamlearn.exceptions import InputError, InputWarning, _Part
 
 _ROWS_SHOWN = 5
-
-
-def some(count: int, noun: str) -> str:
-    """Return "1 row" or "1,200 rows"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 @pickled_as("ColumnRole")
@@ -66,7 +62,7 @@ class ReadingNote:
     row_name: str = "row"
 
     def __str__(self) -> str:
-        size = f" {some(self.count, self.unit)}" if self.count else ""
+        size = f" {counted(self.count, self.unit)}" if self.count else ""
         name = self.row_name + "s" * (len(self.rows) > 1)
         where = f" ({name} {listing(self.rows, _ROWS_SHOWN)})" if self.rows else ""
         action = "assumed for" if size and self.action == "assumed" else self.action
@@ -110,11 +106,11 @@ class Reading(Shown):
             if note.action != "assumed":
                 key = note.unit, note.action
                 totals[key] = totals.get(key, 0) + note.count
-        changes = [f"{some(count, unit)} {action}" for (unit, action), count in totals.items()]
+        changes = [f"{counted(count, unit)} {action}" for (unit, action), count in totals.items()]
         if assumed := sum(note.action == "assumed" for note in self.notes):
-            changes.append(some(assumed, "assumption"))
+            changes.append(counted(assumed, "assumption"))
         what = f"{self.source} ({self.format})" if self.source else self.format
-        size = some(self.n_rows, "row")
+        size = counted(self.n_rows, "row")
         return f"Read {what} as {self.layout}: {size}{'; ' * bool(changes)}{', '.join(changes)}."
 
     def _column_lines(self, used: bool) -> Iterator[str]:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from bamlearn._core.pickling import pickled_as
+from bamlearn._core.text import aligned, counted, joined, wrapped
 from bamlearn._inference.consensus.fit import LEAST_STABILITY
-from bamlearn._results.exact import Explanation, _joined, counted
+from bamlearn._results.exact import Explanation
 from bamlearn._results.kinds import Kind
-from bamlearn._results.tables import aligned, wrapped
 
 #: A longer consensus is shown by its best and its worst.
 _MOST_PLACES, _BEST_SHOWN, _WORST_SHOWN = 20, 12, 3
@@ -76,12 +76,12 @@ class Findings:
         """Who leads, and how many attributes divide the voters."""
         first, k = self.places[0], len(self.divides)
         lead = f"{first.alternative} leads"
-        close = f", with {_joined(self.rivals)} close behind" if self.rivals else ""
+        close = f", with {joined(self.rivals)} close behind" if self.rivals else ""
         level = [place.alternative for place in self.places if place.average == first.average]
         if len(level) == len(self.places):
             lead, close = "No alternative leads", ""
         elif len(level) > 1:
-            lead, close = f"{_joined(level)} share the lead", ""
+            lead, close = f"{joined(level)} share the lead", ""
         elif len(self.rivals) > _MOST_RIVALS:
             close = f", with {len(self.rivals):,} others close behind"
         among = f"{counted(len(self.places), 'alternative')}, for {counted(self.n_voters, 'voter')}"
@@ -137,7 +137,7 @@ def _consensus_lines(findings: Findings, everything: bool) -> list[str]:
         "These are the average voter's points. Everybody gives the consensus; those who care about "
         "an attribute add its points to the alternatives that have it."
     )
-    return [*aligned(cells, "><>>>"), "", *wrapped([meaning])]
+    return [*aligned(cells, "><>>>"), "", *wrapped(meaning)]
 
 
 def stability_text(divide: Divide, n_refits: int) -> str:
@@ -160,7 +160,7 @@ def _divide_lines(findings: Findings, max_attributes: int | None) -> list[str]:
     shown, n_refits = findings.divides[:max_attributes], findings.n_refits
     cells = [["attribute", "points", "care", "stability", "who has it"]]
     for d in shown:
-        who = _joined(d.holders) if max_attributes else ", ".join(map(str, d.holders))
+        who = joined(d.holders) if max_attributes else ", ".join(map(str, d.holders))
         cells.append([d.name, f"+{d.points:,}", f"{d.share:.0%}", stability_text(d, n_refits), who])
     lines = aligned(cells, "<>><<")
     if len(shown) < len(findings.divides):
@@ -172,14 +172,14 @@ def _divide_lines(findings: Findings, max_attributes: int | None) -> list[str]:
         else "Stability is unknown, for lack of time or of voters to resample."
     )
     kinds = [kind_sentence(d.name, d.kind) for d in shown if d.kind is not None]
-    return [*lines, "", *wrapped([*kinds, meaning])]
+    return [*lines, "", *wrapped(*kinds, meaning)]
 
 
 def summary_lines(findings: Findings, max_attributes: int | None) -> list[str]:
     """Write the findings out; with `max_attributes` None, nothing is left out."""
-    lines = [*wrapped([findings.headline]), "", *_consensus_lines(findings, max_attributes is None)]
+    lines = [*wrapped(findings.headline), "", *_consensus_lines(findings, max_attributes is None)]
     lines += ["", *(_divide_lines(findings, max_attributes) if findings.divides else [])]
-    return [*lines, *wrapped([findings.verdict, *findings.notes])]
+    return [*lines, *wrapped(findings.verdict, *findings.notes)]
 
 
 @pickled_as("PointsTerm")
@@ -232,7 +232,7 @@ class PointsExplanation(Explanation):
     def _remarks(self) -> str:
         high = self.a if self.margin >= 0 else self.b
         chance = self.probability if self.margin >= 0 else 1 - self.probability
-        ignoring = f"They do not care about {_joined(self.ignored)}. " if self.ignored else ""
+        ignoring = f"They do not care about {joined(self.ignored)}. " if self.ignored else ""
         doubt = ", as it is unsure what they care about" if self.margin and chance < 0.5 else ""
         return f"{ignoring}The chance that they choose {high} is {chance:.0%}{doubt}."
 
@@ -241,4 +241,4 @@ class PointsExplanation(Explanation):
         cells = [["", str(self.a), str(self.b)], [str(cell) for cell in consensus]]
         cells += [[t.name, *(f"+{p}" if p else "" for p in (t.a, t.b))] for t in attributes]
         cells.append(["total", *map(str, self._totals)])
-        return "\n".join([self._heading, *aligned(cells, "<>>"), *wrapped([self._remarks])])
+        return "\n".join([self._heading, *aligned(cells, "<>>"), *wrapped(self._remarks)])

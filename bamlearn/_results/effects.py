@@ -8,11 +8,12 @@ import numpy as np
 
 from bamlearn._core.arrays import Array
 from bamlearn._core.pickling import pickled_as
+from bamlearn._core.text import aligned, wrapped
 from bamlearn._features import Column, Features
 from bamlearn._features.design import Design, Regressor
 from bamlearn._inference.leaderboard.contrasts import contrasts
 from bamlearn._inference.leaderboard.votes import Votes
-from bamlearn._results.tables import ResultTable, aligned, wrapped
+from bamlearn._results.tables import ResultTable
 
 _SECONDS_A_DAY = 86_400
 
@@ -77,7 +78,7 @@ class NetEffects(ResultTable[NetEffect]):
             "voters who prefer the one with it, less the share who prefer the other."
         )
         more = [f"... and {n_more:,} more"] if n_more else []
-        return [*aligned(cells, "<><<"), *more, "", *wrapped([meaning, *self.notes])]
+        return [*aligned(cells, "<><<"), *more, "", *wrapped(meaning, *self.notes)]
 
     def __repr__(self) -> str:
         return "\n".join(self._lines())

@@ -1,35 +1,21 @@
 """A fitted model in words and in tables."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 
-from bamlearn._core import params
 from bamlearn._core.arrays import Array, run_starts
 from bamlearn._core.notebook import Shown
 from bamlearn._core.orders import Orders
 from bamlearn._core.pickling import pickled_as
 from bamlearn._core.stacks import Stacks
+from bamlearn._core.text import counted, joined
 
-_MAX_NAMED = 8
 _MAX_LEADERS = 5
 #: Stacks are read for their drift, and a few show it.
 _MAX_STACKS_SHOWN = 12
-
-
-def _joined(labels: Sequence[Any]) -> str:
-    names = [str(label) for label in labels[:_MAX_NAMED]]
-    if len(labels) > _MAX_NAMED:
-        names.append(f"{len(labels) - _MAX_NAMED:,} more")
-    return " and ".join([", ".join(names[:-1]), names[-1]]) if len(names) > 1 else "".join(names)
-
-
-def counted(n: float, noun: str) -> str:
-    """Return "1 voter" or "2 voters"."""
-    return f"{n:,} {noun}{'' if n == 1 else 's'}"
 
 
 @pickled_as("Explanation")
@@ -61,7 +47,7 @@ class Explanation(Shown):
         (high, pro), (low, con) = sides if self.margin >= 0 else sides[::-1]
         verdict = f"prefers {high} to {low}" if self.margin else f"scores {high} and {low} equally"
         scores = f"{len(pro) + len(self.shared)} to {len(con) + len(self.shared)}"
-        for_high, for_low = (_joined(names) or "nothing" for names in (pro, con))
+        for_high, for_low = (joined(names) or "nothing" for names in (pro, con))
         return (
             f"Voter {self.voter} {verdict}, {scores}: of what they care about, "
             f"{high} alone has {for_high}, and {low} alone has {for_low}."
@@ -73,8 +59,8 @@ def holders(has: Array, alternatives: Array) -> str:
     if has.all() or not has.any():
         return "all" if has.any() else "none"
     if has.sum() > max(3, (~has).sum()):
-        return f"all but {_joined(list(alternatives[~has]))}"
-    return _joined(list(alternatives[has]))
+        return f"all but {joined(list(alternatives[~has]))}"
+    return joined(list(alternatives[has]))
 
 
 def net_wins(orders: Orders) -> Array:
@@ -162,16 +148,3 @@ def summary(fitted: Any, status: str, max_attributes: int | None) -> str:
     if stacks := fitted._model()._stacked:
         return "\n".join(lines + _stack_lines(fitted, stacks, max_attributes))
     return "\n".join(lines + _attribute_lines(fitted, max_attributes))
-
-
-def frame(matrix: Array, labels: Array, names: Array, noun: str, library: str) -> Any:
-    """Label a matrix: by the index in pandas, and by a first column in polars."""
-    module = import_module(params.one_of("library", library, ("pandas", "polars")))
-    if library == "pandas":
-        index = module.Index(list(labels), name=noun, tupleize_cols=False)
-        return module.DataFrame(
-            matrix.copy(), index, module.Index(list(names), tupleize_cols=False)
-        )
-    plain = len(set(map(type, labels))) == 1 and not isinstance(labels[0], tuple)
-    first = module.Series(noun, list(labels), dtype=None if plain else module.Object)
-    return module.DataFrame([first, *(module.Series(str(n), c) for n, c in zip(names, matrix.T))])

@@ -7,10 +7,10 @@ from scipy import special
 
 from bamlearn._core.arrays import Array
 from bamlearn._core.pickling import pickled_as
+from bamlearn._core.text import aligned
 from bamlearn._features import Condition, Features, candidates
 from bamlearn._inference.leaderboard.votes import Votes
 from bamlearn._results.effects import regression_of
-from bamlearn._results.tables import aligned
 
 #: The chance that features which mean nothing yield any clear finding at all.
 _FALSE_ALARM = 0.05

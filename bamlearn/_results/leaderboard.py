@@ -9,10 +9,10 @@ import numpy as np
 from bamlearn._core.arrays import Array
 from bamlearn._core.orders import Orders
 from bamlearn._core.pickling import pickled_as
+from bamlearn._core.text import aligned, counted, joined, wrapped
 from bamlearn._inference.leaderboard.pairs import n_people
 from bamlearn._inference.leaderboard.standings import Standings
-from bamlearn._results.exact import _joined, counted
-from bamlearn._results.tables import ResultTable, aligned, wrapped
+from bamlearn._results.tables import ResultTable
 
 #: With fewer voters, the reader is told why the intervals are wide.
 _FEW_VOTERS = 10
@@ -88,7 +88,7 @@ class Leaderboard(ResultTable[Standing]):
                 [str(place), str(row.alternative), score, f"{low} to {high}", ranks, remark]
             )
         meaning = "Score: the chance that a random voter prefers the alternative to a random other."
-        return "\n".join([*aligned(lines, "><><<<"), "", *wrapped([meaning, *self.notes])])
+        return "\n".join([*aligned(lines, "><><<<"), "", *wrapped(meaning, *self.notes)])
 
 
 def leaderboard_of(standings: Standings, labels: Array, level: float, **facts: Any) -> Leaderboard:
@@ -117,7 +117,7 @@ def sample_notes(orders: Orders) -> list[str]:
 
 def unconnected_note(parts: Sequence[Sequence[Hashable]]) -> str:
     """Say that scores from different parts cannot be compared."""
-    named = [f"({n}) {_joined(part)}" for n, part in enumerate(parts[:_MAX_PARTS_NAMED], 1)]
+    named = [f"({n}) {joined(part)}" for n, part in enumerate(parts[:_MAX_PARTS_NAMED], 1)]
     more = len(parts) - len(named)
     return (
         f"The alternatives fall into {len(parts):,} parts that are not connected by any "
@@ -130,6 +130,6 @@ def uncompared_note(labels: Sequence[Hashable], have_features: bool) -> str:
     """Say what the scores of alternatives without comparisons rest on."""
     basis = "is predicted from its features" if have_features else "is that of an average one"
     return (
-        f"No comparison includes {counted(len(labels), 'alternative')}: {_joined(labels)}. "
+        f"No comparison includes {counted(len(labels), 'alternative')}: {joined(labels)}. "
         f"The score of such an alternative {basis}."
     )

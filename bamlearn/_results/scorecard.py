@@ -1,39 +1,23 @@
 """A scorecard in words."""
 
 import math
-import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from bamlearn._core.notebook import Shown
 from bamlearn._core.pickling import pickled_as
+from bamlearn._core.text import LINE_WIDTH, counted, percent
 from bamlearn._inference.scorecard.facts import Term
 from bamlearn._inference.scorecard.select import GROUPS_TO_HOLD_OUT
-from bamlearn._results.exact import counted
 
 if TYPE_CHECKING:
     from bamlearn.estimators._scorecard import Scorecard
 
-WIDTH = 100
 #: Below this, a card gets more than one pair in five wrong.
 LOW_CARD_FIDELITY = 0.8
 _SHOWN_STAND_INS = 3
 _EXACT = "It orders every fitted pair rightly."
-
-
-def percent(share: float, digits: int = 0) -> str:
-    """Write a share, without rounding it to all or to nothing."""
-    text, step = f"{share:.{digits}%}", 10 ** -(digits + 2)
-    if 0 < share < 1 and float(text[:-1]) in (0, 100):
-        return f"<{step:.{digits}%}" if share < 0.5 else f">{1 - step:.{digits}%}"
-    return text
-
-
-def short(label: object, most: int = 32) -> str:
-    """Fit a label on a part of one line."""
-    text = " ".join(str(label).split())
-    return text if len(text) <= most else text[: most - 3] + "..."
 
 
 def listed(heading: str, parts: Sequence[str]) -> list[str]:
@@ -41,15 +25,10 @@ def listed(heading: str, parts: Sequence[str]) -> list[str]:
     lines = [heading]
     for i, part in enumerate(parts):
         word = part + ("," if i < len(parts) - 1 else ".")
-        if len(lines[-1]) + len(word) >= WIDTH:
+        if len(lines[-1]) + len(word) >= LINE_WIDTH:
             lines.append(" ")
         lines[-1] += " " + word
     return lines
-
-
-def wrapped(text: str) -> list[str]:
-    """Break a sentence into lines."""
-    return textwrap.wrap(text, WIDTH, subsequent_indent="  ", break_on_hyphens=False)
 
 
 def term_lines(terms: Sequence[Term]) -> list[str]:

@@ -1,34 +1,41 @@
-"""Rows of results as lines of text, and as data frames."""
+"""Results as rows, and as data frames."""
 
-import textwrap
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from importlib import import_module
 from typing import Any, ClassVar, Generic, TypeVar
 
 from bamlearn._core import params
+from bamlearn._core.arrays import Array
 from bamlearn._core.notebook import Shown
 
-_LINE_WIDTH = 100
 Row = TypeVar("Row", bound=tuple[Any, ...])
 
 
-def aligned(rows: Sequence[Sequence[str]], sides: str) -> list[str]:
-    """Line up columns, each to the left ("<") or the right (">"). A cell stays on one line."""
-    cells = [[" ".join(cell.splitlines()) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells)]
-    return [
-        "  ".join(f"{cell:{side}{width}}" for cell, side, width in zip(row, sides, widths)).rstrip()
-        for row in cells
-    ]
+def _frame_library(library: str) -> Any:
+    name = params.one_of("library", library, ("pandas", "polars"))
+    try:
+        return import_module(name)
+    except ImportError as error:
+        message = f"a {name} data frame needs {name}; install it with: pip install {name}"
+        raise ImportError(message, name=name) from error
 
 
-def wrapped(paragraphs: Iterable[str]) -> list[str]:
-    """Break sentences into lines."""
-    return [
-        line
-        for text in paragraphs
-        for line in textwrap.wrap(text, _LINE_WIDTH, break_on_hyphens=False)
-    ]
+def _series(module: Any, cells: Sequence[Any]) -> Any:
+    """Keep cells of mixed types, and tuples, as they are."""
+    is_plain = len(set(map(type, cells))) == 1 and not isinstance(cells[0], tuple)
+    objects = getattr(module, "Object", object)
+    return module.Series(list(cells), dtype=None if is_plain else objects)
+
+
+def frame(matrix: Array, labels: Array, names: Array, noun: str, library: str) -> Any:
+    """Label a matrix: by the index in pandas, and by a first column in polars."""
+    module = _frame_library(library)
+    if library == "pandas":
+        index = module.Index(list(labels), name=noun, tupleize_cols=False)
+        columns = module.Index(list(names), tupleize_cols=False)
+        return module.DataFrame(matrix.copy(), index, columns)
+    first = _series(module, list(labels)).alias(noun)
+    return module.DataFrame([first, *(module.Series(str(n), c) for n, c in zip(names, matrix.T))])
 
 
 class ResultTable(Shown, Generic[Row]):
@@ -48,10 +55,6 @@ class ResultTable(Shown, Generic[Row]):
 
     def to_frame(self, library: str = "pandas") -> Any:
         """Return a "pandas" or "polars" data frame, with a column for each field of a row."""
-        module = import_module(params.one_of("library", library, ("pandas", "polars")))
-        objects, columns = object if library == "pandas" else module.Object, {}
-        for j, name in enumerate(self._columns):
-            cells = [row[j] for row in self.rows]
-            plain = len(set(map(type, cells))) == 1 and not isinstance(cells[0], tuple)
-            columns[name] = module.Series(cells, dtype=None if plain else objects)
-        return module.DataFrame(columns)
+        module = _frame_library(library)
+        columns = {name: [getattr(row, name) for row in self.rows] for name in self._columns}
+        return module.DataFrame({name: _series(module, cells) for name, cells in columns.items()})

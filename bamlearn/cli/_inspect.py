@@ -5,7 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from bamlearn._core.labels import listing
-from bamlearn._core.reading import some
+from bamlearn._core.text import counted
 from bamlearn._read.overview import first_orders, in_words, sizes
 from bamlearn.cli._files import read_profile
 from bamlearn.cli._output import show
@@ -18,8 +18,9 @@ def run(options: Namespace) -> int:
     lines = [
         str(profile.reading),
         "",
-        f"Found {some(size['n_voters'], 'voter')}, {some(size['n_comparisons'], 'comparison')} "
-        f"and {some(size['n_ties'], 'tie')}, of {some(size['n_alternatives'], 'alternative')}:",
+        f"Found {counted(size['n_voters'], 'voter')}, "
+        f"{counted(size['n_comparisons'], 'comparison')} and {counted(size['n_ties'], 'tie')}, "
+        f"of {counted(size['n_alternatives'], 'alternative')}:",
         f"  {listing(profile.alternatives, 12)}",
         "",
         "The first preferences:",

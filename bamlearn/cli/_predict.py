@@ -9,9 +9,9 @@ import numpy as np
 from scipy.special import expit
 
 from bamlearn._core.labels import label_array
+from bamlearn._core.text import counted
 from bamlearn._persist.document import load_model
 from bamlearn._read_preferences import OpenFile, options_of
-from bamlearn._results.exact import counted
 from bamlearn.cli._explain import print_points
 from bamlearn.cli._files import container_of, in_labels_of, matched, table_options
 from bamlearn.cli._fit import model_facts

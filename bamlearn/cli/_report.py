@@ -7,9 +7,9 @@ from typing import Any
 
 from bamlearn._core import params
 from bamlearn._core.budget import Budget
+from bamlearn._core.text import joined
 from bamlearn._persist.document import FORMAT, load_model
 from bamlearn._persist.write import check_writable
-from bamlearn._results.exact import _joined
 from bamlearn.cli._explain import explanation_of
 from bamlearn.cli._files import in_labels_of, read_labelled_features, read_profile
 from bamlearn.cli._fit import _refuse
@@ -77,7 +77,7 @@ def _subject(options: Namespace, budget: Budget) -> tuple[Any, Profile | None]:
 def _title(options: Namespace) -> str | None:
     if options.title or not options.score or options.file == "-":
         return options.title
-    return f"What drives {_joined(options.score)} in {Path(options.file).name}"
+    return f"What drives {joined(options.score)} in {Path(options.file).name}"
 
 
 def run(options: Namespace) -> int:

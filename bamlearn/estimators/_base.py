@@ -29,6 +29,7 @@ from bamlearn._exact.outcome import Outcome
 from bamlearn._features.known import Known, default_names
 from bamlearn._read.rows import Layout, encode_triples, orders_of_rows, read_y, triples
 from bamlearn._results import exact as _report
+from bamlearn._results.tables import frame
 from bamlearn._solve import pose
 from bamlearn.exceptions import InputError, InputWarning
 from bamlearn.model import Model
@@ -364,14 +365,12 @@ class AttributeEstimator(ShownEstimator, ClassifierMixin, BaseEstimator):
     def has_frame(self, library: str = "pandas") -> Any:
         """Return `has_` as a labelled "pandas" or "polars" data frame."""
         check_is_fitted(self)
-        return _report.frame(
-            self.has_, self.alternatives_, self.attribute_names_, "alternative", library
-        )
+        return frame(self.has_, self.alternatives_, self.attribute_names_, "alternative", library)
 
     def cares_frame(self, library: str = "pandas") -> Any:
         """Return `cares_` as a labelled "pandas" or "polars" data frame."""
         check_is_fitted(self)
-        return _report.frame(self.cares_, self.voters_, self.attribute_names_, "voter", library)
+        return frame(self.cares_, self.voters_, self.attribute_names_, "voter", library)
 
     def _status(self) -> str:
         """Say in a sentence what is proven."""

@@ -9,9 +9,9 @@ from bamlearn._core import params
 from bamlearn._core.budget import Budget
 from bamlearn._core.orders import Orders
 from bamlearn._core.pickling import pickled_as
+from bamlearn._core.text import counted
 from bamlearn._exact.dispatch import Problem, tuned_for_prediction
 from bamlearn._exact.outcome import Outcome
-from bamlearn._results.exact import counted
 from bamlearn.estimators._exact import ExactEstimator
 from bamlearn.model import Model
 

@@ -14,6 +14,7 @@ from bamlearn._core.budget import Budget
 from bamlearn._core.labels import label_array
 from bamlearn._core.orders import Orders
 from bamlearn._core.pickling import pickled_as
+from bamlearn._core.text import joined
 from bamlearn._exact.bounds.certificate import Certificate
 from bamlearn._features.aligned import with_listed_labels
 from bamlearn._features.design import Design
@@ -32,7 +33,6 @@ from bamlearn._results.consensus import (
     PointsTerm,
     summary_lines,
 )
-from bamlearn._results.exact import _joined
 from bamlearn._results.kinds import Kind, kinds_of_voter
 from bamlearn._results.leaderboard import uncompared_note, unconnected_note
 from bamlearn.estimators._base import Rows
@@ -204,7 +204,7 @@ class ConsensusAttributeModel(ConsensusEstimator):
     def _told_names(self) -> Array:
         """Return the attributes' names, each nameless one with its holders if they are few."""
         return label_array(
-            f"{text} ({_joined(self.alternatives_[has])})"
+            f"{text} ({joined(self.alternatives_[has])})"
             if name is None and has.sum() <= _HOLDERS_NAMED
             else text
             for name, text, has in zip(self._names, self.attribute_names_, self.has_.T)

@@ -12,11 +12,11 @@ from bamlearn._core import params
 from bamlearn._core.budget import Budget
 from bamlearn._core.orders import Orders
 from bamlearn._core.solver_names import SOLVERS
+from bamlearn._core.text import counted
 from bamlearn._core.weights import reported_bound
 from bamlearn._exact.dispatch import Problem, conflict_of, solve_exactly, solve_tolerantly
 from bamlearn._exact.outcome import Outcome
 from bamlearn._features.known import Known
-from bamlearn._results.exact import counted
 from bamlearn._solve import pose
 from bamlearn.estimators._base import AttributeEstimator, Comparison
 from bamlearn.exceptions import (

@@ -7,16 +7,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bamlearn._results.exact import counted
+from bamlearn._core.text import counted, percent, short, wrapped
 from bamlearn._results.scorecard import (
     LOW_CARD_FIDELITY,
     held_out_fidelity,
     listed,
-    percent,
-    short,
     summary_lines,
     term_lines,
-    wrapped,
 )
 from bamlearn.estimators._scorecard import Scorecard
 from bamlearn.explain._cards import Cards
@@ -154,7 +151,7 @@ def unit_weights(found: "VoterExplanation") -> list[str]:
             f"No cares explains {len(found.unexplainable):,} of its {found.n_comparisons:,} "
             f"comparisons, such as {a} over {b}."
         )
-    return lines + [line for note in notes for line in wrapped(f"  {note}")]
+    return lines + [line for note in notes for line in wrapped(f"  {note}", indent="  ")]
 
 
 def cares(found: "RankerExplanation") -> list[str]:

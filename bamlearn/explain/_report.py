@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from bamlearn._core.notebook import Shown
 from bamlearn._core.pickling import pickled_as
-from bamlearn._results.exact import counted
+from bamlearn._core.text import counted
 from bamlearn.estimators._completion import BAMWithHas
 from bamlearn.estimators._scorecard import Scorecard
 from bamlearn.explain import _printout

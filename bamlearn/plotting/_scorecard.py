@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from bamlearn._core.labels import listing
 from bamlearn._core.pickling import pickled_as
-from bamlearn._results.scorecard import percent
+from bamlearn._core.text import percent
 from bamlearn.exceptions import InputError
 from bamlearn.explain import FeatureEffect, Scorecard, Term
 from bamlearn.plotting._axes import AS_TYPED, BLUE, ORANGE, axes, pyplot, shortened

@@ -11,8 +11,9 @@ from bamlearn._core.arrays import Array, run_starts
 from bamlearn._core.labels import codes_of
 from bamlearn._core.orders import Orders
 from bamlearn._core.stacks import Stacks
+from bamlearn._core.text import MAX_NAMED
 from bamlearn._features.known import default_names
-from bamlearn._results.exact import _MAX_NAMED, Explanation
+from bamlearn._results.explanations import Explanation
 from bamlearn.estimators._consensus import ConsensusAttributeModel
 
 #: The bytes of the page that the model may take, and that its alternatives may take of those.
@@ -135,7 +136,7 @@ def picker_of(estimator: Any, best_first: Array, orders: Orders | None) -> Picke
         "alternatives": list(map(str, labels[rows])),
         "matrices": matrices,
         "rankings": [] if orders is None else _rankings(orders, names[voters], labels[rows]),
-        "mostNamed": _MAX_NAMED,
+        "mostNamed": MAX_NAMED,
         **(_points(estimator) if "chances" in matrices else _copies(estimator, stacks)),
     }
     notes = []

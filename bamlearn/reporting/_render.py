@@ -10,12 +10,13 @@ import jinja2
 from markupsafe import Markup
 
 import bamlearn
+from bamlearn._core.text import counted, joined, percent, short
 from bamlearn._read.overview import first_orders, in_words, sizes
 from bamlearn._results.consensus import kind_sentence, stability_text
 from bamlearn._results.effects import NetEffect, NetEffects
-from bamlearn._results.exact import _joined, _stack_lines, counted, headline, holders
+from bamlearn._results.exact import _stack_lines, headline, holders
 from bamlearn._results.kinds import taste_lines
-from bamlearn._results.scorecard import fidelity_lines, percent, short, term_lines
+from bamlearn._results.scorecard import fidelity_lines, term_lines
 from bamlearn.reporting._preferences import name_of
 from bamlearn.reporting._sentences import few, rewarded
 
@@ -60,7 +61,7 @@ _FILTERS: dict[str, Any] = {
     "digest": _digest,
     "few": few,
     "grouped": "{:,}".format,
-    "joined": _joined,
+    "joined": joined,
     "label": _label,
     "largest_effects": _largest_effects,
     "percent": percent,

@@ -4,12 +4,12 @@ import math
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from bamlearn._core.text import counted, joined, percent, short
 from bamlearn._inference.scorecard.facts import FeatureEffect
 from bamlearn._results.consensus import _FEW_VOTERS, Findings
 from bamlearn._results.effects import NetEffects
-from bamlearn._results.exact import _joined, counted
 from bamlearn._results.leaderboard import Leaderboard
-from bamlearn._results.scorecard import LOW_CARD_FIDELITY, percent, short
+from bamlearn._results.scorecard import LOW_CARD_FIDELITY
 from bamlearn.estimators._scorecard import Scorecard
 from bamlearn.explain._findings import GroupFit, VoterDifference
 from bamlearn.reporting._held_out import HeldOut
@@ -34,8 +34,8 @@ def _name(label: Any) -> str:
 def few(labels: Sequence[Any]) -> str:
     """Name the first few labels, and count the others."""
     if len(labels) <= _MOST_NAMED + 1:
-        return _joined([_name(label) for label in labels])
-    return _joined([*map(_name, labels[:_MOST_NAMED]), f"{len(labels) - _MOST_NAMED:,} others"])
+        return joined([_name(label) for label in labels])
+    return joined([*map(_name, labels[:_MOST_NAMED]), f"{len(labels) - _MOST_NAMED:,} others"])
 
 
 def _told_apart(first: float, second: float) -> tuple[str, str]:
@@ -177,7 +177,7 @@ def rewards(card: Scorecard) -> Sentence:
     return Sentence(
         f"{who} rewards {first} most",
         f" ({percent(card.effects_[0].importance)} of the differences in points), "
-        f"followed by {_joined(others[:2])}.",
+        f"followed by {joined(others[:2])}.",
     )
 
 
@@ -239,7 +239,7 @@ def own_rewards(cards: Mapping[Hashable, Scorecard]) -> Sentence:
         f"{rewarded(card.effects_[0]) if card.effects_ else 'nothing'} for {_name(voter)}"
         for voter, card in cards.items()
     ]
-    return Sentence("What earns the most", f" is {_joined(parts)}.")
+    return Sentence("What earns the most", f" is {joined(parts)}.")
 
 
 def own_fidelity(cards: Mapping[Hashable, Scorecard], shared: Scorecard) -> Sentence:

@@ -1,7 +1,7 @@
 """The storage behind a profile: weak orders over integer codes."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from itertools import groupby
 
@@ -14,6 +14,44 @@ from bamlearn._core.limits import MAX_PAIRS, check_size
 from bamlearn._core.pickling import pickled_as
 from bamlearn._core.tiers import Tiers
 from bamlearn._core.weights import multiplied, whole_weights
+
+
+@pickled_as("Context")
+@dataclass(frozen=True, eq=False)
+class Context:
+    """What the input says of some orders besides who is preferred. None is "not known".
+
+    A value for each order:
+
+    - `choice`: orders that are the pairs of one choice task share a code, from 0.
+    - `prompt`: a code for the prompt or task, which several voters may share; -1 is none.
+    - `prompt_text`: its text.
+
+    A value for each entry of ``Orders.items``:
+
+    - `position`: where the alternative was shown, 0 being first or left. It is None where sides
+      mean nothing, as in winner and loser columns.
+    - `rating`: the rating as the voter gave it, with higher better.
+    - `text`: the answer that was judged.
+    - `columns`: by name, the describing columns that the alternative's label does not fix, such
+      as the fare of a bus. Each is floats with NaN for gaps, or objects with None.
+    """
+
+    choice: Array | None = None
+    prompt: Array | None = None
+    prompt_text: Array | None = None
+    position: Array | None = None
+    rating: Array | None = None
+    text: Array | None = None
+    columns: Mapping[str, Array] = field(default_factory=dict)
+
+    def take(self, orders: Array | slice, entries: Array | slice) -> "Context":
+        """Select the values of some orders and of some entries."""
+        rows = dict.fromkeys(("choice", "prompt", "prompt_text"), orders)
+        rows |= dict.fromkeys(("position", "rating", "text"), entries)
+        known = {name: values for name in rows if (values := getattr(self, name)) is not None}
+        columns = {name: values[entries] for name, values in self.columns.items()}
+        return Context(**{name: known[name][rows[name]] for name in known}, columns=columns)
 
 
 @pickled_as("Orders")
@@ -35,6 +73,7 @@ class Orders:
     items: Array
     levels: Array
     anonymous: bool = False
+    context: Context = Context()
 
     def pairs(self, ties: bool, adjacent: bool = False) -> tuple[Array, Array, Array, Array]:
         """Return the order, first item, second item and strictness of each implied pair.
@@ -103,6 +142,19 @@ class Orders:
         entries = (column[by_voter[by_item]].astype(np.int64) for column in (voter, items, height))
         return Tiers(len(self.voters), len(self.alternatives), *entries)
 
+    def take(self, chosen: Array) -> "Orders":
+        """Select orders by their positions. All labels stay."""
+        _, entries = ranges(self.offsets[chosen], self.offsets[chosen + 1])
+        return replace(
+            self,
+            owner=self.owner[chosen],
+            weight=self.weight[chosen],
+            offsets=offsets_of(np.diff(self.offsets)[chosen]),
+            items=self.items[entries],
+            levels=self.levels[entries],
+            context=self.context.take(chosen, entries),
+        )
+
     def expanded(self) -> "Orders":
         """Return the same orders with each counted ballot repeated, as voters 0, 1, ..."""
         if (self.counts == 1).all():
@@ -112,17 +164,8 @@ class Orders:
         check_size(int(self.counts.sum()), MAX_PAIRS, "expanded voters")
         first = offsets_of(self.counts)
         source, owner = ranges(first[self.owner], first[self.owner + 1])
-        _, entries = ranges(self.offsets[source], self.offsets[source + 1])
-        return replace(
-            self,
-            voters=tuple(range(first[-1])),
-            counts=np.ones(first[-1], dtype=np.int64),
-            owner=owner,
-            weight=self.weight[source],
-            offsets=offsets_of(np.diff(self.offsets)[source]),
-            items=self.items[entries],
-            levels=self.levels[entries],
-        )
+        voters, counts = tuple(range(first[-1])), np.ones(first[-1], dtype=np.int64)
+        return replace(self.take(source), owner=owner, voters=voters, counts=counts)
 
     def over(self, alternatives: tuple[Hashable, ...]) -> "Orders":
         """Recode the orders for other alternatives, leaving out those not among them."""
@@ -134,6 +177,7 @@ class Orders:
             offsets=offsets_of(kept)[self.offsets],
             items=items[kept],
             levels=self.levels[kept],
+            context=self.context.take(slice(None), kept),
         )
 
     def tiers(self, order: int) -> list[list[Hashable]]:
@@ -152,12 +196,20 @@ def orders_of_pairs(
     b: Array,
     sign: Array,
     weight: Array,
+    context: Context | None = None,
 ) -> Orders:
-    """Store comparisons: `sign` is 1 where a is preferred, -1 where b is, and 0 for a tie."""
+    """Store comparisons: `sign` is 1 where a is preferred, -1 where b is, and 0 for a tie.
+
+    The entries of `context` are those of all the a's, followed by those of all the b's.
+    """
     swap = (sign < 0) | ((sign == 0) & (a > b))
-    items = np.column_stack([np.where(swap, b, a), np.where(swap, a, b)]).ravel()
+    n, row = len(a), np.arange(len(a))
+    entries = np.column_stack([row + n * swap, row + n * ~swap]).ravel()
+    items = np.concatenate([a, b])[entries]
     levels = np.column_stack([np.zeros_like(a), sign != 0]).ravel()
     counts = np.ones(len(voters), dtype=np.int64)
+    context = Context() if context is None else context.take(slice(None), entries)
+    offsets = 2 * np.arange(n + 1)
     return Orders(
-        alternatives, voters, counts, voter, weight, 2 * np.arange(len(a) + 1), items, levels
+        alternatives, voters, counts, voter, weight, offsets, items, levels, False, context
     )

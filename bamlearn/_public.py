@@ -5,9 +5,8 @@ from bamlearn._core.pickling import reconstruct
 from bamlearn._exact.bounds.certificate import Certificate
 from bamlearn._persist.document import load_model, save_model
 from bamlearn._read_preferences import read_preferences
-from bamlearn._results.consensus import PointsExplanation
 from bamlearn._results.effects import NetEffect, NetEffects
-from bamlearn._results.exact import Explanation
+from bamlearn._results.explanations import Explanation, PointsExplanation
 from bamlearn._results.leaderboard import Leaderboard, Standing
 from bamlearn._solve import Solution, solve
 from bamlearn._verify import Verification, verify

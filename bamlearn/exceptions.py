@@ -42,10 +42,6 @@ class _Message(Exception):
         super().__init__(*(["".join(map(str, parts))] if worded or texts else parts))
         self._parts: tuple[_Part, ...] = parts
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        """Pickle the message as text, so that the pickle names no private class."""
-        return type(self), self.args, vars(self) | {"_parts": self.args}
-
 
 class InputError(_Message, ValueError):
     """Preferences, a table or a parameter cannot be used. The message says where and why."""

@@ -2,12 +2,10 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from bamlearn._core.pickling import pickled_as
 from bamlearn._core.text import aligned, counted, joined, wrapped
 from bamlearn._inference.consensus.fit import LEAST_STABILITY
-from bamlearn._results.exact import Explanation
 from bamlearn._results.kinds import Kind
 
 #: A longer consensus is shown by its best and its worst.
@@ -180,65 +178,3 @@ def summary_lines(findings: Findings, max_attributes: int | None) -> list[str]:
     lines = [*wrapped(findings.headline), "", *_consensus_lines(findings, max_attributes is None)]
     lines += ["", *(_divide_lines(findings, max_attributes) if findings.divides else [])]
     return [*lines, *wrapped(findings.verdict, *findings.notes)]
-
-
-@pickled_as("PointsTerm")
-class PointsTerm(NamedTuple):
-    """The points that the consensus or one attribute gives to each of two alternatives."""
-
-    name: str
-    a: int
-    b: int
-
-
-@pickled_as("PointsExplanation")
-@dataclass(frozen=True)
-class PointsExplanation(Explanation):
-    """A voter's scores of two alternatives, as sums of points.
-
-    Attributes
-    ----------
-    voter, a, b, for_a, for_b, shared
-        As in `Explanation`.
-    terms : tuple
-        Rows of `name`, and the points of `a` and of `b`: the consensus, and then each attribute
-        that the voter cares about and that a or b has.
-    ignored : tuple
-        The attributes that only one of the two has, and that the voter does not care about.
-    probability : float
-        The chance that a is preferred, with the voter's cares averaged out, as in `predict_proba`.
-    """
-
-    terms: tuple[PointsTerm, ...]
-    ignored: tuple[Hashable, ...]
-    probability: float
-
-    @property
-    def margin(self) -> int:
-        """a's points less b's."""
-        return sum(term.a - term.b for term in self.terms)
-
-    @property
-    def _totals(self) -> tuple[int, int]:
-        return sum(term.a for term in self.terms), sum(term.b for term in self.terms)
-
-    @property
-    def _heading(self) -> str:
-        high, low = (self.a, self.b) if self.margin >= 0 else (self.b, self.a)
-        verdict = f"prefers {high} to {low}" if self.margin else f"scores {high} and {low} equally"
-        return f"Voter {self.voter} {verdict}, {max(self._totals)} points to {min(self._totals)}:"
-
-    @property
-    def _remarks(self) -> str:
-        high = self.a if self.margin >= 0 else self.b
-        chance = self.probability if self.margin >= 0 else 1 - self.probability
-        ignoring = f"They do not care about {joined(self.ignored)}. " if self.ignored else ""
-        doubt = ", as it is unsure what they care about" if self.margin and chance < 0.5 else ""
-        return f"{ignoring}The chance that they choose {high} is {chance:.0%}{doubt}."
-
-    def __str__(self) -> str:
-        consensus, *attributes = self.terms
-        cells = [["", str(self.a), str(self.b)], [str(cell) for cell in consensus]]
-        cells += [[t.name, *(f"+{p}" if p else "" for p in (t.a, t.b))] for t in attributes]
-        cells.append(["total", *map(str, self._totals)])
-        return "\n".join([self._heading, *aligned(cells, "<>>"), *wrapped(self._remarks)])

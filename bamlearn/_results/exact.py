@@ -1,57 +1,17 @@
 """A fitted model in words and in tables."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from bamlearn._core.arrays import Array, run_starts
-from bamlearn._core.notebook import Shown
 from bamlearn._core.orders import Orders
-from bamlearn._core.pickling import pickled_as
 from bamlearn._core.stacks import Stacks
 from bamlearn._core.text import counted, joined
 
 _MAX_LEADERS = 5
 #: Stacks are read for their drift, and a few show it.
 _MAX_STACKS_SHOWN = 12
-
-
-@pickled_as("Explanation")
-@dataclass(frozen=True)
-class Explanation(Shown):
-    """Why a voter scores two alternatives as they do.
-
-    Attributes
-    ----------
-    voter, a, b : labels
-    for_a, for_b, shared : tuple
-        The attributes that the voter cares about and that only a, only b, or both have.
-    """
-
-    voter: Hashable
-    a: Hashable
-    b: Hashable
-    for_a: tuple[Hashable, ...]
-    for_b: tuple[Hashable, ...]
-    shared: tuple[Hashable, ...]
-
-    @property
-    def margin(self) -> int:
-        """a's score less b's."""
-        return len(self.for_a) - len(self.for_b)
-
-    def __str__(self) -> str:
-        sides = [(self.a, self.for_a), (self.b, self.for_b)]
-        (high, pro), (low, con) = sides if self.margin >= 0 else sides[::-1]
-        verdict = f"prefers {high} to {low}" if self.margin else f"scores {high} and {low} equally"
-        scores = f"{len(pro) + len(self.shared)} to {len(con) + len(self.shared)}"
-        for_high, for_low = (joined(names) or "nothing" for names in (pro, con))
-        return (
-            f"Voter {self.voter} {verdict}, {scores}: of what they care about, "
-            f"{high} alone has {for_high}, and {low} alone has {for_low}."
-        )
 
 
 def holders(has: Array, alternatives: Array) -> str:

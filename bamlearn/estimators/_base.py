@@ -1,7 +1,6 @@
-"""What every fitted estimator can do with its has and cares."""
+"""What every estimator of preferences shares: labels, rows to predict, scores and frames."""
 
 import inspect
-import time
 import warnings
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -16,6 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 from bamlearn._core import params
 from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
+from bamlearn._core.constraints import Constraints
 from bamlearn._core.labels import codes_of, label_array, listing
 from bamlearn._core.near_labels import codes_with_warning, likely_matches
 from bamlearn._core.notebook import ShownEstimator
@@ -24,19 +24,14 @@ from bamlearn._core.pickling import pickled_as
 from bamlearn._core.stacks import Stacks
 from bamlearn._core.table import Table
 from bamlearn._core.weights import nearest_float
-from bamlearn._exact.dispatch import Problem, solve_tolerantly
-from bamlearn._exact.outcome import Outcome
-from bamlearn._features.known import Known, default_names
+from bamlearn._features.known import default_names
 from bamlearn._read.rows import Layout, encode_triples, orders_of_rows, read_y, triples
-from bamlearn._results import exact as _report
+from bamlearn._results.explanations import Explanation
 from bamlearn._results.tables import frame
-from bamlearn._solve import pose
+from bamlearn.estimators._findings import summary_of
 from bamlearn.exceptions import InputError, InputWarning
 from bamlearn.model import Model
 from bamlearn.profile import Profile, _as_profile
-
-#: A model this small reads better as a plain list of attributes than as stacks of them.
-_MAX_WRITTEN_OUT = 64
 
 
 @pickled_as("Comparison")
@@ -64,12 +59,6 @@ class Rows:
     def unseen(self) -> Array:
         """Mark the rows with a label that the model does not have."""
         return (self.voter < 0) | (self.a < 0) | (self.b < 0)
-
-
-def _closed_history(budget: Budget) -> list[tuple[float, int, int]]:
-    """Return the recorded bounds, with the last ones again at the end of the fit."""
-    history, seconds = budget.shared.history, time.monotonic() - budget.shared.started
-    return [*history, (seconds, *history[-1][1:])] if history else []
 
 
 def with_mean_row(matrix: Array) -> Array:
@@ -113,38 +102,26 @@ class AttributeEstimator(ShownEstimator, ClassifierMixin, BaseEstimator):
     def has_(self) -> Array:
         """Which alternative has which attribute. A large model writes it out when first read."""
         check_is_fitted(self)
-        return Model._of(self._short).has
+        return self._model().has
 
     @cached_property
     def cares_(self) -> Array:
         """Which voter cares about which attribute. It is written out as `has_` is."""
         check_is_fitted(self)
-        return Model._of(self._short).cares
+        return self._model().cares
 
     def _count_violations(self) -> int:
         """Count the unexplained comparisons, which some estimators can do without listing them."""
         return len(self.violations_)
 
     def _model(self) -> Model:
-        """Return the fitted model, without writing out a short one."""
-        if "_short" not in vars(self):
-            return Model(self.has_, self.cares_)
-        model = Model._of(self._short)
-        written = {half: f"{half}_" for half in ("has", "cares") if f"{half}_" in vars(self)}
-        vars(model).update({half: vars(self)[name] for half, name in written.items()})
-        return model
+        """Return the fitted has and cares."""
+        return Model(self.has_, self.cares_)
 
     def _hold(self, stacks: Stacks) -> None:
-        """Keep a copy of a model: short if it is large, and otherwise as `has_` and `cares_`."""
-        for name in ("_short", "has_", "cares_"):
-            self.__dict__.pop(name, None)
+        """Keep a copy of a model as `has_` and `cares_`."""
+        self.has_, self.cares_ = stacks.expanded_has().copy(), stacks.expanded_cares().copy()
         self.n_attributes_ = stacks.n_attributes
-        if stacks.is_plain:
-            self.has_, self.cares_ = stacks.levels.astype(bool), stacks.cares.copy()
-        elif stacks.n_attributes <= _MAX_WRITTEN_OUT:
-            self.has_, self.cares_ = stacks.expanded_has(), stacks.expanded_cares()
-        else:
-            self._short = stacks
 
     @property
     def n_features_in_(self) -> int:
@@ -168,45 +145,30 @@ class AttributeEstimator(ShownEstimator, ClassifierMixin, BaseEstimator):
         )
         return budget if seed is None else replace(budget, seed=seed)
 
-    def _attach(
-        self,
-        orders: Orders,
-        problem: Problem,
-        outcome: Outcome,
-        names: Sequence[Hashable] | None,
-        y: Any,
-        budget: Budget,
-        X: Any = None,
-    ) -> Fraction:
-        """Set the fitted attributes, checking the model against the input `X` and `y`.
+    def _attach_labels(self, orders: Orders, budget: Budget) -> None:
+        """Note the voters and alternatives of a fit, and its seed."""
+        self.alternatives_ = label_array(orders.alternatives)
+        self.voters_, self.counts_ = label_array(orders.voters), orders.counts.copy()
+        self._seed = budget.seed
 
-        Return the violated weight, unrounded.
-        """
-        assert outcome.model is not None
-        model = outcome.model
-        violated = problem.violations(model).in_whole_units()
-        weight = violated.weight_of() * violated.unit
-        self.alternatives_, self.voters_ = (
-            label_array(orders.alternatives),
-            label_array(orders.voters),
-        )
-        self.attribute_names_ = label_array(names or default_names(model.n_attributes))
+    def _attach_model(self, model: Model, names: Sequence[Hashable] | None, people: Array) -> None:
+        """Keep a model, and the share of the voters' `people` who care about each attribute."""
         stacks = model._stacks
         self._hold(stacks)
-        self.counts_ = orders.counts.copy()
-        self.lower_bound_ = outcome.certificate.bound
-        self.certificate_ = outcome.certificate._renamed(orders.voters, orders.alternatives)
-        self.optimal_, self.solver_ = outcome.status == "optimal", outcome.solver
-        sides = (self.alternatives_[violated.winner], self.alternatives_[violated.loser])
-        self.violations_ = list(map(Comparison, self.voters_[violated.voter], *sides))
-        self.violation_weight_ = nearest_float(weight)
-        self.n_iter_, self.history_ = max(1, budget.shared.n_rounds), _closed_history(budget)
-        people = orders.counts * (problem.said.sizes > 0)
+        self.attribute_names_ = label_array(names or default_names(model.n_attributes))
         caring = np.einsum("v,vj->j", people, stacks.cares) / max(1, people.sum())
         self.popularity_ = np.repeat(caring, stacks.copies)
-        self._net_wins, self._seed = _report.net_wins(orders), budget.seed
-        self._attach_form(X, y, len(orders.owner))
+
+    def _attach_violations(self, violated: Constraints) -> Fraction:
+        """List the unexplained comparisons, and return their weight, unrounded."""
+        violated = violated.in_whole_units()
+        weight = violated.weight_of() * violated.unit
+        self.violations_, self.violation_weight_ = self._labelled(violated), nearest_float(weight)
         return weight
+
+    def _labelled(self, c: Constraints) -> list[Comparison]:
+        sides = (self.alternatives_[c.winner], self.alternatives_[c.loser])
+        return list(map(Comparison, self.voters_[c.voter], *sides))
 
     def _attach_form(self, X: Any, y: Any, n_rows: int) -> None:
         """Note the form of the input, which later input and the predictions follow."""
@@ -238,15 +200,6 @@ class AttributeEstimator(ShownEstimator, ClassifierMixin, BaseEstimator):
             return _as_profile(X, y, sample_weight)._orders
         return orders_of_rows(self._triples(X), y, sample_weight)
 
-    def _differences(self, rows: Rows) -> Array:
-        """Return ``cares[voter] * (has[a] - has[b])``, with means for unseen labels."""
-        return self._stack_differences(Stacks.plain(self.has_, self.cares_), rows)
-
-    def _stack_differences(self, stacks: Stacks, rows: Rows) -> Array:
-        levels, usual = with_mean_row(stacks.levels), self.popularity_[stacks.starts]
-        cares = np.where(rows.voter[:, None] < 0, usual, stacks.cares[rows.voter])
-        return cares * (levels[rows.a] - levels[rows.b])
-
     def _population_scores(self) -> Array:
         """Return each alternative's mean score, and last that of an average alternative."""
         stacks = self._model()._stacks
@@ -254,32 +207,12 @@ class AttributeEstimator(ShownEstimator, ClassifierMixin, BaseEstimator):
         return np.round(with_mean_row(means[:, None]), 10)[:, 0]
 
     def _decide(self, rows: Rows) -> Array:
-        model = self._model()
-        stacks = model._stacks
-        difference = model.margins(rows.voter, rows.a, rows.b).astype(float)
-        unseen = np.flatnonzero(rows.unseen)
-        for block in np.array_split(unseen, 1 + len(unseen) * len(stacks.copies) // 10**7):
-            part = Rows(rows.voter[block], rows.a[block], rows.b[block], rows.a_first[block])
-            difference[block] = np.round(self._stack_differences(stacks, part).sum(axis=1), 10)
-        scores = self._population_scores()
-        lead = scores[rows.a] - scores[rows.b]
-        fallback = np.where(lead == 0, np.where(rows.a_first, 1e-11, -1e-11), lead)
-        fraction = 0.49 * fallback / (1 + np.abs(fallback))
-        # An unseen label's score is fractional, and the fallback must not overturn it.
-        return difference + np.where(rows.unseen & (difference != 0), 0, fraction)
-
-    def decision_function(self, X: Any) -> Array:
-        """Return a's score less b's for (voter, a, b) rows, plus a fraction under one half.
-
-        The fraction comes from the population's mean scores and then from a fixed order, so
-        the result is never 0. An unseen voter stands for the population, and an unseen
-        alternative for an average one.
-        """
-        return self._decide(self._read_rows(X))
+        """Return a number for each row that is positive where a is preferred, and never 0."""
+        raise NotImplementedError
 
     def predict(self, X: Any) -> Array:
         """Predict (voter, a, b) rows, in the labels of `y` (1/0 after a fit on rankings)."""
-        first = self.decision_function(X) > 0
+        first = self._decide(self._read_rows(X)) > 0
         return self.classes_[first.astype(np.int64)]
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
@@ -320,7 +253,7 @@ class AttributeEstimator(ShownEstimator, ClassifierMixin, BaseEstimator):
             raise InputError(f"the model has no {what} {label!r}; {hint}")
         return position
 
-    def explain(self, voter: Hashable, a: Hashable, b: Hashable) -> _report.Explanation:
+    def explain(self, voter: Hashable, a: Hashable, b: Hashable) -> Explanation:
         """Return the attributes that speak for each side. Printed, it is a sentence."""
         check_is_fitted(self)
         stacks = self._model()._stacks
@@ -332,7 +265,7 @@ class AttributeEstimator(ShownEstimator, ClassifierMixin, BaseEstimator):
         has_a, has_b = stacks.expanded_has(np.array([i, j]))
         masks = (has_a & ~has_b, has_b & ~has_a, has_a & has_b)
         for_a, for_b, both = (tuple(self.attribute_names_[cares & mask]) for mask in masks)
-        return _report.Explanation(voter, a, b, for_a, for_b, both)
+        return Explanation(voter, a, b, for_a, for_b, both)
 
     def _over_fitted_alternatives(self, X: Any, y: Any, sample_weight: Any = None) -> Orders:
         orders = self._later_orders(X, y, sample_weight)
@@ -341,26 +274,6 @@ class AttributeEstimator(ShownEstimator, ClassifierMixin, BaseEstimator):
             message = f"the model has no alternative {listing(unseen)}, which is left out"
             warnings.warn(message, InputWarning, stacklevel=3)
         return orders.over(tuple(self.alternatives_))
-
-    def _complete(self, problem: Problem, orders: Orders, budget: Budget) -> Model:
-        """Complete the half that `problem` knows, for data other than the fitted."""
-        with budget.catching_ctrl_c():
-            outcome = solve_tolerantly(problem, "auto", budget)
-        assert outcome.model is not None
-        return outcome.model
-
-    def infer_cares(self, rankings: Any, y: Any = None) -> Array:
-        """Return the cares of new voters under the fitted `has_`, a row each, without a refit.
-
-        Each gets a smallest set among those that violate the least weight. With `y`, the
-        input is (voter, a, b) rows, and the voters come in sorted order.
-        """
-        orders = self._over_fitted_alternatives(rankings, y)
-        if not self.n_attributes_:
-            return np.zeros((len(orders.voters), 0), dtype=bool)
-        has = Known("has", orders.alternatives, tuple(self.attribute_names_), self.has_)
-        budget = self._start_budget(self._seed)
-        return self._complete(*pose(orders, self.ties, has=has), budget).cares
 
     def has_frame(self, library: str = "pandas") -> Any:
         """Return `has_` as a labelled "pandas" or "polars" data frame."""
@@ -372,11 +285,7 @@ class AttributeEstimator(ShownEstimator, ClassifierMixin, BaseEstimator):
         check_is_fitted(self)
         return frame(self.cares_, self.voters_, self.attribute_names_, "voter", library)
 
-    def _status(self) -> str:
-        """Say in a sentence what is proven."""
-        raise NotImplementedError
-
     def summary(self, max_attributes: int | None = 40) -> str:
-        """Describe the model: what is proven, who has each attribute, and what share cares."""
+        """Say in words what the model found. With `max_attributes` None, nothing is left out."""
         check_is_fitted(self)
-        return _report.summary(self, self._status(), max_attributes)
+        return summary_of(self, params.whole_or_none("max_attributes", max_attributes, 0))

@@ -18,7 +18,7 @@ from bamlearn._core.labels import codes_of, label_array, listing
 from bamlearn._core.limits import check_model_size
 from bamlearn._core.parallel import one_blas_thread, run_tasks
 from bamlearn._core.pickling import pickled_as
-from bamlearn._exact.outcome import Outcome
+from bamlearn._exact.dispatch import solve_tolerantly
 from bamlearn._features import Features
 from bamlearn._features.aligned import with_listed_labels
 from bamlearn._features.known import Known, read_known
@@ -39,8 +39,8 @@ from bamlearn._inference.bayesian.posterior import (
     run_chain,
 )
 from bamlearn._inference.leaderboard.standings import Standings, standings_of_draws
-from bamlearn._results import exact as _report
 from bamlearn._results.effects import features_of_has
+from bamlearn._results.exact import net_wins
 from bamlearn._solve import pose
 from bamlearn.estimators._base import Rows
 from bamlearn.estimators._probabilistic import AnswersMixin
@@ -193,7 +193,12 @@ class BayesianAttributeModel(AnswersMixin):
             predictive = predictive_of(samples, voter_rows, item_rows, encoding, voters, items)
             model = predictive.completed(representative(own, samples, best, given, budget), best)
             names = has.names if has else attribute_names(encoding, given.k)
-            self._attach(orders, problem, Outcome("feasible", "gibbs", model), names, y, budget, X)
+            self._attach_labels(orders, budget)
+            self._attach_model(model, names, orders.counts * (problem.said.sizes > 0))
+            self._attach_violations(problem.violations(model))
+            self._attach_form(X, y, len(orders.owner))
+            self._claim_no_proof("gibbs", max(1, budget.shared.n_rounds))
+            self._net_wins = net_wins(orders)
             self._remember(orders, items, voters)
             self._encoding = encoding
             self._keep(samples, best, voter_rows, item_rows)
@@ -239,14 +244,24 @@ class BayesianAttributeModel(AnswersMixin):
         odds = 2 * np.arctanh(lean / (len(self._samples) + 0.1))
         return np.where(np.abs(odds) < 1e-9, np.where(rows.a_first, 1e-9, -1e-9), odds)
 
-    def decision_function(self, X: Any) -> Array:
-        """Return the log-odds that a is preferred, for (voter, a, b) rows. It is never 0."""
-        return super().decision_function(X)
-
     def expected_utilities(self) -> Array:
         """Return each voter's posterior mean score of each alternative."""
         check_is_fitted(self)
         return self._predictive.mean_scores()
+
+    def infer_cares(self, rankings: Any, y: Any = None) -> Array:
+        """Return the cares of new voters under the fitted `has_`, a row each, without a refit.
+
+        Each gets a smallest set among those that violate the least weight. With `y`, the
+        input is (voter, a, b) rows, and the voters come in sorted order.
+        """
+        orders = self._over_fitted_alternatives(rankings, y)
+        has = Known("has", orders.alternatives, tuple(self.attribute_names_), self.has_)
+        problem, budget = pose(orders, self.ties, has=has)[0], self._start_budget(self._seed)
+        with budget.catching_ctrl_c():
+            model = solve_tolerantly(problem, "auto", budget).model
+        assert model is not None
+        return model.cares
 
     def fold_in(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Return a copy that also knows new voters, from their rankings or rows, without a refit.
@@ -292,19 +307,6 @@ class BayesianAttributeModel(AnswersMixin):
         if self.cares_proba_ is not None:
             return features_of_has(self.has_, self.attribute_names_)
         return super()._known_attributes()
-
-    def summary(self, max_attributes: int | None = 40) -> str:
-        """Describe the model and, if it has features, which kinds of voter care about what.
-
-        Known attributes are shown by their `net_effects`. The share who care about one means
-        little there, since it trades off against the share who care about its opposite.
-        """
-        check_is_fitted(self)
-        if self._known_attributes() is None:
-            opening = [super().summary(max_attributes)]
-        else:
-            opening = _report.headline(self, self._status())
-        return "\n".join(opening + self._feature_lines(max_attributes))
 
     def _standings_of_the_model(self) -> Standings:
         samples = self._samples

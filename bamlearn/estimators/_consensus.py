@@ -15,7 +15,6 @@ from bamlearn._core.labels import label_array
 from bamlearn._core.orders import Orders
 from bamlearn._core.pickling import pickled_as
 from bamlearn._core.text import joined
-from bamlearn._exact.bounds.certificate import Certificate
 from bamlearn._features.aligned import with_listed_labels
 from bamlearn._features.design import Design
 from bamlearn._features.labelled import LabelledFeatures
@@ -24,17 +23,8 @@ from bamlearn._inference.consensus.fit import fit_consensus
 from bamlearn._inference.consensus.names import name_of, side_of
 from bamlearn._inference.consensus.pairs import count_violations, taking_part
 from bamlearn._inference.consensus.shuffles import aids_of
-from bamlearn._inference.leaderboard.pairs import n_people
-from bamlearn._results.consensus import (
-    Divide,
-    Findings,
-    Place,
-    PointsExplanation,
-    PointsTerm,
-    summary_lines,
-)
+from bamlearn._results.explanations import PointsExplanation, PointsTerm
 from bamlearn._results.kinds import Kind, kinds_of_voter
-from bamlearn._results.leaderboard import uncompared_note, unconnected_note
 from bamlearn.estimators._base import Rows
 from bamlearn.estimators._consensus_base import ConsensusEstimator
 from bamlearn.exceptions import InputError, _Parameter
@@ -172,16 +162,14 @@ class ConsensusAttributeModel(ConsensusEstimator):
         fit = self._with_uncompared(fit, np.flatnonzero(~compared))
         cares = fit.model.cares_after(evidence)
         self.popularity_ = evidence.people @ cares / evidence.people.sum()
-        self.alternatives_ = label_array(orders.alternatives)
-        self.voters_, self.counts_ = label_array(orders.voters), orders.counts.copy()
+        self._attach_labels(orders, budget)
         self._keep(fit, cares)
 
     def _check(self, orders: Orders) -> None:
         """Check the model against the input, and claim no proof."""
         counted = count_violations(orders, self.ties == "equal", self._model()._stacks)
         self._n_violations, self.violation_weight_, self._missed_share = counted
-        self.lower_bound_, self.certificate_, self.optimal_ = 0, Certificate(), False
-        self.solver_, self.n_iter_, self.history_ = "consensus", 1, []
+        self._claim_no_proof("consensus", 1)
 
     def explain(self, voter: Hashable, a: Hashable, b: Hashable) -> PointsExplanation:
         """Return a voter's scores of two alternatives as sums of points. It prints as a table."""
@@ -229,62 +217,3 @@ class ConsensusAttributeModel(ConsensusEstimator):
                 )
                 found[j] = replace(kind, inside=inside, outside=outside)
         return found
-
-    def _rivals(self, best: Array, n_voters: int) -> Array:
-        """Return those of `best` whose average trails the first's by under two standard errors."""
-        model, first, others = self._fit.model, best[0], best[1:]
-        scores, share = model.scores(self.popularity_), self.popularity_
-        differs = model.has[first] != model.has[others]
-        between_voters = differs @ (model.points**2 * share * (1 - share)) / n_voters
-        doubt = (model.doubt[first] + model.doubt[others]) / model.slope**2
-        return others[scores[first] - scores[others] < 2 * np.sqrt(between_voters + doubt)]
-
-    def _warnings(self, compared: Array) -> list[str]:
-        parts = self._parts()
-        uncompared = np.delete(self.alternatives_, np.flatnonzero(compared))
-        notes = [unconnected_note(parts)] if len(parts) > 1 else []
-        if len(uncompared):
-            notes.append(uncompared_note(tuple(uncompared), self._items is not None))
-        return notes
-
-    def _findings(self) -> Findings:
-        """Return the facts that the summary and the plot show."""
-        check_is_fitted(self)
-        assert self._orders is not None
-        compared = taking_part(self._orders, self.ties == "equal")[0]
-        average, labels = self._population_scores()[:-1], self.alternatives_
-        best, n_voters = np.argsort(-average, kind="stable"), n_people(self._orders)
-        places = (Place(labels[a], float(average[a]), int(self.consensus_[a])) for a in best)
-        divides = (
-            Divide(
-                column=j,
-                name=self.attribute_names_[j],
-                holders=tuple(labels[best[self.has_[best, j]]]),
-                points=int(self.points_[j]),
-                share=float(self.popularity_[j]),
-                stability=float(self.stability_[j]),
-                kind=kind,
-            )
-            for j, kind in enumerate(self._who_cares())
-        )
-        return Findings(
-            n_voters=n_voters,
-            places=tuple(places),
-            rivals=tuple(labels[self._rivals(best, n_voters)]),
-            divides=tuple(divides),
-            explained=1 - self._missed_share,
-            slope=self.slope_,
-            automatic=self._fit.automatic,
-            n_refits=self._fit.n_refits,
-            n_unstable=self._fit.n_unstable,
-            cut_short=self._fit.cut_short,
-            warnings=tuple(self._warnings(compared)),
-        )
-
-    def summary(self, max_attributes: int | None = 40) -> str:
-        """Say who leads, and for each attribute who has it, its points, who cares and how surely.
-
-        With `max_attributes` None, no attribute and no alternative is left out.
-        """
-        most = params.whole_or_none("max_attributes", max_attributes, 0)
-        return "\n".join([*summary_lines(self._findings(), most), *self._feature_lines(most)])

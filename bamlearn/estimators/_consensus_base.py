@@ -106,9 +106,7 @@ class ConsensusEstimator(TransformerMixin, AnswersMixin):
         check_is_fitted(self)
         assert self._orders is not None
         c = self._orders.constraints(self.ties == "equal")
-        c = c.take(self._model()._violated(c))
-        sides = (self.alternatives_[c.winner], self.alternatives_[c.loser])
-        return list(map(Comparison, self.voters_[c.voter], *sides))
+        return self._labelled(c.take(self._model()._violated(c)))
 
     def _count_violations(self) -> int:
         return self._n_violations
@@ -124,15 +122,6 @@ class ConsensusEstimator(TransformerMixin, AnswersMixin):
     def _decide(self, rows: Rows) -> Array:
         odds = self._fit.model.log_odds(self._with_population(), rows.voter, rows.a, rows.b)
         return np.where(np.abs(odds) < _EVEN, np.where(rows.a_first, _EVEN, -_EVEN), odds)
-
-    def decision_function(self, X: Any) -> Array:
-        """Return the log-odds that a is preferred, for (voter, a, b) rows. It is never 0.
-
-        Its sign is that of the lead in `expected_utilities`, where the voter's cares are averaged
-        out. An unseen voter stands for the population, and an unseen alternative for an average
-        one.
-        """
-        return super().decision_function(X)
 
     def expected_utilities(self) -> Array:
         """Return each voter's points for each alternative, with their cares averaged out."""

@@ -1,24 +1,29 @@
-"""The fit that the three exact estimators share."""
+"""The fit and the predictions that the three exact estimators share."""
 
+import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, Self
 
+import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from bamlearn._core import params
+from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
 from bamlearn._core.orders import Orders
 from bamlearn._core.solver_names import SOLVERS
+from bamlearn._core.stacks import Stacks
 from bamlearn._core.text import counted
 from bamlearn._core.weights import reported_bound
 from bamlearn._exact.dispatch import Problem, conflict_of, solve_exactly, solve_tolerantly
 from bamlearn._exact.outcome import Outcome
 from bamlearn._features.known import Known
+from bamlearn._results.exact import net_wins
 from bamlearn._solve import pose
-from bamlearn.estimators._base import AttributeEstimator, Comparison
+from bamlearn.estimators._base import AttributeEstimator, Comparison, Rows, with_mean_row
 from bamlearn.exceptions import (
     NoModelError,
     ViolationWarning,
@@ -32,6 +37,16 @@ from bamlearn.profile import _as_profile
 
 _SHOWN_CONFLICT = 6
 _MINIMIZE = _Option("violations", "minimize")
+
+
+#: A model this small reads better as a plain list of attributes than as stacks of them.
+_MAX_WRITTEN_OUT = 64
+
+
+def _closed_history(budget: Budget) -> list[tuple[float, int, int]]:
+    """Return the recorded bounds, with the last ones again at the end of the fit."""
+    history, seconds = budget.shared.history, time.monotonic() - budget.shared.started
+    return [*history, (seconds, *history[-1][1:])] if history else []
 
 
 @contextmanager
@@ -69,6 +84,27 @@ class ExactEstimator(AttributeEstimator):
     solver: str
     violations: str
 
+    def _model(self) -> Model:
+        """Return the fitted model, without writing out a short one."""
+        if "_short" not in vars(self):
+            return Model(self.has_, self.cares_)
+        model = Model._of(self._short)
+        written = {half: f"{half}_" for half in ("has", "cares") if f"{half}_" in vars(self)}
+        vars(model).update({half: vars(self)[name] for half, name in written.items()})
+        return model
+
+    def _hold(self, stacks: Stacks) -> None:
+        """Keep a copy of a model: short if it is large, and otherwise as `has_` and `cares_`."""
+        for name in ("_short", "has_", "cares_"):
+            self.__dict__.pop(name, None)
+        self.n_attributes_ = stacks.n_attributes
+        if stacks.is_plain:
+            self.has_, self.cares_ = stacks.levels.astype(bool), stacks.cares.copy()
+        elif stacks.n_attributes <= _MAX_WRITTEN_OUT:
+            self.has_, self.cares_ = stacks.expanded_has(), stacks.expanded_cares()
+        else:
+            self._short = stacks
+
     def _question(self) -> tuple[int | None, Known | None, Known | None]:
         """Return the given size, has and cares."""
         raise NotImplementedError
@@ -95,6 +131,26 @@ class ExactEstimator(AttributeEstimator):
         asks_only_existence = problem.k is not None or problem.cares is not None
         return replace(outcome, status="optimal") if asks_only_existence else outcome
 
+    def _attach(
+        self,
+        orders: Orders,
+        problem: Problem,
+        outcome: Outcome,
+        names: Sequence[Hashable] | None,
+        budget: Budget,
+    ) -> None:
+        """Set the fitted attributes, checking the model against the input."""
+        assert outcome.model is not None
+        self._attach_labels(orders, budget)
+        self._attach_model(outcome.model, names, orders.counts * (problem.said.sizes > 0))
+        weight = self._attach_violations(problem.violations(outcome.model))
+        self.violation_bound_ = reported_bound(outcome.floor, weight)
+        self.lower_bound_ = outcome.certificate.bound
+        self.certificate_ = outcome.certificate._renamed(orders.voters, orders.alternatives)
+        self.optimal_, self.solver_ = outcome.status == "optimal", outcome.solver
+        self.n_iter_, self.history_ = max(1, budget.shared.n_rounds), _closed_history(budget)
+        self._net_wins = net_wins(orders)
+
     def _fit(self, X: Any, y: Any, sample_weight: Any, start: Model | None = None) -> Self:
         budget = self._start_budget()
         k, has, cares = self._question()
@@ -104,8 +160,8 @@ class ExactEstimator(AttributeEstimator):
             if outcome.model is not None:
                 known = has or cares
                 names = known.names if known else None
-                weight = self._attach(orders, problem, outcome, names, y, budget, X)
-                self.violation_bound_ = reported_bound(outcome.floor, weight)
+                self._attach(orders, problem, outcome, names, budget)
+                self._attach_form(X, y, len(orders.owner))
         if self.violations_:
             message = (
                 f"the model leaves {counted(len(self.violations_), 'comparison')} unexplained, "
@@ -134,6 +190,59 @@ class ExactEstimator(AttributeEstimator):
             One for each ranking or row; zero drops it.
         """
         return self._fit(X, y, sample_weight)
+
+    def _differences(self, rows: Rows) -> Array:
+        """Return ``cares[voter] * (has[a] - has[b])``, with means for unseen labels."""
+        return self._stack_differences(Stacks.plain(self.has_, self.cares_), rows)
+
+    def _stack_differences(self, stacks: Stacks, rows: Rows) -> Array:
+        levels, usual = with_mean_row(stacks.levels), self.popularity_[stacks.starts]
+        cares = np.where(rows.voter[:, None] < 0, usual, stacks.cares[rows.voter])
+        return cares * (levels[rows.a] - levels[rows.b])
+
+    def _decide(self, rows: Rows) -> Array:
+        model = self._model()
+        stacks = model._stacks
+        difference = model.margins(rows.voter, rows.a, rows.b).astype(float)
+        unseen = np.flatnonzero(rows.unseen)
+        for block in np.array_split(unseen, 1 + len(unseen) * len(stacks.copies) // 10**7):
+            part = Rows(rows.voter[block], rows.a[block], rows.b[block], rows.a_first[block])
+            difference[block] = np.round(self._stack_differences(stacks, part).sum(axis=1), 10)
+        scores = self._population_scores()
+        lead = scores[rows.a] - scores[rows.b]
+        fallback = np.where(lead == 0, np.where(rows.a_first, 1e-11, -1e-11), lead)
+        fraction = 0.49 * fallback / (1 + np.abs(fallback))
+        # An unseen label's score is fractional, and the fallback must not overturn it.
+        return difference + np.where(rows.unseen & (difference != 0), 0, fraction)
+
+    def decision_function(self, X: Any) -> Array:
+        """Return a's score less b's for (voter, a, b) rows, plus a fraction under one half.
+
+        The fraction comes from the population's mean scores and then from a fixed order, so
+        the result is never 0. An unseen voter stands for the population, and an unseen
+        alternative for an average one.
+        """
+        return self._decide(self._read_rows(X))
+
+    def _complete(self, problem: Problem, orders: Orders, budget: Budget) -> Model:
+        """Complete the half that `problem` knows, for data other than the fitted."""
+        with budget.catching_ctrl_c():
+            outcome = solve_tolerantly(problem, "auto", budget)
+        assert outcome.model is not None
+        return outcome.model
+
+    def infer_cares(self, rankings: Any, y: Any = None) -> Array:
+        """Return the cares of new voters under the fitted `has_`, a row each, without a refit.
+
+        Each gets a smallest set among those that violate the least weight. With `y`, the
+        input is (voter, a, b) rows, and the voters come in sorted order.
+        """
+        orders = self._over_fitted_alternatives(rankings, y)
+        if not self.n_attributes_:
+            return np.zeros((len(orders.voters), 0), dtype=bool)
+        has = Known("has", orders.alternatives, tuple(self.attribute_names_), self.has_)
+        budget = self._start_budget(self._seed)
+        return self._complete(*pose(orders, self.ties, has=has), budget).cares
 
     def _violation_status(self) -> str | None:
         if not self.violations_:

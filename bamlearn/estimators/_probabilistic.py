@@ -14,6 +14,7 @@ from bamlearn._core.arrays import Array, ranges
 from bamlearn._core.labels import codes_of, label_array
 from bamlearn._core.near_labels import codes_with_warning
 from bamlearn._core.orders import Orders
+from bamlearn._exact.bounds.certificate import Certificate
 from bamlearn._features import Features
 from bamlearn._features.labelled import LabelledFeatures
 from bamlearn._inference.leaderboard.pairs import n_people, parts_of, votes_of
@@ -21,7 +22,7 @@ from bamlearn._inference.leaderboard.standings import Standings, standings
 from bamlearn._inference.leaderboard.votes import Votes
 from bamlearn._results import leaderboard as boards
 from bamlearn._results.effects import NetEffects, net_effects, regression_of
-from bamlearn._results.kinds import Taste, taste_lines, tastes
+from bamlearn._results.kinds import Taste, tastes
 from bamlearn._results.leaderboard import Leaderboard
 from bamlearn.estimators._base import AttributeEstimator, Rows
 from bamlearn.exceptions import InputError, InputWarning, _Option
@@ -84,6 +85,12 @@ class AnswersMixin(AttributeEstimator):
         """Keep what a fit was given, in the codes of `alternatives_` and `voters_`."""
         self._orders, self._items, self._voters = orders, items, voters
         self._folded = AnswersMixin._folded
+
+    def _claim_no_proof(self, solver: str, n_iter: int) -> None:
+        """Set the released attributes that only an exact fit has anything to put in."""
+        self.lower_bound_, self.certificate_, self.optimal_ = 0, Certificate(), False
+        self.solver_, self.n_iter_ = solver, n_iter
+        self.history_: list[tuple[float, int, int]] = []
 
     def _remember_more(self, orders: Orders) -> None:
         """Keep what voters have seen who were folded in, and are now among `voters_`."""
@@ -203,16 +210,13 @@ class AnswersMixin(AttributeEstimator):
         known = self._known_attributes()
         return tastes(self._votes(), self._voters.table, known, self.alternatives_)
 
-    def _feature_lines(self, max_attributes: int | None = 40) -> list[str]:
-        """Return the parts of a summary that features add, each after an empty line."""
-        lines = []
-        if self._known_attributes() is not None:
-            lacking = [f"No net effects: {_KEPT_NOTHING}."]
-            kept = self._orders is not None
-            lines += ["", *(self.net_effects()._lines(max_attributes) if kept else lacking)]
-        if (found := self._tastes()) is not None:
-            lines += ["", *taste_lines(found)]
-        return lines
+    def decision_function(self, X: Any) -> Array:
+        """Return the log-odds that a is preferred, for (voter, a, b) rows. It is never 0.
+
+        The voter's cares are averaged out. An unseen voter stands for the population, and an
+        unseen alternative for an average one.
+        """
+        return self._decide(self._read_rows(X))
 
     def predict_proba(self, X: Any) -> Array:
         """Return the probabilities that b and that a is preferred, in the order of `classes_`."""

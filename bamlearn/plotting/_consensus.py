@@ -8,6 +8,7 @@ import numpy as np
 from bamlearn._core import params
 from bamlearn._core.pickling import pickled_as
 from bamlearn._results.consensus import Divide, Findings
+from bamlearn.estimators._findings import findings_of
 from bamlearn.exceptions import InputError
 from bamlearn.plotting._axes import AS_TYPED, BLUE, MAX_LABELS, ORANGE, PALE, axes, shortened
 
@@ -41,11 +42,11 @@ class ConsensusDisplay:
         cls, estimator: Any, *, max_alternatives: int | None = 40, ax: Any = None
     ) -> Self:
         """Plot a fitted `ConsensusAttributeModel`."""
-        if not hasattr(estimator, "_findings"):
+        if not hasattr(estimator, "to_boolean"):
             raise InputError(
                 f"a {type(estimator).__name__} has no consensus; fit a ConsensusAttributeModel"
             )
-        return cls(estimator._findings(), max_alternatives).plot(ax)
+        return cls(findings_of(estimator), max_alternatives).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw on `ax`, or on a new figure."""

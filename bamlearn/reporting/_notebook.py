@@ -5,7 +5,7 @@ from typing import Any
 from bamlearn._core.budget import Budget
 from bamlearn._core.reading import Reading
 from bamlearn._results.effects import NetEffects
-from bamlearn._results.exact import Explanation
+from bamlearn._results.explanations import Explanation
 from bamlearn._results.leaderboard import Leaderboard
 from bamlearn._results.scorecard import PairExplanation
 from bamlearn.estimators._base import AttributeEstimator

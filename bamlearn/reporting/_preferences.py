@@ -20,6 +20,7 @@ from bamlearn.estimators._bayesian import BayesianAttributeModel
 from bamlearn.estimators._completion import BAMWithCares
 from bamlearn.estimators._consensus import ConsensusAttributeModel
 from bamlearn.estimators._exact import ExactEstimator, quiet_fits
+from bamlearn.estimators._findings import findings_of
 from bamlearn.estimators._probabilistic import AnswersMixin
 from bamlearn.exceptions import InputWarning, NoModelError, SizeLimitError
 from bamlearn.profile import Profile
@@ -109,7 +110,7 @@ class PreferencePage:
         """Add what a consensus or Bayesian model has to say, unless another has said it."""
         if isinstance(model, ConsensusAttributeModel):
             with self.attempting(DIVISIONS):
-                self.consensus, self.findings = model, model._findings()
+                self.consensus, self.findings = model, findings_of(model)
         if self.board is None:
             with self.attempting(ANSWERS):
                 self.board, self.tastes = model.leaderboard(), model._tastes()

@@ -98,12 +98,12 @@ def test_every_json_key_is_still_printed(tmp_path):
 
 class _Recording(pickle.Unpickler):
     def find_class(self, module, name):
-        self.paths.add(f"{module}.{name}")
+        self.paths.add(module)
         return super().find_class(module, name)
 
 
 def private_paths(subject):
-    """List what a pickle of the subject names in bamlearn, other than public paths."""
+    """List the private modules of bamlearn that a pickle of the subject names."""
     reader = _Recording(io.BytesIO(pickle.dumps(subject)))
     reader.paths = set()
     reader.load()

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 
 from bamlearn import Leaderboard, Standing
+from bamlearn.estimators._findings import findings_of
 from bamlearn.reporting import _sentences
 from bamlearn.reporting._held_out import Accuracy, HeldOut
 
@@ -49,7 +50,7 @@ def test_a_gain_is_claimed_only_beyond_its_margin(gain, margin, claim):
     ("stability", "claim"), [(1, "voters divide over"), (0.2, "may divide"), (math.nan, "may")]
 )
 def test_a_division_is_claimed_only_if_it_recurs(consensus, stability, claim):
-    findings = consensus._findings()
+    findings = findings_of(consensus)
     divides = tuple(replace(divide, stability=stability) for divide in findings.divides)
     sentence = _sentences.division(replace(findings, divides=divides), [False] * 2)
     assert claim in sentence.claim and divides[0].holders[0] in sentence.claim

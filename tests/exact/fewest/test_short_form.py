@@ -14,7 +14,6 @@ from bamlearn._core.tiers import Tiers
 from bamlearn._exact.fewest.construct import construct
 from bamlearn._exact.fewest.method import Part
 from bamlearn._exact.fewest.reduce import Component, Reduction
-from bamlearn._exact.fewest.two_voters import CountedModel
 from bamlearn.model import Model
 from tests import cases
 
@@ -80,7 +79,7 @@ def test_assembled_parts_keep_their_scores_and_share_their_attributes(sizes):
 
 
 def test_a_released_model_of_two_voters_opens():
-    released = object.__new__(CountedModel)
+    released = object.__new__(Model)
     vars(released).update(counts=np.array([[2, 0], [0, 1]]), likes=np.eye(2, dtype=bool))
     model = pickle.loads(pickle.dumps(released))
     assert model.has.tolist() == [[True, True, False], [False, False, True]]

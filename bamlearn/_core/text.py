@@ -2,11 +2,18 @@
 
 import textwrap
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 LINE_WIDTH = 100
 #: A sentence names so many labels, and counts the rest.
 MAX_NAMED = 8
+
+
+class Sentence(NamedTuple):
+    """A finding: the `claim`, which is set in bold, and the `rest` of its sentence."""
+
+    claim: str
+    rest: str = ""
 
 
 def counted(n: float, noun: str) -> str:

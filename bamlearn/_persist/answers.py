@@ -131,7 +131,7 @@ def read_design(values: Any, kinds: Mapping[str, str]) -> Design:
 
 
 def write_answers(estimator: Any) -> dict[str, Any]:
-    """Return the fields that `AnswersMixin` adds to the fitted attributes."""
+    """Return the fields that `ProbabilisticEstimator` adds to the fitted attributes."""
     e = estimator
     return {
         "orders": None if e._orders is None else _write_orders(e._orders),

@@ -20,7 +20,6 @@ from bamlearn._core.parallel import one_blas_thread, run_tasks
 from bamlearn._core.pickling import pickled_as
 from bamlearn._exact.dispatch import solve_tolerantly
 from bamlearn._features import Features
-from bamlearn._features.aligned import with_listed_labels
 from bamlearn._features.known import Known, read_known
 from bamlearn._inference.bayesian.features import (
     Drawn,
@@ -43,9 +42,8 @@ from bamlearn._results.effects import features_of_has
 from bamlearn._results.exact import net_wins
 from bamlearn._solve import pose
 from bamlearn.estimators._base import Rows
-from bamlearn.estimators._probabilistic import AnswersMixin
+from bamlearn.estimators._probabilistic import ProbabilisticEstimator
 from bamlearn.exceptions import InputError, _Parameter
-from bamlearn.profile import _as_profile
 
 _WORK = 7.5e8  # bits resampled times rows, over all chains: a couple of seconds
 _SWEEPS = (250, 1000)
@@ -56,7 +54,7 @@ _LEADERBOARD_DRAWS = 50
 
 
 @pickled_as("BayesianAttributeModel")
-class BayesianAttributeModel(AnswersMixin):
+class BayesianAttributeModel(ProbabilisticEstimator):
     """Predict comparisons by averaging over the posterior of Boolean attribute models.
 
     The chance that a voter prefers a to b is ``sigmoid(slope * score difference)``. The slope
@@ -175,8 +173,7 @@ class BayesianAttributeModel(AnswersMixin):
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Fit on rankings or (voter, a, b) rows, as `BooleanAttributeModel.fit` does."""
         budget, has = self._start_budget(), self._read_has()
-        orders = _as_profile(X, y, sample_weight)._orders
-        orders, items, voters = with_listed_labels(orders, self.item_features, self.voter_features)
+        orders, items, voters = self._read_fit_input(X, y, sample_weight)
         problem, orders = pose(orders, self.ties, has=has)
         if not len(problem.pairs):
             raise InputError("the input is empty: it has no comparison to learn from")

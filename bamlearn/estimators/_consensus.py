@@ -15,7 +15,6 @@ from bamlearn._core.labels import label_array
 from bamlearn._core.orders import Orders
 from bamlearn._core.pickling import pickled_as
 from bamlearn._core.text import joined
-from bamlearn._features.aligned import with_listed_labels
 from bamlearn._features.design import Design
 from bamlearn._features.labelled import LabelledFeatures
 from bamlearn._inference.consensus.evidence import Side
@@ -28,7 +27,6 @@ from bamlearn._results.kinds import Kind, kinds_of_voter
 from bamlearn.estimators._base import Rows
 from bamlearn.estimators._consensus_base import ConsensusEstimator
 from bamlearn.exceptions import InputError, _Parameter
-from bamlearn.profile import _as_profile
 
 #: Time grows with the square of the number of attributes, and so many are no longer "a few".
 _MOST_ATTRIBUTES = 32
@@ -130,8 +128,7 @@ class ConsensusAttributeModel(ConsensusEstimator):
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Fit on rankings or (voter, a, b) rows, as `BooleanAttributeModel.fit` does."""
         budget, k = self._start_budget(), self._size()
-        orders = _as_profile(X, y, sample_weight)._orders
-        orders, items, voters = with_listed_labels(orders, self.item_features, self.voter_features)
+        orders, items, voters = self._read_fit_input(X, y, sample_weight)
         compared, active = taking_part(orders, self.ties == "equal")
         if not orders.weight.any():
             raise InputError("the input is empty: all weights are zero")

@@ -22,7 +22,7 @@ from bamlearn._inference.consensus.fit import Fit
 from bamlearn._inference.consensus.names import Name, has_by_name, name_texts
 from bamlearn._inference.consensus.pairs import evidence_of
 from bamlearn.estimators._base import Comparison, Rows
-from bamlearn.estimators._probabilistic import AnswersMixin
+from bamlearn.estimators._probabilistic import ProbabilisticEstimator
 from bamlearn.exceptions import InputError
 from bamlearn.model import Model
 from bamlearn.profile import Profile
@@ -40,7 +40,7 @@ def _is_label(cell: Any, known: set[Hashable]) -> bool:
     return isinstance(cell, str | bytes) or not isinstance(cell, Iterable)
 
 
-class ConsensusEstimator(TransformerMixin, AnswersMixin):
+class ConsensusEstimator(TransformerMixin, ProbabilisticEstimator):
     """Prediction from a `Fit` and from each voter's chances of caring."""
 
     _fit: Fit

@@ -11,8 +11,7 @@ from bamlearn._results.consensus import Divide, Findings, Place, summary_lines
 from bamlearn._results.exact import headline, summary
 from bamlearn._results.kinds import taste_lines
 from bamlearn._results.leaderboard import uncompared_note, unconnected_note
-
-_KEPT_NOTHING = "this model was fitted by an earlier bamlearn, which did not keep the comparisons"
+from bamlearn.estimators._population import KEPT_NOTHING
 
 
 def _rivals(fitted: Any, best: Array, n_voters: int) -> Array:
@@ -72,7 +71,7 @@ def _feature_lines(fitted: Any, max_attributes: int | None = 40) -> list[str]:
     """Return the parts of a summary that features add, each after an empty line."""
     lines = []
     if fitted._known_attributes() is not None:
-        lacking = [f"No net effects: {_KEPT_NOTHING}."]
+        lacking = [f"No net effects: {KEPT_NOTHING}."]
         kept = fitted._orders is not None
         lines += ["", *(fitted.net_effects()._lines(max_attributes) if kept else lacking)]
     if (found := fitted._tastes()) is not None:

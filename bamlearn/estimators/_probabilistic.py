@@ -1,4 +1,4 @@
-"""The questions that the probabilistic estimators answer: who leads, and what to offer whom."""
+"""What the consensus and the Bayesian model share: features, probabilities and recommendations."""
 
 import copy
 import warnings
@@ -15,25 +15,12 @@ from bamlearn._core.labels import codes_of, label_array
 from bamlearn._core.near_labels import codes_with_warning
 from bamlearn._core.orders import Orders
 from bamlearn._exact.bounds.certificate import Certificate
-from bamlearn._features import Features
+from bamlearn._features.aligned import with_listed_labels
 from bamlearn._features.labelled import LabelledFeatures
-from bamlearn._inference.leaderboard.pairs import n_people, parts_of, votes_of
-from bamlearn._inference.leaderboard.standings import Standings, standings
-from bamlearn._inference.leaderboard.votes import Votes
-from bamlearn._results import leaderboard as boards
-from bamlearn._results.effects import NetEffects, net_effects, regression_of
-from bamlearn._results.kinds import Taste, tastes
-from bamlearn._results.leaderboard import Leaderboard
 from bamlearn.estimators._base import AttributeEstimator, Rows
+from bamlearn.estimators._population import KEPT_NOTHING, PopulationMixin
 from bamlearn.exceptions import InputError, InputWarning, _Option
-
-_KEPT_NOTHING = "this model was fitted by an earlier bamlearn, which did not keep the comparisons"
-
-
-def _level(level: Any) -> float:
-    if not params.share("level", level):
-        raise InputError("level must be above 0, as in level=0.95")
-    return float(level)
+from bamlearn.profile import _as_profile
 
 
 def _entries(orders: Orders, chosen: Array | bool = True) -> Array:
@@ -62,7 +49,7 @@ def _sorted_by(decide: Callable[[Array, Array], Array], size: int, needed: int) 
     return order[:needed]
 
 
-class AnswersMixin(AttributeEstimator):
+class ProbabilisticEstimator(PopulationMixin, AttributeEstimator):
     """Leaderboards, recommendations and features, for an estimator whose `_decide` is log-odds.
 
     Its `fit` calls `_remember`, its `fold_in` calls `_remember_more`, and it has `_add_labels`.
@@ -71,20 +58,22 @@ class AnswersMixin(AttributeEstimator):
     item_features: Any
     voter_features: Any
 
-    #: The comparisons of the fit. Models from before they were kept lack them.
-    _orders: Orders | None = None
     #: A (voter, alternative) row for each entry of the voters who were folded in.
     _folded: Array = np.zeros((0, 2), dtype=np.int64)
-    #: The features, with a row for each of `alternatives_` and of `voters_`.
-    _items: LabelledFeatures | None = None
-    _voters: LabelledFeatures | None = None
+
+    def _read_fit_input(
+        self, X: Any, y: Any, sample_weight: Any
+    ) -> tuple[Orders, LabelledFeatures | None, LabelledFeatures | None]:
+        """Return the orders to fit, and the features of their alternatives and of their voters."""
+        orders = _as_profile(X, y, sample_weight)._orders
+        return with_listed_labels(orders, self.item_features, self.voter_features)
 
     def _remember(
         self, orders: Orders, items: LabelledFeatures | None, voters: LabelledFeatures | None
     ) -> None:
         """Keep what a fit was given, in the codes of `alternatives_` and `voters_`."""
         self._orders, self._items, self._voters = orders, items, voters
-        self._folded = AnswersMixin._folded
+        self._folded = ProbabilisticEstimator._folded
 
     def _claim_no_proof(self, solver: str, n_iter: int) -> None:
         """Set the released attributes that only an exact fit has anything to put in."""
@@ -114,101 +103,6 @@ class AnswersMixin(AttributeEstimator):
     def _add_labels(self, n_items: int, n_voters: int) -> None:
         """Extend the fit to the last labels of `_items` and `_voters`, assigning new arrays."""
         raise NotImplementedError
-
-    def _known_attributes(self) -> Features | None:
-        """Return what is known about each of `alternatives_`, if anything is."""
-        return None if self._items is None else self._items.table
-
-    def _standings_of_the_model(self) -> Standings:
-        """Estimate the leaderboard from the fitted voters, if their comparisons were not kept."""
-        raise InputError(f"{_KEPT_NOTHING}; fit it again for a leaderboard")
-
-    def _votes(self) -> Votes:
-        assert self._orders is not None
-        return votes_of(self._orders, len(self.alternatives_), self.ties == "equal")
-
-    def _parts(self) -> tuple[tuple[Hashable, ...], ...]:
-        """Return the groups of alternatives that comparisons connect, largest first."""
-        assert self._orders is not None
-        parts = parts_of(self._orders, self.ties == "equal")
-        return tuple(tuple(self.alternatives_[part]) for part in parts)
-
-    def leaderboard(self, level: float = 0.95) -> Leaderboard:
-        """Score each alternative by the chance that a random voter prefers it to a random other.
-
-        The scores are estimated from the comparisons of the fit, and from the alternatives'
-        features where those are few, so they do not depend on the seed. A tie counts half. The
-        more the voters differ, the less a busy voter's further comparisons count.
-
-        Parameters
-        ----------
-        level : float, default=0.95
-            The share of intervals that should hold the true score. They treat the voter, not
-            the pair, as the unit of sampling.
-
-        Returns
-        -------
-        Leaderboard
-            Rows of `alternative`, `score`, `low`, `high`, `best_rank` and `worst_rank`, best first.
-
-        Warns
-        -----
-        InputWarning
-            If parts of the data are not connected by any comparison.
-        """
-        check_is_fitted(self)
-        level, labels = _level(level), self.alternatives_
-        if self._orders is None:
-            note = (
-                f"Note that {_KEPT_NOTHING}. The scores are those of its fitted voters, and it "
-                "cannot say whether comparisons connect all the alternatives; fit it again."
-            )
-            found = self._standings_of_the_model()
-            return boards.leaderboard_of(found, labels, level, notes=(note,))
-
-        votes, known = self._votes(), self._known_attributes()
-        features = np.zeros((len(labels), 0)) if known is None else regression_of(votes, known)[1]
-        parts, uncompared = self._parts(), tuple(np.delete(labels, votes.compared))
-        notes = boards.sample_notes(self._orders)
-        if len(parts) > 1:
-            notes.append(boards.unconnected_note(parts))
-            warnings.warn(notes[-1], InputWarning, stacklevel=2)
-        if uncompared:
-            notes.append(boards.uncompared_note(uncompared, known is not None))
-        facts = {"parts": parts, "uncompared": uncompared, "notes": tuple(notes)}
-        return boards.leaderboard_of(standings(votes, features), labels, level, **facts)
-
-    def net_effects(self, level: float = 0.95) -> NetEffects:
-        """Estimate what each known attribute is worth to the voters, with the others held equal.
-
-        Like the leaderboard, the effects are estimated from the comparisons of the fit, with the
-        voter as the unit of sampling, and do not depend on the seed. An attribute and its
-        opposite are one row.
-
-        Returns
-        -------
-        NetEffects
-            Rows of `attribute`, `effect`, `low`, `high` and `separable`, the most liked first.
-        """
-        check_is_fitted(self)
-        known = self._known_attributes()
-        if known is None:
-            raise InputError(
-                "net effects need known attributes; fit with ", _Option("item_features")
-            )
-        if self._orders is None:
-            raise InputError(f"{_KEPT_NOTHING}; fit it again for net effects")
-        notes = boards.sample_notes(self._orders)
-        return net_effects(self._votes(), known, _level(level), notes)
-
-    def _tastes(self) -> list[Taste] | None:
-        """Find which kinds of voter care about what; None without features of the voters."""
-        if self._voters is None or self._orders is None:
-            return None
-        if n_people(self._orders) == 1:
-            return []
-        known = self._known_attributes()
-        return tastes(self._votes(), self._voters.table, known, self.alternatives_)
 
     def decision_function(self, X: Any) -> Array:
         """Return the log-odds that a is preferred, for (voter, a, b) rows. It is never 0.
@@ -258,7 +152,7 @@ class AnswersMixin(AttributeEstimator):
         seen = self._seen_by(code) if exclude_seen else np.zeros(0)
         if exclude_seen and self._orders is None and code >= 0 and not len(seen):
             message = (
-                f"{_KEPT_NOTHING}, so it cannot leave out what {voter!r} has seen; fit it again"
+                f"{KEPT_NOTHING}, so it cannot leave out what {voter!r} has seen; fit it again"
             )
             warnings.warn(InputWarning(f"{message}, or give exclude_seen=False"), stacklevel=2)
         best = self._best_first(code, n + len(seen))

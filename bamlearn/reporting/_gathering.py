@@ -13,7 +13,7 @@ from bamlearn._core.budget import Budget
 from bamlearn.estimators._boolean import BooleanAttributeModel
 from bamlearn.estimators._consensus import ConsensusAttributeModel
 from bamlearn.estimators._exact import quiet_fits
-from bamlearn.estimators._probabilistic import AnswersMixin
+from bamlearn.estimators._probabilistic import ProbabilisticEstimator
 from bamlearn.profile import Profile
 from bamlearn.reporting._held_out import held_out, within
 from bamlearn.reporting._preferences import ACCURACY, DIVISIONS, EXACT, PreferencePage, name_of
@@ -28,7 +28,7 @@ _LEAST_SECONDS = 0.5
 
 def _consensus_like(model: Any, budget: Budget) -> ConsensusAttributeModel:
     settings: dict[str, Any] = {"n_jobs": budget.n_jobs, "random_state": budget.seed}
-    if isinstance(model, AnswersMixin):
+    if isinstance(model, ProbabilisticEstimator):
         settings |= {n: getattr(model, n) for n in ("item_features", "voter_features", "ties")}
     return ConsensusAttributeModel(**settings)
 

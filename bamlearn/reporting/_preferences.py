@@ -11,6 +11,7 @@ import numpy as np
 from bamlearn._core.arrays import Array
 from bamlearn._core.labels import codes_of
 from bamlearn._core.orders import Orders
+from bamlearn._core.text import Sentence
 from bamlearn._results.consensus import Findings
 from bamlearn._results.effects import NetEffects
 from bamlearn._results.exact import headline
@@ -21,13 +22,12 @@ from bamlearn.estimators._completion import BAMWithCares
 from bamlearn.estimators._consensus import ConsensusAttributeModel
 from bamlearn.estimators._exact import ExactEstimator, quiet_fits
 from bamlearn.estimators._findings import findings_of
-from bamlearn.estimators._probabilistic import AnswersMixin
+from bamlearn.estimators._probabilistic import ProbabilisticEstimator
 from bamlearn.exceptions import InputWarning, NoModelError, SizeLimitError
 from bamlearn.profile import Profile
 from bamlearn.reporting import _sentences
 from bamlearn.reporting._held_out import HeldOut
 from bamlearn.reporting._picker import Picker, picker_of
-from bamlearn.reporting._sentences import Sentence
 
 _N_FAVOURITES = 3
 
@@ -106,7 +106,7 @@ class PreferencePage:
         except (SizeLimitError, NoModelError, TimeoutError) as error:
             self.left_out[part] = str(error)
 
-    def add_answers(self, model: AnswersMixin) -> None:
+    def add_answers(self, model: ProbabilisticEstimator) -> None:
         """Add what a consensus or Bayesian model has to say, unless another has said it."""
         if isinstance(model, ConsensusAttributeModel):
             with self.attempting(DIVISIONS):

@@ -10,6 +10,7 @@ import numpy as np
 from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
 from bamlearn._core.labels import codes_of
+from bamlearn._core.text import Sentence
 from bamlearn.estimators._scorecard import Scorecard
 from bamlearn.exceptions import InputError
 from bamlearn.explain._findings import (
@@ -24,7 +25,6 @@ from bamlearn.explain._items import read_items
 from bamlearn.explain._rankers import Questions, black_boxes
 from bamlearn.explain._report import RankerExplanation
 from bamlearn.reporting import _sentences
-from bamlearn.reporting._sentences import Sentence
 
 #: So many voters' own cards fit side by side.
 _MOST_COMPARED = 6

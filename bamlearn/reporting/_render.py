@@ -89,7 +89,7 @@ _WORDING = {
 @cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("bamlearn.reporting"),
+        loader=jinja2.PackageLoader("bamlearn", "_templates"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
-from bamlearn._core.text import counted, joined, percent, short
+from bamlearn._core.text import Sentence, counted, joined, percent, short
 from bamlearn._inference.scorecard.facts import FeatureEffect
 from bamlearn._results.consensus import _FEW_VOTERS, Findings
 from bamlearn._results.effects import NetEffects
@@ -18,13 +18,6 @@ from bamlearn.reporting._held_out import HeldOut
 _MOST_NAMED, _NAME_CHARACTERS = 3, 60
 #: Shares that differ by less are close.
 _CLOSE = 0.02
-
-
-class Sentence(NamedTuple):
-    """A finding: the `claim`, which is set in bold, and the `rest` of its sentence."""
-
-    claim: str
-    rest: str = ""
 
 
 def _name(label: Any) -> str:

@@ -8,13 +8,16 @@ from functools import partial
 from importlib import import_module
 from importlib.machinery import ModuleSpec
 from importlib.util import module_from_spec
+from pathlib import Path
 from typing import Any
 
 from bamlearn._core.pickling import pickled_class
 
-#: The modules that are gone, with their packages. A pickled class whose module is still there must
-#: stay importable from it.
-_GONE = (
+#: A pickled class whose module is still there must stay importable from it.
+_PATHS = (
+    "_core.stacks",
+    "_inference.consensus.fit",
+    "_inference.consensus.points",
     "_inference.posterior",
     "_inference.predictive",
     "_input",
@@ -30,17 +33,29 @@ _GONE = (
     "_input.table",
     "_known",
     "_orders",
+    "_solve",
     "bounds",
     "bounds._certificate",
     "estimators._answers",
     "estimators._answers.effects",
     "estimators._answers.kinds",
     "estimators._answers.leaderboard",
+    "estimators._base",
+    "estimators._bayesian",
     "estimators._bayesian_features",
+    "estimators._boolean",
+    "estimators._completion",
     "estimators._consensus.estimator",
     "estimators._consensus.names",
     "estimators._consensus.report",
     "estimators._report",
+    "explain._answers",
+    "explain._cards",
+    "explain._encoder",
+    "explain._explain",
+    "explain._findings",
+    "explain._report",
+    "explain._unit_weights",
     "explain.scorecard",
     "explain.scorecard._card",
     "explain.scorecard._estimator",
@@ -52,6 +67,13 @@ _GONE = (
     "io._read",
     "io.saved",
     "io.saved.document",
+    "plotting._consensus",
+    "plotting._curves",
+    "plotting._groups",
+    "plotting._leaderboard",
+    "plotting._maps",
+    "plotting._scorecard",
+    "reporting._report",
     "solvers",
     "solvers._posterior",
     "solvers._two_voters",
@@ -75,8 +97,11 @@ def _find(path: str, name: str) -> Any:
 
 
 def keep_alive() -> None:
-    """Make each old path a module that finds its classes by their names."""
-    for path in _GONE:
+    """Make each path that is gone a module that finds its classes by their names."""
+    package = Path(__file__).parents[1]
+    for path in _PATHS:
+        if package.joinpath(*path.split(".")).with_suffix(".py").exists():
+            continue
         module = module_from_spec(ModuleSpec(f"bamlearn.{path}", None))
         vars(module)["__getattr__"] = partial(_find, path)
         sys.modules[module.__name__] = module

@@ -1,4 +1,4 @@
-"""Made-up preferences: a small data set to start with, and seeded generators."""
+"""Made-up preferences: a small data set to start with, example files, and seeded generators."""
 
 import csv
 import os
@@ -10,6 +10,7 @@ import numpy as np
 from bamlearn._core import params
 from bamlearn._core.arrays import Array, run_starts
 from bamlearn._core.limits import MAX_PAIRS, check_model_size, check_size
+from bamlearn.datasets._examples import write_example
 from bamlearn.exceptions import InputError
 from bamlearn.model import Model
 
@@ -20,6 +21,7 @@ __all__ = [
     "load_canteen",
     "make_comparisons",
     "make_rankings",
+    "write_example",
 ]
 
 _MAX_DRAWS = 200

@@ -1,0 +1,138 @@
+"""The made-up files that the manual's recipes start from.
+
+They are drawn with a RandomState, whose stream is the same in every release of NumPy.
+"""
+
+import csv
+import io
+import json
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bamlearn._core import params
+
+Rows = Iterator[dict[str, Any]]
+
+#: Each project's appeal to everybody, and the camp that it appeals to besides.
+_PROJECTS = {
+    "library": (2.0, None),
+    "swimming pool": (1.0, None),
+    "cycle lanes": (0.0, "no car"),
+    "bus line": (0.3, "no car"),
+    "car park": (0.0, "car"),
+    "ring road": (-0.4, "car"),
+}
+#: Each model's true quality, and its usual number of sentences.
+_MODELS = {"brief": (1.0, 4), "middling": (0.3, 6), "wordy": (0.0, 11), "weak": (-1.0, 5)}
+_TOPICS = ("bread", "tides", "bees", "maps", "clocks", "glass", "rivers", "kites", "salt", "owls")
+_ASPECTS = ("history", "making", "uses", "future", "cost", "dangers")
+_WORDS = (
+    "people often found that small changes over many years can shape how it works and why some "
+    "places still depend on older ways while others try new tools with mixed results"
+)
+
+
+def _ballots(rng: np.random.RandomState) -> Rows:
+    for voter in range(1, 601):
+        camp = "car" if rng.rand() < 0.4 else "no car"
+        liking = [appeal + 3 * (of == camp) + rng.gumbel() for appeal, of in _PROJECTS.values()]
+        listed = np.array(list(_PROJECTS))[np.argsort(liking)[::-1]][: rng.randint(3, 7)]
+        places = {f"choice {place}": "" for place in range(1, len(_PROJECTS) + 1)}
+        yield {"voter": voter} | places | dict(zip(places, listed.tolist()))
+
+
+def _headphones(rng: np.random.RandomState) -> Rows:
+    for voter in range(1, 201):
+        is_thrifty, commutes = rng.rand(2) < [0.45, 0.35]
+        for task in range(1, 11):
+            wireless, cancelling = rng.randint(2, size=(2, 3))
+            battery, price = rng.choice([10, 20, 40], 3), rng.choice([40, 80, 120, 160], 3)
+            worth = wireless + (0.3 + 3 * commutes) * cancelling + battery / 30
+            worth -= price / (25 if is_thrifty else 150)
+            chosen = np.argmax(worth + rng.gumbel(size=3))
+            for i in range(3):
+                features = {"wireless": wireless[i], "noise_cancelling": cancelling[i]}
+                features |= {"battery_hours": battery[i], "price": price[i]}
+                yield {"voter": voter, "task": task} | features | {"chosen": int(i == chosen)}
+
+
+def _flats(rng: np.random.RandomState) -> Rows:
+    for _ in range(1000):
+        rent, area, floor = rng.randint([500, 25, 0], [2000, 120, 8])
+        balcony, lift, furnished = rng.randint(2, size=3)
+        appeal = area / 30 - rent / 600 + balcony - 2 * (floor > 3) * (1 - lift)
+        sizes = {"rent": rent, "area": area, "floor": floor}
+        flags = {"balcony": balcony, "lift": lift, "furnished": furnished}
+        yield sizes | flags | {"rating": round(5 + appeal + rng.normal(0, 0.3), 1)}
+
+
+def _answer(model: str, rng: np.random.RandomState) -> tuple[str, float]:
+    """Return a text of random words, and how much the judge likes it."""
+    quality, usual_length = _MODELS[model]
+    n_sentences, is_list = 1 + rng.poisson(usual_length), rng.rand() < 0.3
+    words = (rng.choice(_WORDS.split(), rng.randint(8, 15)) for _ in range(n_sentences))
+    sentences = [" ".join(sentence).capitalize() + "." for sentence in words]
+    text = "- " + "\n- ".join(sentences) if is_list else " ".join(sentences)
+    return text, quality + 1.8 * np.log(len(text)) + is_list
+
+
+def _verdicts(rng: np.random.RandomState) -> Rows:
+    prompts = [f"Explain the {aspect} of {topic}." for topic in _TOPICS for aspect in _ASPECTS]
+    for prompt in np.repeat(prompts, 20).tolist():
+        a, b = rng.choice(list(_MODELS), 2, replace=False).tolist()
+        (text_a, liking_a), (text_b, liking_b) = _answer(a, rng), _answer(b, rng)
+        a_wins = liking_a + 0.6 - liking_b + rng.logistic() > 0
+        sides = {"model_a": a, "model_b": b, "response_a": text_a, "response_b": text_b}
+        yield {"prompt": prompt} | sides | {"winner": "model_a" if a_wins else "model_b"}
+
+
+_EXAMPLES: dict[str, Callable[[np.random.RandomState], Rows]] = {
+    "ballots.csv": _ballots,
+    "flats.csv": _flats,
+    "headphones.csv": _headphones,
+    "verdicts.jsonl": _verdicts,
+}
+
+
+def write_example(name: str, folder: str | os.PathLike[str] = ".") -> Path:
+    """Write one of the made-up files that the recipes start from, and return its path.
+
+    Every call writes the same. No real person or model was asked.
+
+    Parameters
+    ----------
+    name : str
+        - ``"ballots.csv"``: 600 voters rank some of a town's six projects. All like the library,
+          and drivers form a camp.
+        - ``"flats.csv"``: 1,000 flats, with a rating that their features mostly decide.
+        - ``"headphones.csv"``: 200 people choose among three headphones, ten times each. Some
+          mind the price, and some want noise cancelling.
+        - ``"verdicts.jsonl"``: a judge compares four models' answers, and favours long answers,
+          lists and the first side.
+    folder : str or path, default="."
+
+    Raises
+    ------
+    FileExistsError
+        If the folder has another file of that name, which is left as it is.
+    """
+    draw = _EXAMPLES[params.one_of("name", name, list(_EXAMPLES))]
+    path, content = Path(folder, name), _text_of(list(draw(np.random.RandomState(0))), name)
+    if path.exists() and path.read_bytes() != content.encode():
+        raise FileExistsError(f"{path} is there already, and is not the example; name a folder")
+    path.write_bytes(content.encode())
+    return path
+
+
+def _text_of(rows: list[dict[str, Any]], name: str) -> str:
+    if name.endswith(".jsonl"):
+        return "".join(json.dumps(row) + "\n" for row in rows)
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    return text.getvalue()

@@ -13,6 +13,7 @@ from sklearn.model_selection import BaseCrossValidator, check_cv
 
 from bamlearn._core import params
 from bamlearn._core.arrays import Array
+from bamlearn._core.folds import deal
 from bamlearn._core.labels import label_array, row_place
 from bamlearn._read.layouts.columns import given_weights
 from bamlearn._read.rows import encode_triples, triples
@@ -23,16 +24,6 @@ from bamlearn.model import Model
 from bamlearn.profile import _as_profile
 
 __all__ = ["ComparisonKFold", "EntryKFold", "TradeoffCurve", "tradeoff_curve"]
-
-
-def _deal(voter: Array, unit: Array, n_splits: int, rng: np.random.Generator) -> Array:
-    """Deal each voter's distinct units round the folds, and return each row's fold."""
-    units, unit = np.unique(unit, return_inverse=True)
-    _, first, key = np.unique(voter * len(units) + unit, return_index=True, return_inverse=True)
-    order = np.lexsort((rng.random(len(first)), voter[first]))
-    fold = np.empty(len(first), dtype=np.int64)
-    fold[order] = np.arange(len(first)) % n_splits
-    return fold[key]
 
 
 class _VoterSplitter(BaseCrossValidator):
@@ -76,7 +67,7 @@ class ComparisonKFold(_VoterSplitter):
         self, voter: Array, a: Array, b: Array, rng: Any
     ) -> Iterator[tuple[Array, Array]]:
         pair = np.minimum(a, b) * (max(a.max(), b.max()) + 1) + np.maximum(a, b)
-        fold = _deal(voter, pair, self.n_splits, rng)
+        fold = deal(pair, self.n_splits, rng, within=voter)
         return ((fold != i, fold == i) for i in range(self.n_splits))
 
 
@@ -95,7 +86,7 @@ class EntryKFold(_VoterSplitter):
     def _test_masks(
         self, voter: Array, a: Array, b: Array, rng: Any
     ) -> Iterator[tuple[Array, Array]]:
-        folds = _deal(np.tile(voter, 2), np.concatenate([a, b]), self.n_splits, rng).reshape(2, -1)
+        folds = deal(np.append(a, b), self.n_splits, rng, within=np.tile(voter, 2)).reshape(2, -1)
         return (((folds != i).all(axis=0), (folds == i).any(axis=0)) for i in range(self.n_splits))
 
 

@@ -11,10 +11,10 @@ from sklearn.base import clone
 
 from bamlearn._core.arrays import Array, offsets_of
 from bamlearn._core.budget import Budget
+from bamlearn._core.folds import deal
 from bamlearn._core.orders import Orders
 from bamlearn._inference.consensus.pairs import taking_part
 from bamlearn._inference.leaderboard.bradley_terry import BradleyTerry
-from bamlearn.model_selection import _deal
 from bamlearn.profile import Profile
 
 BASELINE = "Bradley-Terry"
@@ -102,10 +102,10 @@ def _folds(orders: Orders, whole_answers: bool, rng: np.random.Generator) -> Arr
     """Give each entry a fold. A voter's answers about the same alternatives stay together."""
     order = _order_of_entries(orders)
     if not whole_answers:
-        return _deal(orders.owner[order], orders.items, _N_FOLDS, rng)
+        return deal(orders.items, _N_FOLDS, rng, within=orders.owner[order])
     marks = rng.integers(2**32, size=len(orders.alternatives))
     about = np.bincount(order, marks[orders.items], len(orders.owner))
-    return _deal(orders.owner, about, _N_FOLDS, rng)[order]
+    return deal(about, _N_FOLDS, rng, within=orders.owner)[order]
 
 
 def _only(orders: Orders, entries: Array) -> Orders:

@@ -2,16 +2,17 @@
 
 import math
 import signal
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from itertools import count
 from typing import Any, TypeVar
 
 import numpy as np
+
+from bamlearn._core.progress import console, heartbeat
 
 T = TypeVar("T")
 
@@ -26,6 +27,7 @@ class _Shared:
     started: float = field(default_factory=time.monotonic)
     interrupted: bool = False
     n_rounds: int = 0
+    last_message: str = "started"
     history: list[tuple[float, int, int]] = field(default_factory=list)
 
 
@@ -87,11 +89,23 @@ class Budget:
         """Return the random numbers of one task, whichever worker runs it."""
         return np.random.default_rng([self.seed, *stream])
 
+    def _stamped(self, message: str) -> str:
+        return f"[bamlearn {time.monotonic() - self.shared.started:6.2f} s] {message}"
+
     def say(self, message: str) -> None:
         """Show progress on standard error, if it was asked for."""
+        self.shared.last_message = message
         if self.verbose:
-            elapsed = time.monotonic() - self.shared.started
-            print(f"[bamlearn {elapsed:6.2f} s] {message}", file=sys.stderr, flush=True)
+            console.write(self._stamped(message))
+
+    def showing_progress(self) -> AbstractContextManager[None]:
+        """Repeat the last message with the time, whenever a verbose block has been silent."""
+
+        def line() -> str:
+            left = f", at most {self.remaining:.0f} s left" if self.deadline < math.inf else ""
+            return self._stamped(f"working{left}: {self.shared.last_message}")
+
+        return heartbeat(line) if self.verbose else nullcontext()
 
     def record(self, lower: int, upper: int, method: str) -> None:
         """Note the bounds on the number of attributes, if they have changed."""
@@ -128,7 +142,8 @@ class Budget:
     def catching_ctrl_c(self) -> Iterator[None]:
         """Let Ctrl-C end the budget, and raise KeyboardInterrupt once the block has wound up.
 
-        A second Ctrl-C raises at once. A handler of the user's own is left alone.
+        A second Ctrl-C raises at once. A handler of the user's own is left alone. The block is
+        also one of `showing_progress`.
         """
         in_main = threading.current_thread() is threading.main_thread()
         ours = in_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler
@@ -140,7 +155,8 @@ class Budget:
         if ours:
             signal.signal(signal.SIGINT, on_interrupt)
         try:
-            yield
+            with self.showing_progress():
+                yield
         except BaseException:
             self.shared.interrupted = True
             raise

@@ -87,7 +87,8 @@ def _verdicts(rng: np.random.RandomState) -> Rows:
         (text_a, liking_a), (text_b, liking_b) = _answer(a, rng), _answer(b, rng)
         a_wins = liking_a + 0.6 - liking_b + rng.logistic() > 0
         sides = {"model_a": a, "model_b": b, "response_a": text_a, "response_b": text_b}
-        yield {"prompt": prompt} | sides | {"winner": "model_a" if a_wins else "model_b"}
+        winner = "model_a" if a_wins else "model_b"
+        yield {"judge": "made-up", "prompt": prompt} | sides | {"winner": winner}
 
 
 _EXAMPLES: dict[str, Callable[[np.random.RandomState], Rows]] = {

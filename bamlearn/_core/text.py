@@ -1,5 +1,6 @@
 """The one way to write counts, shares, labels, lists and tables as text."""
 
+import re
 import textwrap
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -7,6 +8,17 @@ from typing import Any, NamedTuple
 LINE_WIDTH = 100
 #: A sentence names so many labels, and counts the rest.
 MAX_NAMED = 8
+#: A sentence quotes a label in so many characters, which hold a whole statement of an opinion poll.
+_NAME_CHARACTERS = 160
+#: A label of more words is a statement, and is set in quotation marks.
+_NAME_WORDS = 5
+
+_ISOLATE, _END_OF_ISOLATE, _END_OF_EMBEDDING = "\u2068", "\u2069", "\u202c"
+#: The Unicode marks that change the direction of writing, each with the mark that ends it.
+_ENDED_BY = dict.fromkeys("\u202a\u202b\u202d\u202e", _END_OF_EMBEDDING)
+_ENDED_BY |= dict.fromkeys("\u2066\u2067\u2068", _END_OF_ISOLATE)
+_DIRECTION_MARK = re.compile("[\u202a-\u202e\u2066-\u2069]")
+_RIGHT_TO_LEFT = re.compile("[\u0590-\u08ff\u200f\ufb1d-\ufdff\ufe70-\ufefc]")
 
 
 class Sentence(NamedTuple):
@@ -14,6 +26,9 @@ class Sentence(NamedTuple):
 
     claim: str
     rest: str = ""
+
+    def __str__(self) -> str:
+        return self.claim + self.rest
 
 
 def counted(n: float, noun: str) -> str:
@@ -29,28 +44,63 @@ def percent(share: float, digits: int = 0) -> str:
     return text
 
 
+def isolated(label: object) -> str:
+    """Write a label so that its direction of writing cannot turn round the text that follows."""
+    text = str(label)
+    if text.isascii() or not (_DIRECTION_MARK.search(text) or _RIGHT_TO_LEFT.search(text)):
+        return text
+    kept: list[str] = []
+    awaited: list[str] = []
+    for character in text:
+        if character in _ENDED_BY:
+            awaited.append(_ENDED_BY[character])
+        elif awaited and character == awaited[-1]:
+            awaited.pop()
+        elif character in (_END_OF_EMBEDDING, _END_OF_ISOLATE):
+            continue  # It would end something that the label did not start.
+        kept.append(character)
+    return "".join([_ISOLATE, *kept, *reversed(awaited), _END_OF_ISOLATE])
+
+
 def short(label: object, most: int = 32) -> str:
     """Fit a label on a part of one line."""
     text = " ".join(str(label).split())
-    return text if len(text) <= most else text[: most - 3] + "..."
+    return isolated(text if len(text) <= most else text[: most - 3] + "...")
+
+
+def is_statement(label: object) -> bool:
+    """Tell a label that is a sentence of its own, and so cannot be listed between commas."""
+    return isinstance(label, str) and len(label.split(maxsplit=_NAME_WORDS)) > _NAME_WORDS
+
+
+def named(label: object) -> str:
+    """Write a label as part of a sentence: a statement whole, and in quotation marks."""
+    text = short(label, _NAME_CHARACTERS)
+    return f"\u201c{text}\u201d" if is_statement(label) or ", " in text else text
 
 
 def joined(labels: Sequence[Any], most: int = MAX_NAMED) -> str:
     """Return "a, b and c", or "a, b and 5 more"."""
-    names = [str(label) for label in labels[:most]]
+    names = [isolated(label) for label in labels[:most]]
     if len(labels) > most:
         names.append(f"{len(labels) - most:,} more")
     return " and ".join([", ".join(names[:-1]), names[-1]]) if len(names) > 1 else "".join(names)
 
 
+def _width(cell: str) -> int:
+    return len(_DIRECTION_MARK.sub("", cell))
+
+
+def _padded(cell: str, side: str, width: int) -> str:
+    padding = " " * (width - _width(cell))
+    return cell + padding if side == "<" else padding + cell
+
+
 def aligned(rows: Sequence[Sequence[str]], sides: str) -> list[str]:
     """Line up columns, each to the left ("<") or the right (">"). A cell stays on one line."""
-    cells = [[" ".join(cell.splitlines()) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells)]
-    return [
-        "  ".join(f"{cell:{side}{width}}" for cell, side, width in zip(row, sides, widths)).rstrip()
-        for row in cells
-    ]
+    cells = [[isolated(" ".join(cell.splitlines())) for cell in row] for row in rows]
+    widths = [max(map(_width, column)) for column in zip(*cells)]
+    return ["  ".join(map(_padded, row, sides, widths)).rstrip() for row in cells]
 
 
 def wrapped(*paragraphs: str, indent: str = "") -> list[str]:

@@ -1,0 +1,79 @@
+"""The template engine, which escapes all that it is given, and the ways to write a value.
+
+Templates read plain records. They import nothing, so any layer can ask for its own HTML.
+"""
+
+import base64
+import hashlib
+import math
+from functools import cache
+from typing import Any
+
+import bamlearn
+from bamlearn._core.text import counted, joined, percent, short
+
+#: A label that is longer is a whole text, such as a model's answer, and is cut.
+LABEL_CHARACTERS = 400
+
+
+def _label(value: Any, most: int = LABEL_CHARACTERS) -> str:
+    """Write a user's label on one line."""
+    return short(value, most)
+
+
+def _along(value: float, low: float = 0.0, high: float = 1.0) -> str:
+    """Write a value's place on a scale as a length in CSS."""
+    return f"{(value - low) / ((high - low) or 1):.1%}"
+
+
+def _sentence(text: str) -> str:
+    return f"{text[:1].upper()}{text[1:]}."
+
+
+def _digest(script: str) -> str:
+    """Name a script for the policy that lets no other script run."""
+    return "sha256-" + base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+
+
+_FILTERS: dict[str, Any] = {
+    "along": _along,
+    "counted": counted,
+    "digest": _digest,
+    "grouped": "{:,.0f}".format,
+    "joined": joined,
+    "label": _label,
+    "percent": percent,
+    "sentence": _sentence,
+    "signed": "{:+z.0%}".format,
+}
+
+
+@cache
+def _environment() -> Any:
+    import jinja2
+    from markupsafe import Markup
+
+    loader = jinja2.PackageLoader("bamlearn", "_templates")
+    environment = jinja2.Environment(
+        loader=loader,
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+
+    def asset(name: str) -> Markup:
+        """Return one of the package's own styles or scripts, to be put into the page as it is."""
+        return Markup(loader.get_source(environment, name)[0])
+
+    environment.filters.update(_FILTERS)
+    environment.tests["nan"] = math.isnan
+    environment.globals.update(asset=asset, version=bamlearn.__version__)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    return environment
+
+
+def render(template: str, **facts: Any) -> str:
+    """Fill a template in. The result is ASCII, and so right in any encoding."""
+    html: str = _environment().get_template(template).render(facts)
+    return html.encode("ascii", "xmlcharrefreplace").decode()

@@ -9,10 +9,36 @@ from typing import Any
 import numpy as np
 
 from bamlearn._core.arrays import Array
+from bamlearn._core.pickling import pickled_as
 from bamlearn.exceptions import InputError
 
 #: Names the place of row i for an error message, such as "row 3" or "votes.csv, line 5".
 Place = Callable[[int], str]
+
+
+@pickled_as("Described")
+class Described(tuple[Any, ...]):
+    """The label of an alternative that is known only by its features.
+
+    It equals the plain tuple of their values, whose columns are `names`. Its ``str`` is `words`,
+    such as "nikon, zoom, price 0.79".
+    """
+
+    names: tuple[str, ...]
+    words: str
+
+    @classmethod
+    def of(cls, values: Iterable[Any], names: tuple[str, ...], words: str) -> "Described":
+        """Return the label with these values."""
+        label = cls(values)
+        label.names, label.words = names, words
+        return label
+
+    def __str__(self) -> str:
+        return self.words
+
+    def __format__(self, spec: str) -> str:
+        return format(self.words, spec)
 
 
 def row_place(row: int) -> str:
@@ -128,7 +154,8 @@ def label_array(labels: Iterable[Hashable]) -> Array:
 
 def quoted(value: Any, width: int = 80) -> str:
     """Show a value for a message, cutting the middle out of a long one."""
-    text, half = repr(value), width // 2 - 2
+    text = repr(value.words if isinstance(value, Described) else value)
+    half = width // 2 - 2
     return text if len(text) <= width else f"{text[:half]}...{text[-half:]}"
 
 

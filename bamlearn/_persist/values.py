@@ -13,7 +13,7 @@ from uuid import UUID
 import numpy as np
 
 from bamlearn._core.arrays import Array
-from bamlearn._core.labels import in_fixed_order, plain
+from bamlearn._core.labels import Described, in_fixed_order, plain
 from bamlearn.exceptions import InputError
 
 
@@ -53,6 +53,8 @@ _TAGGED: dict[Any, tuple[str, Callable[[Any], Any], Callable[[Any], Any]]] = {
     np.datetime64: ("datetime64", str, np.datetime64),
     "pandas.Timestamp": ("timestamp", lambda stamp: stamp.isoformat(), _timestamp),
 }
+# The words of described alternatives are saved once, beside the list of alternatives.
+_TAGGED[Described] = _TAGGED[tuple]
 _READERS = {tag: read for tag, _, read in _TAGGED.values()}
 _UNSIGNED_TYPES = ("<u1", "<u2", "<u4")
 

@@ -22,7 +22,8 @@ from bamlearn._read.formats.blt import read_blt
 from bamlearn._read.formats.preflib import read_preflib
 from bamlearn._read.formats.source import is_source
 from bamlearn._read.headers import with_tall_header
-from bamlearn._read.options import KEYWORDS, Options, marks_of
+from bamlearn._read.layouts.entries import with_unlisted_last
+from bamlearn._read.options import KEYWORDS, Options, marks_of, unlisted_of
 from bamlearn.exceptions import InputError, _Option, _Parameter
 from bamlearn.profile import Profile
 
@@ -46,7 +47,7 @@ def options_of(keywords: dict[str, Any]) -> Options:
         raise InputError(_Option(min(unknown)), " does not apply to any kind of preferences")
     if "unranked" in keywords:  # Here None is a value: nothing stands for "not ranked".
         keywords = keywords | {"unranked": marks_of(keywords["unranked"])}
-    return Options(**keywords)
+    return Options(**keywords | {"unlisted": unlisted_of(keywords.get("unlisted", "ignore"))})
 
 
 class OpenFile:
@@ -65,8 +66,9 @@ class OpenFile:
 
     def _ballots(self, options: Options, labels: str) -> Profile:
         is_blt, account = self._format == "blt", self._source.account
-        refuse_keywords(options, set(), "a BLT file" if is_blt else "a PrefLib file")
+        refuse_keywords(options, {"unlisted"}, "a BLT file" if is_blt else "a PrefLib file")
         orders = (read_blt if is_blt else read_preflib)(self._source, labels == "numbers")
+        orders = with_unlisted_last(orders) if options.unlisted else orders
         if is_blt:
             refuse_empty(orders, account)
         return Profile(orders, finished(orders, account))
@@ -101,6 +103,7 @@ def read_preferences(
     sheet: str | int | None = None,
     member: str | None = None,
     labels: str = "names",
+    unlisted: str = "ignore",
     **options: Any,
 ) -> Profile:
     """Read preferences from a file or a data frame, detecting the format and the layout.
@@ -128,6 +131,8 @@ def read_preferences(
         Which of a zip archive's several files, or of a JSON object's several lists, to read.
     labels : {"names", "numbers"}
         What labels the alternatives of a PrefLib or BLT file.
+    unlisted : {"ignore", "last"}
+        With "last", what a ballot leaves out is tied below what it lists.
     **options
         The keywords of the `Profile` constructor for that kind, such as ``voter="judge"``.
         Rankings take those of `Profile.from_ranks` for a wide table.
@@ -161,7 +166,7 @@ def read_preferences(
     if labels not in ("names", "numbers"):
         raise InputError(_Parameter("labels"), f" must be 'names' or 'numbers', not {labels!r}")
     said, container = (
-        options_of(options),
+        options_of(options | {"unlisted": unlisted}),
         Container(encoding, delimiter, decimal, header, sheet, member),
     )
     if is_source(path):

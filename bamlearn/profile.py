@@ -15,9 +15,10 @@ from bamlearn._core.reading import Account, ColumnRole, Reading, ReadingNote
 from bamlearn._core.table import is_frame
 from bamlearn._read.detect import finished, read_table, table_in_memory
 from bamlearn._read.layouts.columns import given_weights
+from bamlearn._read.layouts.entries import with_unlisted_last
 from bamlearn._read.layouts.rankings import orders_of_rankings
 from bamlearn._read.layouts.sides import find_sides
-from bamlearn._read.options import Options, marks_of
+from bamlearn._read.options import Options, marks_of, unlisted_of
 from bamlearn._read.rows import orders_of_rows
 from bamlearn.exceptions import InputError
 
@@ -76,6 +77,7 @@ class Profile(Shown):
         weights: Any = None,
         counts: Any = None,
         alternatives: Iterable[Hashable] | None = None,
+        unlisted: str = "ignore",
     ) -> "Profile":
         """Build a profile from rankings, best first, in which a nested set is a tie.
 
@@ -89,9 +91,12 @@ class Profile(Shown):
             How many people cast each ranking.
         alternatives : iterable, optional
             All alternatives in the order wanted, ranked or not. By default they are sorted.
+        unlisted : {"ignore", "last"}
+            With "last", what a ranking leaves out is tied below what it lists.
         """
         account = Account(formats=["lists"], layout="rankings")
         orders = orders_of_rankings(rankings, weights, counts, alternatives, account)
+        orders = with_unlisted_last(orders) if unlisted_of(unlisted) else orders
         return cls(orders, finished(orders, account))
 
     @classmethod

@@ -15,6 +15,7 @@ _BLANKS = frozenset({"", "na", "n/a", "#n/a", "nan", "none", "null", "-", "."})
 THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
 _SPACES = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3})")
 _PUNCTUATION = re.compile(r"[\W_]+")
+_WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[^\W\d])(?=\d)|[^\w#]+|_")
 _AS_ASCII = str.maketrans("\u2212\uff0d\uff0e\uff0c", "--.,")  # The minus, and full-width signs.
 _TRUTHS = {"true": 1, "false": 0, "yes": 1, "no": 0}
 
@@ -46,6 +47,11 @@ _NAMING_FIELDS = ("content", "text", "value", "name", "id")
 def simplified(name: Any) -> str:
     """Reduce a name so that case, spaces and punctuation do not matter."""
     return _PUNCTUATION.sub("", composed(str(name)).casefold())
+
+
+def words_of(name: Any) -> list[str]:
+    """Split a name into words and numbers in lower case: "opCost_1" has three."""
+    return _WORD_BREAK.sub(" ", composed(str(name))).casefold().split()
 
 
 def shared_start(texts: Sequence[str]) -> str:

@@ -15,6 +15,7 @@ from bamlearn._core.cells import (
     simplified,
     to_grade,
     to_place,
+    words_of,
 )
 from bamlearn._core.table import Table
 from bamlearn._read import names as usual
@@ -48,7 +49,6 @@ _DATE = re.compile(
     r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}(?:[ T,].*)?|\d{1,2}:\d\d(?::\d\d)?(?: ?[AP]M)?"
 )
 _ADDRESS = re.compile(r"[^@\s]+@[^@\s]+\.\w+")
-_WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|[^\w#]+|_")
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class Contents:
 
 
 def _named_role(column: Hashable, patterns: dict[str, str]) -> str | None:
-    words = " ".join(_WORD_BREAK.sub(" ", str(column)).casefold().split())
+    words = " ".join(words_of(column))
     return next((role for role, pattern in patterns.items() if re.fullmatch(pattern, words)), None)
 
 

@@ -23,6 +23,7 @@ from bamlearn._read.layouts.comparisons import (
     pair_columns,
     read_sides,
 )
+from bamlearn._read.layouts.entries import with_unlisted_last
 from bamlearn._read.layouts.matrix import find_square, orders_of_matrix
 from bamlearn._read.layouts.scores import orders_of_scores
 from bamlearn._read.layouts.sides import (
@@ -239,6 +240,7 @@ def read_table(
         table = unnested(table)
     refuse_keywords(options, KEYWORDS[kind or "rankings"], kind or "a wide table")
     orders = _orders(table, options, kind, y)
+    orders = with_unlisted_last(orders) if options.unlisted else orders
     refuse_empty(orders, account)
     describe_unused(table)
     return orders, finished(orders, account, table.columns)

@@ -9,11 +9,11 @@ from bamlearn._core.table import Table
 from bamlearn.exceptions import InputError, _Option, _Parameter
 
 _SHARED = {"voter", "voters", "weight"}
-_WIDE = {"columns", "prefix", "question", "task", "best", "unranked"}
+_WIDE = {"columns", "prefix", "question", "task", "best", "unranked", "unlisted"}
 #: The keywords that apply to each kind of table.
 KEYWORDS = {
     "comparisons": _SHARED
-    | {"a", "b", "winner", "loser", "outcome", "outcomes", "counts", "scores", "best"},
+    | {"a", "b", "winner", "loser", "outcome", "outcomes", "counts", "scores", "best", "task"},
     "ranks": _SHARED | _WIDE | {"alternative", "rank"},
     "ratings": _SHARED | _WIDE | {"alternative", "rating"},
     "choices": _SHARED | {"task", "alternative", "chosen", "worst", "columns"},
@@ -52,6 +52,7 @@ class Options:
     question: Any = None
     best: str | None = None
     unranked: Sequence[Any] | None = None
+    unlisted: str | None = None
 
     def __post_init__(self) -> None:
         if self.voters not in (None, "one", "each"):
@@ -92,6 +93,13 @@ class Options:
                 # One column may stand for both when each task is a voter's only one.
                 if name != "task" or table.account.roles.get(column) != "voter":
                     table.account.assign(column, "preferences" if name == "columns" else name)
+
+
+def unlisted_of(unlisted: Any) -> str | None:
+    """Check the value of ``unlisted=``, and return None for its default."""
+    if unlisted not in ("ignore", "last"):
+        raise InputError(_Parameter("unlisted"), f" must be 'ignore' or 'last', not {unlisted!r}")
+    return None if unlisted == "ignore" else "last"
 
 
 def marks_of(unranked: Any) -> list[Any]:

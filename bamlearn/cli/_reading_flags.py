@@ -35,6 +35,7 @@ TABLE_OPTIONS = (
         "question",
         "best",
         "unranked",
+        "unlisted",
     ),
 )
 
@@ -86,6 +87,7 @@ def add_reading_flags(parser: argparse.ArgumentParser) -> None:
     add("--prefix", metavar="TEXT", help="what the names of those columns start with")
     add("--best", choices=["low", "high"], help="which numbers are best")
     add("--unranked", metavar="VALUES", type=_unranked, help="what stands for not ranked, or none")
+    add("--unlisted", choices=["ignore", "last"], help="last ties what a ballot omits at its end")
     for name, meaning in COLUMN_OPTIONS.items():
         add(f"--{name}", metavar="COLUMN", help=meaning)
     for name in ("task", "weight"):

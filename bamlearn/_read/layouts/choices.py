@@ -10,7 +10,7 @@ from bamlearn._core.arrays import Array, offsets_of, ranges
 from bamlearn._core.cells import simplified, to_number
 from bamlearn._core.labels import encode, quoted
 from bamlearn._core.limits import MAX_PAIRS, check_size
-from bamlearn._core.orders import Orders, orders_of_pairs
+from bamlearn._core.orders import Context, Orders, orders_of_pairs
 from bamlearn._core.table import Table
 from bamlearn._read import names as usual
 from bamlearn._read.bystanders import contents_of
@@ -166,4 +166,6 @@ def orders_of_choices(table: Table, options: Options) -> Orders:
     a, b = pairs_of_tasks(table, Shown(rows, task, item, marks))
     # A column called "weight" that differs within a task describes the options.
     weight = weights_of(table, options, rows, task if options.weight is None else None)[a]
-    return orders_of_pairs(labels, voters, voter[a], item[a], item[b], np.ones(len(a)), weight)
+    context = Context(choice=np.unique(task[a], return_inverse=True)[1])
+    sign = np.ones(len(a))
+    return orders_of_pairs(labels, voters, voter[a], item[a], item[b], sign, weight, context)

@@ -9,11 +9,11 @@ import numpy as np
 from bamlearn._core.arrays import Array
 from bamlearn._core.cells import any_number, simplified, to_number
 from bamlearn._core.labels import listing, quoted
-from bamlearn._core.orders import Orders, orders_of_pairs
-from bamlearn._core.reading import Account
+from bamlearn._core.orders import Context, Orders, orders_of_pairs
 from bamlearn._core.table import Table, as_list
 from bamlearn._read import names as usual
-from bamlearn._read.bystanders import contents_of, filled
+from bamlearn._read.bystanders import filled
+from bamlearn._read.context import prompts_of, text_columns, texts_of, twin_columns
 from bamlearn._read.layouts.columns import (
     check_weights,
     free_column,
@@ -35,7 +35,7 @@ from bamlearn._read.layouts.sides import (
 )
 from bamlearn._read.options import Options
 from bamlearn._read.rows import triples
-from bamlearn._read.spellings import label_codes, only_used, stacked_codes
+from bamlearn._read.spellings import only_used, stacked_codes
 from bamlearn.exceptions import InputError, _Option
 
 _BY_SCORES = "match scores"
@@ -208,12 +208,11 @@ def _league_voters(table: Table, options: Options, sides: Sides) -> Options:
     return replace(options, voters="one")
 
 
-def _note_shared_answers(table: Table, sides: Sides, rows: Array) -> None:
+def _note_shared_answers(table: Table, sides: Sides, rows: Array, prompt: Array) -> None:
     """Say so if the same text answers several prompts, as it is then one alternative."""
-    column = free_column(table, usual.PROMPT)
-    if column is None or contents_of(table, column).holds == "nothing":
+    column = next((c for c, role in table.account.roles.items() if role == "prompt"), None)
+    if column is None:
         return
-    prompt = label_codes(replace(table, account=Account()), table.columns[column], "prompt")[1]
     answer = np.concatenate([sides.first[rows], sides.second[rows]])
     prompt, some_prompt = np.tile(prompt[rows], 2), np.empty(len(sides.labels), dtype=np.int64)
     some_prompt[answer] = prompt
@@ -222,6 +221,19 @@ def _note_shared_answers(table: Table, sides: Sides, rows: Array) -> None:
         reason = f"a text that answers several prompts, such as {example}, is one alternative"
         advice = "to keep the prompts apart, give ", _Option("voter", column)
         table.account.note("merged", reason, *advice, count=len(shared), unit="label")
+
+
+def _context(table: Table, options: Options, sides: Sides, ordered: bool) -> Context:
+    """Return the prompt of each row, and the text of all the a's followed by all the b's."""
+    twins = twin_columns(table, sides.a, sides.b, ordered)
+    texts = text_columns(table, (sides.a, sides.b), twins)
+    prompt, prompt_text = prompts_of(table, options.task, texts)
+    if texts is None:
+        return Context(prompt=prompt, prompt_text=prompt_text)
+    for column in texts:
+        table.account.roles.setdefault(column, "text")
+    text = np.concatenate([texts_of(table, column) for column in texts])
+    return Context(prompt=prompt, prompt_text=prompt_text, text=text)
 
 
 def orders_of_comparisons(table: Table, options: Options, y: Any = None) -> Orders:
@@ -253,10 +265,15 @@ def orders_of_comparisons(table: Table, options: Options, y: Any = None) -> Orde
     if not len(kept):
         raise InputError("the input is empty: no row has an outcome")
     voters, voter = voters_of(table, _league_voters(table, options, sides), rows)
-    if ordered and "chosen" in simplified(a) and options.voters != "each":
-        _note_shared_answers(table, sides, rows)
+    context = _context(table, options, sides, ordered)
+    if context.prompt is not None and "chosen" in simplified(a) and options.voters != "each":
+        _note_shared_answers(table, sides, rows, context.prompt)
     labels, recode = only_used(sides.labels, np.append(sides.first[rows], sides.second[rows]))
     rows = rows[kept]
     first, second = recode[sides.first[rows]], recode[sides.second[rows]]
     weight = weights_of(table, options, rows) * tally
-    return orders_of_pairs(labels, voters, voter[rows], first, second, sign, weight)
+    context = context.take(rows, np.append(rows, rows + len(table)))
+    # Counts of wins were gathered with either side first, unless each row counts one verdict.
+    if not ordered and (counts is None or ((tally == 1).all() and (np.diff(rows) > 0).all())):
+        context = replace(context, position=np.repeat([0, 1], len(rows)))
+    return orders_of_pairs(labels, voters, voter[rows], first, second, sign, weight, context)

@@ -1,11 +1,12 @@
 """Orders from loose entries, each an alternative at some level of some order."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bamlearn._core.arrays import Array, offsets_of, run_starts
-from bamlearn._core.orders import Orders
+from bamlearn._core.limits import MAX_PAIRS, check_size
+from bamlearn._core.orders import Context, Orders
 from bamlearn._read.spellings import Labels
 
 
@@ -17,10 +18,12 @@ class Entries:
     order: Array
     item: Array
     level: Array
+    rating: Array | None = None
 
     def take(self, kept: Array) -> "Entries":
         """Return some of the entries."""
-        return Entries(self.labels, self.order[kept], self.item[kept], self.level[kept])
+        rating = None if self.rating is None else self.rating[kept]
+        return Entries(self.labels, self.order[kept], self.item[kept], self.level[kept], rating)
 
     def repeats(self) -> Array:
         """Mark the entries whose alternative stands at a better place of the same order."""
@@ -44,4 +47,18 @@ class Entries:
             ranked.item,
             np.cumsum(run_starts(ranked.level)),
             anonymous=counts is not None,
+            context=Context(rating=ranked.rating),
         )
+
+
+def with_unlisted_last(orders: Orders) -> Orders:
+    """Tie what each order leaves out below what it lists. An empty order stays empty."""
+    lengths, n_alternatives = np.diff(orders.offsets), len(orders.alternatives)
+    check_size(len(lengths) * n_alternatives, MAX_PAIRS, "places on the completed ballots")
+    order = np.repeat(np.arange(len(lengths)), lengths)
+    level = np.full((len(lengths), n_alternatives), len(order) + 1)
+    level[order, orders.items] = np.cumsum(run_starts(order, orders.levels))
+    order, item = np.nonzero(level * (lengths > 0)[:, None])
+    entries = Entries(orders.alternatives, order, item, level[order, item])
+    completed = entries.orders(orders.voters, orders.owner, orders.weight, orders.counts)
+    return replace(completed, anonymous=orders.anonymous)

@@ -87,10 +87,13 @@ def ranked_cells(
     return kept
 
 
-def oriented(values: Array, kind: str, options: Options) -> Array:
-    """Return the numbers as levels, of which the lowest is best."""
+def graded_entries(
+    labels: Labels, order: Array, item: Array, values: Array, kind: str, options: Options
+) -> Entries:
+    """Return the entries that ranks or ratings give. Ratings are kept, with higher better."""
     best = options.best or ("low" if kind == "ranks" else "high")
-    return values if best == "low" else -values
+    level = values if best == "low" else -values
+    return Entries(labels, order, item, level, -level + 0.0 if kind == "ratings" else None)
 
 
 def _restarts(group: Array, values: Array) -> bool:
@@ -175,7 +178,7 @@ def orders_of_scores(table: Table, options: Options, kind: str) -> Orders:
     voters, voter, order = voters_and_tasks(
         table, options, lambda voter: _task_column(table, options, kind, voter, item, values)
     )
-    entries = Entries(labels, order, item, oriented(values, kind, options))
+    entries = graded_entries(labels, order, item, values, kind, options)
     is_election = simplified(column).startswith("candidate") or any(map(is_ballot_mark, labels))
     is_election &= kind == "ranks"
     if not is_election and (row := first_repeat(order, item)) is not None:

@@ -14,7 +14,7 @@ from bamlearn._read.bystanders import contents_of
 from bamlearn._read.layouts.ballots import ballot_entries
 from bamlearn._read.layouts.columns import free_column, refuse_missing, weights_of
 from bamlearn._read.layouts.entries import Entries
-from bamlearn._read.layouts.scores import grades, note_words, oriented, ranked_cells
+from bamlearn._read.layouts.scores import graded_entries, grades, note_words, ranked_cells
 from bamlearn._read.options import Options
 from bamlearn._read.questions import find_question
 from bamlearn._read.questions.question import Form, Question, title_and_item
@@ -154,7 +154,7 @@ def _grid_entries(table: Table, question: Question, options: Options, kind: str 
     row, item = np.nonzero(~np.isnan(values))
     numbers = values[row, item]
     kept = ranked_cells(table, numbers, row, kind, options, is_zero_based(values))
-    return Entries(labels, row, item, oriented(numbers, kind, options)).take(kept)
+    return graded_entries(labels, row, item, numbers, kind, options).take(kept)
 
 
 def _listed_entries(table: Table, question: Question, options: Options) -> Entries:

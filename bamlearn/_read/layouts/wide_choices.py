@@ -11,7 +11,7 @@ import numpy as np
 from bamlearn._core.arrays import Array
 from bamlearn._core.cells import any_number, as_text, is_blank, is_no_answer, simplified
 from bamlearn._core.labels import codes_of, composed, listing, quoted
-from bamlearn._core.orders import Orders, orders_of_pairs
+from bamlearn._core.orders import Context, Orders, orders_of_pairs
 from bamlearn._core.table import Table
 from bamlearn._read import names as usual
 from bamlearn._read.bystanders import contents_of, filled
@@ -207,4 +207,6 @@ def orders_of_wide_tasks(table: Table, options: Options, tasks: WideTasks) -> Or
     options = with_assumed_voter(table, options)
     voters, voter = voters_of(table, options, row)
     weight = weights_of(table, options, row[a])
-    return orders_of_pairs(labels, voters, voter[row[a]], item[a], item[b], np.ones(len(a)), weight)
+    context = Context(choice=np.unique(row[a], return_inverse=True)[1])
+    sign = np.ones(len(a))
+    return orders_of_pairs(labels, voters, voter[row[a]], item[a], item[b], sign, weight, context)

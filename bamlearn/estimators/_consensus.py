@@ -20,8 +20,10 @@ from bamlearn._features.labelled import LabelledFeatures
 from bamlearn._inference.consensus.evidence import Side
 from bamlearn._inference.consensus.fit import fit_consensus
 from bamlearn._inference.consensus.names import name_of, side_of
+from bamlearn._inference.consensus.observed import Answers, wins_of_more
 from bamlearn._inference.consensus.pairs import count_violations, taking_part
 from bamlearn._inference.consensus.shuffles import aids_of
+from bamlearn._results.divisions import Division, DivisionEvidence, Divisions, Said
 from bamlearn._results.explanations import PointsExplanation, PointsTerm
 from bamlearn._results.kinds import Kind, kinds_of_voter
 from bamlearn.estimators._base import Rows
@@ -63,6 +65,9 @@ class ConsensusAttributeModel(ConsensusEstimator):
         Seconds for the fit, which then ends with the best that it has. So does Ctrl-C.
     n_jobs, random_state, verbose
         As in `BooleanAttributeModel`. The refits run in parallel.
+    paired : bool, default=False
+        Whether an array's left half describes a and its right half b. Of an odd number of columns,
+        the first is the voter.
 
     Attributes
     ----------
@@ -103,6 +108,7 @@ class ConsensusAttributeModel(ConsensusEstimator):
         n_jobs: int | None = None,
         random_state: Any = None,
         verbose: int = 0,
+        paired: bool = False,
     ) -> None:
         self.n_attributes = n_attributes
         self.item_features = item_features
@@ -112,6 +118,7 @@ class ConsensusAttributeModel(ConsensusEstimator):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
+        self.paired = paired
 
     def _size(self) -> int | None:
         if isinstance(self.n_attributes, str) and self.n_attributes == "auto":
@@ -167,6 +174,43 @@ class ConsensusAttributeModel(ConsensusEstimator):
         counted = count_violations(orders, self.ties == "equal", self._model()._stacks)
         self._n_violations, self.violation_weight_, self._missed_share = counted
         self._claim_no_proof("consensus", 1)
+
+    def divisions(self) -> Divisions:
+        """Say what divides the voters, and show what each side said.
+
+        Returns
+        -------
+        Divisions
+            A row for each attribute, with its `name`, `share`, `stability`, `kind` ("camps" or
+            "degrees") and `evidence`. A row that `is_clear` is False for may be chance.
+        """
+        check_is_fitted(self)
+        orders, fit, labels = self._orders, self._fit, self.alternatives_
+        assert orders is not None
+        answers, best = Answers(orders), np.argsort(-self._population_scores()[:-1], kind="stable")
+        # Models from before the test keep the verdict of their refits.
+        clear = fit.stability >= 0.5 if fit.clear is None else fit.clear
+        rows = []
+        for j, kind in enumerate(self._who_cares()):
+            cares, is_named = self.cares_[:, j], self._names[j] is not None
+            shown, means, n_voters = answers.means(cares)
+            said = map(Said, labels[shown], *means.T.tolist(), *n_voters.T.tolist())
+            division = Division(
+                name=self.attribute_names_[j],
+                share=float(self.popularity_[j]),
+                stability=float(self.stability_[j]),
+                kind="camps" if fit.camps is not None and fit.camps[j] else "degrees",
+                evidence=DivisionEvidence(tuple(said), answers.are_ratings),
+                is_clear=bool(clear[j]),
+                column=j,
+                holders=tuple(labels[best[self.has_[best, j]]]),
+                is_named=is_named,
+                wins=wins_of_more(orders, fit.model.exact_worth[:, j], cares) if is_named else None,
+                voters=kind,
+            )
+            rows.append(division)
+        n_voters = int(orders.counts[taking_part(orders, self.ties == "equal")[1]].sum())
+        return Divisions(tuple(rows), n_voters, fit.automatic, fit.cut_short, fit.testable)
 
     def explain(self, voter: Hashable, a: Hashable, b: Hashable) -> PointsExplanation:
         """Return a voter's scores of two alternatives as sums of points. It prints as a table."""

@@ -15,6 +15,7 @@ from bamlearn._core.budget import Budget
 from bamlearn._core.labels import codes_of, label_array, listing
 from bamlearn._core.near_labels import codes_with_warning
 from bamlearn._core.orders import Orders
+from bamlearn._core.sampling import split_weights
 from bamlearn._core.table import as_list
 from bamlearn._features.design import Design
 from bamlearn._inference.consensus.evidence import Evidence, Side
@@ -122,6 +123,14 @@ class ConsensusEstimator(TransformerMixin, ProbabilisticEstimator):
     def _decide(self, rows: Rows) -> Array:
         odds = self._fit.model.log_odds(self._with_population(), rows.voter, rows.a, rows.b)
         return np.where(np.abs(odds) < _EVEN, np.where(rows.a_first, _EVEN, -_EVEN), odds)
+
+    def _task_shares(self, tasks: Array, voters: Array | None, shift: Array | None = None) -> Array:
+        model, shift = self._fit.model, np.zeros(tasks.shape) if shift is None else shift
+        if voters is not None:
+            return model.shares(tasks, self._with_population()[voters], None, shift)
+        assert self._orders is not None
+        people = self._orders.counts * split_weights(self._orders)[0]
+        return model.shares(tasks, self.cares_proba_[: len(people)], people, shift)
 
     def expected_utilities(self) -> Array:
         """Return each voter's points for each alternative, with their cares averaged out."""

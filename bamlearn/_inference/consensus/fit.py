@@ -49,6 +49,9 @@ class Fit:
     n_refits: int
     n_unstable: int
     cut_short: bool
+    clear: Array | None = None
+    camps: Array | None = None
+    testable: bool = True
 
 
 @dataclass(frozen=True)

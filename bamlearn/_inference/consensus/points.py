@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, softmax
 
 from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
@@ -26,6 +26,8 @@ _SHIFT_ALLOWED, _OF_ERRORS, _OF_ALL = 0.015, 0.05, 0.0015
 _MOST_ROWS = 300_000
 #: The most cells of a temporary table of comparisons by attributes.
 _BLOCK_CELLS = 2**22
+#: Chances of caring are kept this far from 0 and 1, so that they have logarithms.
+_SURE = 1e-9
 
 
 @pickled_as("Points")
@@ -61,6 +63,21 @@ class Points:
     sorting_slope: float
     correlation: float
     sharpness: float
+
+    @property
+    def worth(self) -> Array:
+        """The whole points that each attribute gives each alternative."""
+        return self.has * self.points
+
+    @property
+    def exact_worth(self) -> Array:
+        """`worth`, as predictions use it."""
+        return self.worth
+
+    @property
+    def exact_consensus(self) -> Array:
+        """`consensus`, as predictions use it."""
+        return self.consensus
 
     def scores(self, cares: Array) -> Array:
         """Return each alternative's mean points for the chances of caring, or for rows of them."""
@@ -112,6 +129,28 @@ class Points:
             lean = np.tanh(flattened(self.slope * lead, variance) / 2)
             odds[rows] = 2 * np.arctanh((1 - 2 * self.lapse) * lean)
         return odds
+
+    def shares(self, tasks: Array, cares: Array, people: Array | None, shift: Array) -> Array:
+        """Return each option's chance of being chosen, a row a task, with the cares summed out.
+
+        `cares` has a row a task or, with `people` to average over, a row a voter. `shift` is added
+        to the options' log-odds.
+        """
+        k, width = len(self.points), tasks.shape[1]
+        kinds = self.kinds.astype(float)
+        held = np.clip(cares, _SURE, 1 - _SURE)
+        chances = normalised(np.log(held) @ kinds.T + np.log1p(-held) @ (1 - kinds).T)[0]
+        if people is not None:
+            chances = np.broadcast_to(people @ chances / people.sum(), (len(tasks), len(kinds)))
+        shares = np.empty(tasks.shape)
+        step = max(1, _BLOCK_CELLS // (width * max(k, len(kinds))))
+        for rows in (slice(i, i + step) for i in range(0, len(tasks), step)):
+            options = tasks[rows]
+            points = self.exact_consensus[options, None] + self.exact_worth[options] @ kinds.T
+            doubt = 2 * self.doubt[options].mean(axis=1)[:, None, None]
+            odds = flattened(self.slope * points + shift[rows, :, None], doubt)
+            shares[rows] = np.einsum("tos,ts->to", softmax(odds, axis=1), chances[rows])
+        return 2 * self.lapse / width + (1 - 2 * self.lapse) * shares
 
     def stacks(self, cares: Array) -> Stacks:
         """Return the Boolean model: the consensus, which all care about, then each attribute."""

@@ -1,0 +1,288 @@
+"""What divides the voters, with the votes behind it, as plain data and in words."""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from bamlearn._core.labels import Described
+from bamlearn._core.pickling import pickled_as
+from bamlearn._core.text import (
+    Sentence,
+    aligned,
+    counted,
+    is_statement,
+    joined,
+    named,
+    percent,
+    wrapped,
+)
+from bamlearn._results.kinds import Kind
+from bamlearn._results.tables import ResultTable
+
+#: With fewer voters, finding no division says little.
+_FEW_VOTERS = 50
+#: Below this stability, which alternatives belong to a division is in doubt.
+_LEAST_STABILITY = 0.5
+#: A sentence lists so many alternatives, and a summary shows the votes on so many.
+_MOST_LISTED, _MOST_EVIDENCE = 4, 5
+
+
+@pickled_as("Said")
+class Said(NamedTuple):
+    """What those who care, and the others, said of an alternative, and how many said so.
+
+    `carers` and `others` are mean ratings or, without ratings, shares of its comparisons won.
+    """
+
+    alternative: Hashable
+    carers: float
+    others: float
+    n_carers: int
+    n_others: int
+
+
+@pickled_as("DivisionEvidence")
+@dataclass(frozen=True, repr=False)
+class DivisionEvidence(ResultTable[Said]):
+    """The alternatives with enough votes on both sides, the clearest difference first."""
+
+    rows: tuple[Said, ...]
+    are_ratings: bool = False
+
+    _columns = Said._fields
+
+    @property
+    def measure(self) -> str:
+        """What the numbers are."""
+        return "mean rating" if self.are_ratings else "share of comparisons won"
+
+    def text(self, value: float) -> str:
+        """Write one side's number."""
+        return f"{value:.2f}" if self.are_ratings else percent(value)
+
+    def _lines(self, most: int | None = None) -> list[str]:
+        if not self.rows:
+            return ["No alternative has enough votes on both sides."]
+        cells = [["who care", "voters", "others", "voters", self.measure]]
+        for row in self.rows[:most]:
+            carers, others = self.text(row.carers), self.text(row.others)
+            label = str(row.alternative)
+            cells.append([carers, f"{row.n_carers:,}", others, f"{row.n_others:,}", label])
+        n_more = len(self.rows) + 1 - len(cells)
+        return aligned(cells, ">>>><") + [f"... and {n_more:,} more"] * (n_more > 0)
+
+    def __repr__(self) -> str:
+        return "\n".join(self._lines())
+
+
+@pickled_as("Division")
+@dataclass(frozen=True)
+class Division:
+    """An attribute, and how the voters differ on it.
+
+    Attributes
+    ----------
+    name : str
+    share : float
+        The share of voters who care.
+    stability : float
+        The share of resamples of the voters that point to the same alternatives, or NaN.
+    kind : {"camps", "degrees"}
+        "camps" if the data shows two groups of voters with a gap between them.
+    evidence : table
+        Rows of `alternative`, `carers`, `others`, `n_carers` and `n_others`. The sides are those
+        of ``cares_``. They are drawn from these same votes, so they would differ even in noise.
+    is_clear : bool
+        Whether the voters differ on it by more than chance. If not, it is no finding.
+    column : int
+        Its column of ``has_`` and ``cares_``.
+    holders : tuple of labels
+        The alternatives that have it, best first.
+    is_named : bool
+        Whether `name` describes it by features.
+    wins : pair of float, or None
+        For a named attribute: how often the alternative with more of it wins, with those who care
+        and with the others.
+    voters : object or None
+        The kind of voter who cares most, if `voter_features` shows one.
+    """
+
+    name: str
+    share: float
+    stability: float
+    kind: str
+    evidence: DivisionEvidence
+    is_clear: bool
+    column: int
+    holders: tuple[Hashable, ...]
+    is_named: bool
+    wins: tuple[float, float] | None
+    voters: Kind | None
+
+    @property
+    def is_described(self) -> bool:
+        """Whether it is told by its name alone, as its alternatives are rows of features."""
+        are_rows = bool(self.holders) and isinstance(self.holders[0], Described)
+        return self.is_named and (are_rows or not self.evidence.rows)
+
+    def _liked(self) -> Said | None:
+        """Return the clearest case of an alternative that those who care were seen to favour."""
+        holders = set(self.holders)
+        liked = (row for row in self.evidence if row.carers > row.others)
+        return next((row for row in liked if row.alternative in holders), None)
+
+    @property
+    def subject(self) -> str:
+        """What the voters differ on, for a sentence."""
+        if self.is_named:
+            return self.name
+        if not any(map(is_statement, self.holders)):
+            return joined([named(holder) for holder in self.holders], _MOST_LISTED) or self.name
+        liked = self._liked()
+        example = named(self.holders[0] if liked is None else liked.alternative)
+        n = len(self.holders)
+        return example if n == 1 else f"{counted(n, 'statement')} such as {example}"
+
+    def _observed(self) -> str:
+        liked = self._liked()
+        if self.wins is not None and not any(map(math.isnan, self.wins)):
+            carers, others = map(percent, self.wins)
+            return f"With them it wins {carers} of its comparisons, and with the others {others}."
+        if liked is None:
+            return ""
+        is_told = self.subject.endswith(named(liked.alternative)) and (
+            len(self.holders) == 1 or is_statement(liked.alternative)
+        )
+        label = "it" if is_told else named(liked.alternative)
+        carers, others = self.evidence.text(liked.carers), self.evidence.text(liked.others)
+        if self.evidence.are_ratings:
+            return f"They rate {label} {carers} on average, and the others {others}."
+        return f"With them {label} wins {carers} of its comparisons, and with the others {others}."
+
+    @property
+    def sentence(self) -> Sentence | None:
+        """The finding, or None if it may be chance."""
+        if not self.is_clear:
+            return None
+        share = percent(self.share)
+        if self.kind == "camps":
+            claim, rest = f"A camp of {share} of the voters favours {self.subject}", "."
+        else:
+            claim = f"Voters differ by degrees on {self.subject}"
+            rest = f": the keener side is about {share} of them."
+        return Sentence(claim, f"{rest} {self._observed()}".rstrip())
+
+    @property
+    def notes(self) -> list[str]:
+        """Who cares, and what to be wary of."""
+        if not self.is_clear:
+            return [f"The voters differ on {self.subject} no more than chance could explain."]
+        notes = []
+        if (kind := self.voters) is not None:
+            notes.append(
+                f"Voters with {kind.condition} ({kind.n_voters:,} of them) care more about "
+                f"{self.name if self.is_named else 'it'}: {percent(kind.inside)}, against "
+                f"{percent(kind.outside)} of the others"
+                f"{'' if kind.clear else ', which may be chance'}."
+            )
+        if self.stability < _LEAST_STABILITY and not self.is_described:
+            notes.append("Just which alternatives belong to it changes with the sample of voters.")
+        return notes
+
+    def _lines(self, most: int | None) -> list[str]:
+        lines = wrapped(" ".join([str(self.sentence or ""), *self.notes]).strip())
+        if self.is_clear and not self.is_described:
+            lines += [f"  {line}" for line in self.evidence._lines(most)]
+        return lines
+
+
+@pickled_as("Divisions")
+@dataclass(frozen=True, repr=False)
+class Divisions(ResultTable[Division]):
+    """A row for each attribute, in the order of ``has_``. It can be iterated, and prints.
+
+    Attributes
+    ----------
+    rows : tuple of Division
+    n_voters : int
+    automatic : bool
+        Whether the number of attributes was left to the model.
+    cut_short : bool
+        Whether a time limit or Ctrl-C ended the fit.
+    are_testable : bool
+        Whether enough voters said enough to show a division. One comparison each never does.
+    """
+
+    rows: tuple[Division, ...]
+    n_voters: int
+    automatic: bool = True
+    cut_short: bool = False
+    are_testable: bool = True
+
+    _columns = ("name", "share", "stability", "kind", "evidence")
+
+    def _nothing_found(self) -> Sentence:
+        if not self.automatic and not self.rows:
+            return Sentence("No division was looked for", ", as no attribute was asked for.")
+        if self.n_voters == 1:
+            return Sentence("There is one voter", ", so there is nothing to divide.")
+        if not self.are_testable:
+            reason = ": each voter said too little to tell a taste from chance."
+            return Sentence("These answers cannot show what divides the voters", reason)
+        if self.cut_short:
+            return Sentence("No division was found in the time allowed", ".")
+        few = f", though {self.n_voters} voters are few to tell" * (self.n_voters < _FEW_VOTERS)
+        return Sentence("No division stands out from the noise", f"{few}.")
+
+    @property
+    def sentence(self) -> Sentence:
+        """The clearest division, or why there is none."""
+        found = [sentence for row in self.rows if (sentence := row.sentence) is not None]
+        if not found:
+            return self._nothing_found()
+        more = f" The voters differ in {counted(len(found) - 1, 'more way')}." * (len(found) > 1)
+        return Sentence(found[0].claim, found[0].rest + more)
+
+    @property
+    def notes(self) -> list[str]:
+        """How to read the rows."""
+        clear = [row for row in self.rows if row.is_clear]
+        notes = []
+        if any(row.kind == "degrees" for row in clear):
+            notes.append(
+                "By degrees: the voters differ, but the data shows no gap between two groups, so "
+                "the line between the sides is only a convenient cut."
+            )
+        if clear:
+            notes.append(
+                "Voters are put on a side by these same votes, so the sides look somewhat further "
+                "apart than they are. The test for a division does not use the sides."
+            )
+        if self.cut_short:
+            notes.append("The fit was cut short; with more time it may find more, or better.")
+        return notes
+
+    def _table(self, most: int | None) -> list[str]:
+        cells = [["attribute", "care", "stability", "kind", "who has it"]]
+        for row in self.rows[:most]:
+            stability = "unknown" if math.isnan(row.stability) else f"{row.stability:.0%}"
+            who = joined(row.holders) if most else joined(row.holders, len(row.holders))
+            if row.is_described or any(map(is_statement, row.holders)):
+                who = counted(len(row.holders), "alternative")
+            kind = row.kind if row.is_clear else "may be chance"
+            cells.append([row.name, percent(row.share), stability, kind, who])
+        n_more = len(self.rows) + 1 - len(cells)
+        return aligned(cells, "<>><<") + [f"... and {n_more:,} more"] * (n_more > 0)
+
+    def _lines(self, most: int | None = 40) -> list[str]:
+        """Write the rows as a table, and each finding with its votes. None leaves nothing out."""
+        clear = [row for row in self.rows[:most] if row.is_clear]
+        blocks = [self._table(most)] if self.rows else []
+        blocks += [row._lines(most and _MOST_EVIDENCE) for row in clear]
+        verdict = [] if any(row.is_clear for row in self.rows) else [str(self.sentence)]
+        blocks.append(wrapped(*verdict, *self.notes))
+        return [line for block in blocks if block for line in ["", *block]][1:]
+
+    def __repr__(self) -> str:
+        return "\n".join(self._lines())

@@ -5,6 +5,7 @@ from bamlearn._core.pickling import reconstruct
 from bamlearn._exact.bounds.certificate import Certificate
 from bamlearn._persist.document import load_model, save_model
 from bamlearn._read_preferences import read_preferences
+from bamlearn._results.divisions import Division, Divisions
 from bamlearn._results.effects import NetEffect, NetEffects
 from bamlearn._results.explanations import Explanation, PointsExplanation
 from bamlearn._results.leaderboard import Leaderboard, Standing
@@ -44,6 +45,8 @@ __all__ = [
     "Certificate",
     "ColumnRole",
     "ConsensusAttributeModel",
+    "Division",
+    "Divisions",
     "Explanation",
     "InputError",
     "InputWarning",

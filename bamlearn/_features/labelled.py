@@ -56,15 +56,18 @@ class LabelledFeatures:
         labels = tuple(label_array(self.labels)[rows])
         return LabelledFeatures(self.what, labels, self.table.take(rows))
 
+    def table_with(self, more: Features) -> Features:
+        """Return the table, followed by further rows with the same columns."""
+        columns = self.table.columns.items()
+        joined = {name: _joined(column, more.columns[name]) for name, column in columns}
+        return replace(self.table, columns=joined)
+
     def extended(self, data: Any) -> "LabelledFeatures":
         """Append the labels of `data` that are new. The others must not have changed."""
         more = _read(data, self.what, self.labels, self.table.kinds)
-        columns = {
-            name: _joined(column, more.table.columns[name])
-            for name, column in self.table.columns.items()
-        }
+        both = self.table_with(more.table)
         earlier, later = codes_of(more.labels, self.labels), np.arange(len(more.labels))
-        for name, column in columns.items():
+        for name, column in both.columns.items():
             now = column.values[len(self.labels) :]
             changed = (earlier >= 0) & (np.abs(now - column.values[earlier]) > 0)
             for row in np.flatnonzero(changed)[:1].tolist():
@@ -76,11 +79,14 @@ class LabelledFeatures:
         new = later[earlier < 0]
         rows = np.concatenate([np.arange(len(self.labels)), len(self.labels) + new])
         labels = (*self.labels, *label_array(more.labels)[new])
-        return LabelledFeatures(self.what, labels, replace(self.table, columns=columns).take(rows))
+        return LabelledFeatures(self.what, labels, both.take(rows))
 
 
 def _joined(first: Column, second: Column) -> Column:
     """Put one column after another. The first one's categories keep their codes."""
+    if (first.kind == "category") != (second.kind == "category"):
+        cells = [second.cell(row) for row in range(len(second.values))]
+        second = as_features({first.name: cells}, {first.name: first.kind}).columns[first.name]
     categories = tuple(dict.fromkeys([*first.categories, *second.categories]))
     values = second.values.astype(first.values.dtype)
     if first.kind == "category":

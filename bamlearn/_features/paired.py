@@ -77,6 +77,14 @@ def stacked(parts: Sequence[Cells]) -> Cells:
     return Codes(cells) if any(isinstance(part, Codes) for part in parts) else list(cells)
 
 
+def typed(cells: Cells) -> Cells:
+    """Read text that is all numbers as numbers, such as that of an array with a column of names."""
+    if type(cells) is list and any(isinstance(cell, str) for cell in cells):
+        with suppress(InputError):
+            return Table({"": cells}).numbers("")
+    return cells
+
+
 def table_features(table: Table, columns: Mapping[str, Sequence[Hashable]]) -> Features:
     """Read each feature from its columns, one after another. Text that is all numbers is numbers.
 
@@ -160,6 +168,14 @@ def described(
     table = features.take(first[codes_of(in_order, labels)])
     items = LabelledFeatures("item_features", tuple(in_order), table)
     return items, codes_of(labels, in_order)[group]
+
+
+def features_of_labels(labels: Sequence[Any]) -> LabelledFeatures | None:
+    """Return the features that the labels hold, if all are `Described` by the same columns."""
+    if not all(isinstance(label, Described) and label.names == labels[0].names for label in labels):
+        return None
+    columns = {name: typed(list(cells)) for name, cells in zip(labels[0].names, zip(*labels))}
+    return LabelledFeatures("item_features", tuple(labels), as_features(columns))
 
 
 def context_column(column: Column) -> Array:

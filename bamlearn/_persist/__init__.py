@@ -1,5 +1,9 @@
 """Saved models, whose fields docs/saved-models.md lists.
 
+To save one more fitted attribute, name it and its type in the estimator's ``_saved``, and give it
+a default on the class for older files. Nothing here changes: `values.write_record` takes arrays,
+labels, containers, and any dataclass or named tuple with a `pickled_as` name.
+
 `document` writes the file, and names a module for each kind of estimator. Such a module has:
 
 - ``write_fitted(estimator)``, which returns the fitted state as a dict of JSON values;

@@ -1,31 +1,40 @@
-"""The fitted attributes that every model of has and cares saves."""
+"""What every model of has and cares saves, which is all that the exact estimators have."""
 
+from collections.abc import Mapping
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from bamlearn._core.labels import label_array
+from bamlearn._core.arrays import Array
+from bamlearn._core.labels import Described, label_array
 from bamlearn._core.stacks import Stacks
+from bamlearn._core.table import is_frame
 from bamlearn._exact.bounds.certificate import KINDS, Certificate
-from bamlearn._persist.fields import (
-    Fields,
-    read_labels,
-    read_numbers,
-    read_rows,
-    write_labels,
-    write_rows,
-)
+from bamlearn._features.columns import KINDS as COLUMN_KINDS
+from bamlearn._features.columns import Column, Features
+from bamlearn._features.known import Known, default_names, read_known
+from bamlearn._features.labelled import LabelledFeatures
 from bamlearn._persist.values import (
+    Codec,
+    Fields,
     narrowest_type,
     of_type,
     read_array,
     read_bits,
+    read_labels,
+    read_numbers,
+    read_record,
+    read_rows,
     read_unsigned_type,
     write_array,
     write_bits,
+    write_labels,
+    write_record,
+    write_rows,
 )
-from bamlearn._read.rows import Layout
+from bamlearn._read.row_columns import ABSENT, RowColumns
 from bamlearn.estimators._base import Comparison
 
 _LABELS = ("alternatives", "voters", "attribute_names")
@@ -36,6 +45,103 @@ _SCALARS = {
     "violation_weight": float,
     "n_iter": int,
 }
+_NUMBER_TYPES = ("<f4", "<f8")
+
+
+def _write_half(what: str, value: Any) -> Any:
+    known = read_known(value, what)
+    labelled = is_frame(value) or isinstance(value, Known)
+    return {
+        "form": "mapping" if isinstance(value, Mapping) else "table" if labelled else "matrix",
+        "labels": write_labels(known.labels),
+        "names": write_labels(known.names),
+        "rows": write_bits(known.matrix),
+    }
+
+
+def _read_half(what: str, value: Any) -> Any:
+    fields = Fields(value)
+    labels, names = fields.read("labels", read_labels), fields.read("names", read_labels)
+    matrix = fields.read("rows", read_bits, len(labels), len(names))
+    form = fields.read("form", of_type, str)
+    if form == "mapping":
+        columns = label_array(names)
+        return {label: set(columns[row]) for label, row in zip(labels, matrix)}
+    plain = form == "matrix" and names == default_names(len(names))
+    return matrix if plain else Known(what, labels, names, matrix)
+
+
+KNOWN_HALVES = {
+    what: Codec(partial(_write_half, what), partial(_read_half, what)) for what in ("has", "cares")
+}
+#: A table of features is written once, among the fitted attributes, and the parameter gets it back.
+AS_FITTED = Codec(lambda _: "as fitted", lambda _: "as fitted")
+PARAMETERS = KNOWN_HALVES | {"item_features": AS_FITTED}
+
+
+def _write_column(column: Column) -> dict[str, Any]:
+    dtype = "<f4" if column.values.dtype == np.float32 else "<f8"
+    return {
+        "name": column.name,
+        "kind": column.kind,
+        "categories": write_labels(column.categories),
+        "dtype": dtype,
+        "values": write_array(np.nan_to_num(column.values), dtype),
+        "missing": np.flatnonzero(column.missing).tolist(),
+    }
+
+
+def _read_column(values: Any, n_rows: int) -> Column:
+    fields = Fields(values)
+    kind = fields.read("kind", lambda kind: COLUMN_KINDS[COLUMN_KINDS.index(kind)])
+    dtype = fields.read("dtype", lambda name: _NUMBER_TYPES[_NUMBER_TYPES.index(name)])
+    cells = fields.read("values", read_array, dtype, n_rows)
+    cells[fields.read("missing", lambda rows: list(map(range(n_rows).index, rows)))] = np.nan
+    categories: Any = fields.read("categories", read_labels)
+    if kind == "category" and not np.isin(cells[~np.isnan(cells)], range(len(categories))).all():
+        raise ValueError("a value is not the position of a category")
+    return Column(fields.read("name", of_type, str), kind, cells, categories)
+
+
+def write_features(features: LabelledFeatures | None) -> Any:
+    """Write a table of features by column."""
+    return features and [_write_column(column) for column in features.table.columns.values()]
+
+
+def _read_table(values: Any, n_rows: int) -> Features:
+    columns = [_read_column(column, n_rows) for column in of_type(values, list)]
+    if not columns:
+        raise ValueError("there is no column")
+    return Features({column.name: column for column in columns})
+
+
+def read_features(
+    fields: Fields, estimator: Any, what: str, labels: Array
+) -> LabelledFeatures | None:
+    """Undo `write_features`. If the table was the parameter `what`, that gets it back."""
+    table = fields.optional(what, _read_table, len(labels))
+    features = None if table is None else LabelledFeatures(what, tuple(labels), table)
+    if getattr(estimator, what, None) is not None:
+        setattr(estimator, what, features)
+    return features
+
+
+def _write_words(alternatives: Array) -> Any:
+    """Write what described alternatives have besides their tuples."""
+    described = {a: label for a, label in enumerate(alternatives) if isinstance(label, Described)}
+    if not described:
+        return None
+    words = [described[a].words if a in described else None for a in range(len(alternatives))]
+    return {"names": list(next(iter(described.values())).names), "words": words}
+
+
+def _read_words(values: Any, alternatives: Array) -> Array:
+    fields = Fields(values)
+    names, words = fields.read("names", read_labels), fields.read("words", of_type, list)
+    return label_array(
+        label if text is None else Described.of(of_type(label, tuple), names, of_type(text, str))
+        for label, text in zip(alternatives, words, strict=True)
+    )
 
 
 def _write_certificate(c: Certificate | None) -> Any:
@@ -64,13 +170,36 @@ def _read_classes(values: Any) -> Any:
     return np.array(fields.values["values"], dtype=dtype)
 
 
-def _read_layout(values: Any) -> Layout:
+def _read_columns(values: Any) -> RowColumns:
     fields = Fields(values)
     names = fields.read("names", read_labels)
-    positions = tuple(fields.read("positions", read_numbers, int, 3).tolist())
-    if max(positions) >= len(names) or len(set(positions)) < 3:
-        raise ValueError("expected three different positions among the names")
-    return Layout(names, positions)
+    positions = tuple(fields.read("positions", of_type, list))
+    paired = tuple(fields.optional("paired", read_rows, 3) or ())
+    prompt = fields.optional("prompt", of_type, int)
+    named = fields.optional("named", of_type, bool) is not False
+    columns = RowColumns(names, positions, paired, ABSENT if prompt is None else prompt, named)
+    used = [range(len(names)).index(of_type(j, int)) for j in columns.used]
+    if len(positions) != 3 or len(set(used)) < len(used) or (ABSENT in positions and not paired):
+        raise ValueError("expected different positions among the names")
+    return columns
+
+
+def _records(estimator: Any) -> dict[str, type]:
+    """Gather the `_saved` attributes of the estimator's class and of its bases."""
+    declared = (vars(kind).get("_saved", {}) for kind in reversed(type(estimator).__mro__))
+    return {name: kind for saved in declared for name, kind in saved.items()}
+
+
+def _read_records(values: Any, estimator: Any) -> None:
+    fields = Fields(values)
+    for name, kind in _records(estimator).items():
+        if name in fields.values:
+            setattr(estimator, name, fields.optional(name, read_record, kind))
+
+
+def _read_violations(values: Any, alternatives: Array) -> list[Comparison]:
+    own = dict(zip(alternatives, alternatives))
+    return [Comparison(voter, own[a], own[b]) for voter, a, b in read_rows(values, 3)]
 
 
 def _write_model(estimator: Any) -> dict[str, Any]:
@@ -122,6 +251,9 @@ def write_attributes(estimator: Any, violations: bool = True) -> dict[str, Any]:
         "classes": {"dtype": e.classes_.dtype.name, "values": e.classes_.astype(int).tolist()},
         "fitted_on_rows": e._takes_rows,
         "columns": None if e._layout is None else asdict(e._layout),
+        "described": _write_words(e.alternatives_),
+        "item_features": write_features(e._items),
+        "records": {name: write_record(vars(e)[name]) for name in _records(e) if name in vars(e)},
         "seed": e._seed,
         "output": getattr(e, "_sklearn_output_config", {}).get("transform"),
     }
@@ -132,6 +264,10 @@ def read_attributes(fields: Fields, estimator: Any, violations: bool = True) -> 
     e = estimator
     for name in _LABELS:
         setattr(e, f"{name}_", label_array(fields.read(name, read_labels)))
+    if (in_words := fields.optional("described", _read_words, e.alternatives_)) is not None:
+        e.alternatives_ = in_words
+    e._items = read_features(fields, e, "item_features", e.alternatives_)
+    fields.optional("records", _read_records, e)
     for name, kind in _SCALARS.items():
         setattr(e, f"{name}_", fields.read(name, of_type, kind))
     e._hold(_read_model(fields, e))
@@ -140,11 +276,22 @@ def read_attributes(fields: Fields, estimator: Any, violations: bool = True) -> 
     e._net_wins = fields.optional("net_wins", read_array, "<f8", len(e.alternatives_))
     e.certificate_ = fields.read("certificate", _read_certificate)
     if violations:
-        e.violations_ = [Comparison(*row) for row in fields.read("violations", read_rows, 3)]
+        e.violations_ = fields.read("violations", _read_violations, e.alternatives_)
     e.history_ = fields.read("history", read_rows, 3)
     e.classes_ = fields.read("classes", _read_classes)
     e._takes_rows = fields.read("fitted_on_rows", of_type, bool)
-    e._layout = fields.optional("columns", _read_layout)
+    e._layout = fields.optional("columns", _read_columns)
     e._seed = fields.read("seed", lambda seed: range(2**32).index(of_type(seed, int)))
     if output := fields.read("output", of_type, str, type(None)):
         e.set_output(transform=output)
+
+
+def write_fitted(estimator: Any) -> dict[str, Any]:
+    """Return an exact estimator's fitted state as JSON values."""
+    return write_attributes(estimator) | {"violation_bound": float(estimator.violation_bound_)}
+
+
+def read_fitted(fields: Fields, estimator: Any) -> None:
+    """Undo `write_fitted`."""
+    read_attributes(fields, estimator)
+    estimator.violation_bound_ = fields.read("violation_bound", of_type, float)

@@ -1,16 +1,18 @@
 """`save_model` and `load_model`: a versioned JSON file with a checksum."""
 
 import hashlib
+import inspect
 import json
+from collections.abc import Mapping
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 from sklearn.utils.validation import check_is_fitted
 
 from bamlearn._core.limits import MAX_FILE_BYTES, check_size
-from bamlearn._persist import bayesian, consensus, exact, scorecard
-from bamlearn._persist.fields import Fields
-from bamlearn._persist.parameters import read_parameters, write_parameters
+from bamlearn._persist import attributes, bayesian, consensus, scorecard
+from bamlearn._persist.values import Codec, Fields, read_label, write_label
 from bamlearn._persist.write import write_atomically
 from bamlearn._read.formats.text import FilePath, read_text
 from bamlearn.estimators._bayesian import BayesianAttributeModel
@@ -22,17 +24,40 @@ from bamlearn.explain import Scorecard
 
 FORMAT = "bamlearn-model"
 #: Each version so far only adds fields, so one reader opens them all.
-VERSION = 2
+VERSION = 3
 #: The module that writes and reads each kind of estimator.
 _MODULES: dict[type, Any] = {
-    BooleanAttributeModel: exact,
-    BAMWithHas: exact,
-    BAMWithCares: exact,
+    BooleanAttributeModel: attributes,
+    BAMWithHas: attributes,
+    BAMWithCares: attributes,
     BayesianAttributeModel: bayesian,
     ConsensusAttributeModel: consensus,
     Scorecard: scorecard,
 }
 _KINDS = {kind.__name__: kind for kind in _MODULES}
+_LABEL = Codec(write_label, read_label)
+
+
+def _write_parameters(estimator: Any, codecs: Mapping[str, Codec]) -> dict[str, Any]:
+    """Write every argument. A `random_state` that is a generator becomes None."""
+    arguments = estimator.get_params(deep=False)
+    if not isinstance(arguments["random_state"], Integral):
+        arguments["random_state"] = None
+    return {
+        name: None if value is None else codecs.get(name, _LABEL).write(value)
+        for name, value in arguments.items()
+    }
+
+
+def _read_parameters(values: Any, kind: type, codecs: Mapping[str, Codec]) -> Any:
+    """Construct the estimator. A parameter that is newer than the file keeps its default."""
+    fields, parameters = Fields(values), inspect.signature(kind).parameters
+    for name in fields.values.keys() - parameters.keys():
+        raise ValueError(f"{kind.__name__} has no parameter {name!r}")
+    for name in parameters.keys() - fields.values.keys():
+        if parameters[name].default is inspect.Parameter.empty:
+            raise ValueError(f"{name} is missing")
+    return kind(**{name: fields.optional(name, codecs.get(name, _LABEL).read) for name in values})
 
 
 def checksum(document: dict[str, Any]) -> str:
@@ -74,7 +99,7 @@ def save_model(estimator: Any, path: FilePath) -> None:
         "format": FORMAT,
         "version": VERSION,
         "estimator": type(estimator).__name__,
-        "parameters": write_parameters(estimator, module.PARAMETERS),
+        "parameters": _write_parameters(estimator, module.PARAMETERS),
         "fitted": module.write_fitted(estimator),
     }
     text = _laid_out(document | {"sha256": checksum(document)}) + "\n"
@@ -112,7 +137,7 @@ def _read_kind(name: Any) -> type:
 def _estimator_of(fields: Fields) -> Any:
     kind = fields.read("estimator", _read_kind)
     module = _MODULES[kind]
-    estimator = fields.read("parameters", read_parameters, kind, module.PARAMETERS)
+    estimator = fields.read("parameters", _read_parameters, kind, module.PARAMETERS)
     fields.read("fitted", lambda values: module.read_fitted(Fields(values), estimator))
     return estimator
 

@@ -1,20 +1,49 @@
-"""Labels and arrays as JSON values, and back with their types."""
+"""Labels, arrays and records as JSON values, and back with their types."""
 
 import base64
 import datetime as dt
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import fields, is_dataclass
 from decimal import Decimal
 from fractions import Fraction
 from importlib import import_module
-from typing import Any
+from typing import Any, NamedTuple
 from uuid import UUID
 
 import numpy as np
 
 from bamlearn._core.arrays import Array
-from bamlearn._core.labels import Described, in_fixed_order, plain
+from bamlearn._core.labels import Described, in_fixed_order, label_array, plain
+from bamlearn._core.pickling import _NAMES, pickled_class
 from bamlearn.exceptions import InputError
+
+
+class Fields:
+    """An object of a saved model, whose errors say which field is wrong."""
+
+    def __init__(self, values: Any) -> None:
+        self.values = of_type(values, dict)
+
+    def read(self, key: str, parse: Callable[..., Any], *arguments: Any) -> Any:
+        """Return ``parse(value, *arguments)``."""
+        if key not in self.values:
+            raise ValueError(f"{key} is missing")
+        try:
+            return parse(self.values[key], *arguments)
+        except (ValueError, TypeError, LookupError, ArithmeticError, AttributeError) as error:
+            raise ValueError(f"{key}: {error}") from None
+
+    def optional(self, key: str, parse: Callable[..., Any], *arguments: Any) -> Any:
+        """Like `read`, but a field that is absent or null gives None."""
+        return None if self.values.get(key) is None else self.read(key, parse, *arguments)
+
+
+class Codec(NamedTuple):
+    """How an argument other than None becomes a JSON value, and comes back."""
+
+    write: Callable[[Any], Any]
+    read: Callable[[Any], Any]
 
 
 def _timestamp(text: str) -> Any:
@@ -90,6 +119,39 @@ def read_label(value: Any) -> Any:
     return label
 
 
+def write_labels(labels: Any) -> list[Any]:
+    """Write a sequence of labels."""
+    return [write_label(label) for label in labels]
+
+
+def write_rows(rows: Any) -> list[list[Any]]:
+    """Write rows of labels."""
+    return [write_labels(row) for row in rows]
+
+
+def read_rows(rows: Any, *widths: int) -> list[tuple[Any, ...]]:
+    """Undo `write_rows`, for rows of one of those widths."""
+    if any(len(of_type(row, list)) not in widths for row in of_type(rows, list)):
+        raise ValueError(f"expected rows of {widths[0]} values")
+    return [tuple(map(read_label, row)) for row in rows]
+
+
+def read_labels(values: Any) -> tuple[Any, ...]:
+    """Undo `write_labels`, for labels that all differ."""
+    labels = tuple(map(read_label, of_type(values, list)))
+    if len(set(labels)) < len(labels):
+        raise ValueError("a label is repeated")
+    return labels
+
+
+def read_numbers(values: Any, kind: type, length: int) -> Any:
+    """Read a list of that many numbers from 0, as an array."""
+    array: Any = np.array([of_type(value, kind) for value in of_type(values, list)], dtype=kind)
+    if len(array) != length or not (array >= 0).all():
+        raise ValueError(f"expected {length} numbers from 0")
+    return array
+
+
 def write_bits(matrix: Array) -> list[str]:
     """Write each row of a Boolean matrix as a string of 0 and 1."""
     return [row.tobytes().decode() for row in matrix.astype(np.uint8) + ord("0")]
@@ -120,9 +182,105 @@ def write_array(array: Array, dtype: str) -> str:
     return base64.b64encode(np.ascontiguousarray(array, dtype).tobytes()).decode()
 
 
+def _read_bytes(text: Any) -> bytes:
+    return base64.b64decode(of_type(text, str), validate=True)
+
+
 def read_array(text: Any, dtype: str, *shape: int) -> Array:
     """Undo `write_array`, for an array of that shape."""
-    array = np.frombuffer(base64.b64decode(of_type(text, str), validate=True), dtype)
+    array = np.frombuffer(_read_bytes(text), dtype)
     if not np.isfinite(array).all():
         raise ValueError("a number is not finite")
     return array.astype(array.dtype.newbyteorder("=")).reshape(shape)
+
+
+def write_codes(codes: Array) -> dict[str, str]:
+    """Write integers from 0, in as few bytes each as they need."""
+    dtype = narrowest_type(codes.max(initial=0))
+    return {"dtype": dtype, "values": write_array(codes, dtype)}
+
+
+def read_codes(values: Any, length: int, bound: int) -> Array:
+    """Read that many integers from 0 up to `bound`; a length of -1 is any."""
+    fields = Fields(values)
+    dtype = fields.read("dtype", read_unsigned_type)
+    codes: Array = fields.read("values", read_array, dtype, length).astype(np.int64)
+    if (codes >= bound).any():
+        raise ValueError(f"expected numbers below {bound}")
+    return codes
+
+
+def _write_any_array(array: Array) -> dict[str, Any]:
+    flat, form = array.ravel(), {"dtype": array.dtype.str, "shape": list(array.shape)}
+    if array.dtype == object:
+        # A text is often judged many times, and is written once. 1 and True stay apart.
+        index: dict[Any, int] = {}
+        codes = np.array([index.setdefault((type(x), x), len(index)) for x in flat], np.int64)
+        return form | {"labels": write_labels(x for _, x in index), "codes": write_codes(codes)}
+    if array.dtype.kind == "i" and flat.min(initial=0) >= -1 and flat.max(initial=0) < 2**31:
+        return form | {"codes": write_codes(flat.astype(np.int64) + 1)}
+    return form | {"values": write_array(flat, array.dtype.str)}
+
+
+def _read_any_array(values: Any) -> Array:
+    saved = Fields(values)
+    dtype = saved.read("dtype", lambda name: np.dtype(of_type(name, str)))
+    if dtype.kind == "O":
+        labels = label_array(saved.read("labels", _each(list)))
+        flat = labels[saved.read("codes", read_codes, -1, len(labels))]
+    elif dtype.kind not in "biuf":
+        raise ValueError("expected an array of numbers or of labels")
+    elif "codes" in saved.values:
+        flat = (saved.read("codes", read_codes, -1, 2**32) - 1).astype(dtype)
+    else:
+        flat = np.frombuffer(saved.read("values", _read_bytes), dtype).copy()
+    shaped: Array = saved.read("shape", flat.reshape)
+    return shaped
+
+
+def write_record(value: Any) -> Any:
+    """Write plain data: labels, arrays, lists, tuples, mappings, and records of these.
+
+    A record is a dataclass or a named tuple with a `pickled_as` name.
+    """
+    if type(value) in _NAMES and (is_dataclass(value) or hasattr(value, "_fields")):
+        names = getattr(value, "_fields", None) or [f.name for f in fields(value) if f.init]
+        content = {name: write_record(getattr(value, name)) for name in names}
+        return {"record": _NAMES[type(value)], "fields": content}
+    if isinstance(value, np.ndarray):
+        return {"array": _write_any_array(value)}
+    if isinstance(value, Mapping):
+        return {"mapping": [[write_label(k), write_record(v)] for k, v in value.items()]}
+    if isinstance(value, list | tuple):
+        parts = [write_record(part) for part in value]
+        return parts if isinstance(value, list) else {"tuple": parts}
+    return write_label(value)
+
+
+def _read_instance(saved: Fields) -> Any:
+    kind = saved.read("record", pickled_class)
+    if not (is_dataclass(kind) or hasattr(kind, "_fields")):
+        raise ValueError(f"a {kind.__name__} is no record")
+    content = saved.read("fields", Fields)
+    return kind(**{name: content.read(name, read_record) for name in content.values})  # type: ignore[operator]
+
+
+def read_record(value: Any, kind: type = object) -> Any:
+    """Undo `write_record`, for a value of that kind. A field that is newer keeps its default."""
+    found: Any
+    match value:
+        case {"record": _}:
+            found = _read_instance(Fields(value))
+        case {"array": array}:
+            found = _read_any_array(array)
+        case {"mapping": items}:
+            found = {read_label(key): read_record(part) for key, part in items}
+        case {"tuple": list(parts)}:
+            found = tuple(map(read_record, parts))
+        case list():
+            found = list(map(read_record, value))
+        case _:
+            found = read_label(value)
+    if not isinstance(found, kind):
+        raise ValueError(f"expected a {kind.__name__}, got a {type(found).__name__}")
+    return found

@@ -1,156 +1,59 @@
-"""The (voter, a, b) rows of `fit`, `predict` and the splitters: which columns, and their codes."""
+"""The rows of `fit`, `predict` and the splitters: a voter, and two sides' labels or features."""
 
 import warnings
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Hashable, Iterable, Mapping, Sequence, Set, Sized
+from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Number
+from typing import Any, NamedTuple
 
 import narwhals as nw
 import numpy as np
 
 from bamlearn._core.arrays import Array
-from bamlearn._core.labels import distinct, encode, listing, row_place
-from bamlearn._core.orders import Orders, orders_of_pairs
-from bamlearn._core.pickling import pickled_as
-from bamlearn._core.table import Table, as_table, is_frame, simplified
+from bamlearn._core.cells import simplified
+from bamlearn._core.labels import (
+    codes_of,
+    distinct,
+    encode,
+    label_array,
+    listing,
+    quoted,
+    row_place,
+)
+from bamlearn._core.orders import Context, Orders, orders_of_pairs
+from bamlearn._core.table import LazyColumns, Table, as_list, as_table, frame_index, is_frame
+from bamlearn._core.text import counted
+from bamlearn._features.columns import Cells, Features, as_features, cells_of
+from bamlearn._features.labelled import LabelledFeatures
+from bamlearn._features.paired import (
+    described,
+    features_of_labels,
+    refuse_infinite,
+    split_by_label,
+    stacked,
+    typed,
+)
 from bamlearn._read import names as usual
+from bamlearn._read.context import prompts_of, text_columns, texts_of
 from bamlearn._read.layouts.columns import given_weights
+from bamlearn._read.row_columns import ABSENT, RowColumns, column_names, find_columns, readable
+from bamlearn._read.spellings import Labels, only_used
 from bamlearn.exceptions import InputError, InputWarning
 
-_ROLES = ("voter", "a", "b")
-_IN_ORDER = (0, 1, 2)
+#: The label of the voter of rows that name none.
+ONE_VOTER = 0
+_WINNERS = {simplified(winner) for winner, _ in usual.WINNER_LOSER}
 
 
-def column_names(X: Any) -> list[Hashable] | None:
-    """Return the names of a data frame's or a mapping's columns; plain rows have none."""
-    if is_frame(X):
-        return list(X.column_names if hasattr(X, "column_names") else X.columns)
-    if isinstance(X, Table | Mapping):
-        return list(X.columns if isinstance(X, Table) else X)
-    if isinstance(X, list | tuple) and X and isinstance(X[0], Mapping):
-        return list(X[0])
-    return None
-
-
-def _recognised(names: Sequence[Hashable]) -> tuple[int, ...] | None:
-    """Return the positions of the voter, a and b, if their names tell them."""
-    # A ColumnTransformer puts its step's name before each column's, as in "step__voter".
-    plain = [simplified(str(name).rpartition("__")[2]) for name in names]
-
-    def find(wanted: Sequence[str]) -> list[int]:
-        return [plain.index(name) for name in map(simplified, wanted) if name in plain]
-
-    pairs = map(find, (*usual.SIDES, *usual.WINNER_LOSER))
-    sides, voters = next((pair for pair in pairs if len(pair) == 2), []), find(usual.VOTER)
-    if sides and voters:
-        return (voters[0], *sides)
-    if len(names) != 3:
-        return None
-    if sides:
-        return (*(j for j in _IN_ORDER if j not in sides), *sides)
-    return (voters[0], *(j for j in _IN_ORDER if j != voters[0])) if len(voters) == 1 else None
-
-
-def _positions(names: Sequence[Hashable] | None, width: int) -> tuple[int, ...]:
-    found = None if names is None else _recognised(names)
-    if found is None and width != 3:
-        shown = "" if names is None else f" ({listing(names, 12)})"
-        raise InputError(
-            f"X has {width} columns{shown}, but comparisons are rows of (voter, a, b); name those "
-            "three columns 'voter', 'a' and 'b', or pass rankings without y"
-        )
-    return found or _IN_ORDER
-
-
-def _selected(X: Any, positions: Sequence[int]) -> Table:
-    if is_frame(X) and len(set(column_names(X) or ())) == X.shape[1] > 3:
-        # The further columns may be many, and need not become Python objects.
-        X, positions = nw.from_native(X, eager_only=True)[:, list(positions)].to_native(), _IN_ORDER
-    columns = list(as_table(X).columns.values())
-    return Table({role: columns[j] for role, j in zip(_ROLES, positions)})
-
-
-def _with_shape(X: Any) -> tuple[Any, list[Hashable] | None, int]:
-    """Return X in a form that can be read twice, its columns' names, and their number."""
-    if (names := column_names(X)) is not None:
-        return X, names, len(names)
-    table = as_table(X)
-    return table, None, len(table.columns)
-
-
-def triples(X: Any, *, first_three: bool = False) -> Table:
-    """Return the columns "voter", "a" and "b": by name if the names are usual, else in order.
-
-    With `first_three`, rows without names may go on after those three values.
-    """
-    X, names, width = _with_shape(X)
-    in_order = first_three and names is None and width > 3
-    return _selected(X, _IN_ORDER if in_order else _positions(names, width))
-
-
-@pickled_as("Layout")
-@dataclass(frozen=True)
-class Layout:
-    """The columns that an estimator was fitted on, and the positions of the voter, a and b."""
-
-    names: tuple[str, ...]
-    positions: tuple[int, ...]
-
-    @classmethod
-    def of(cls, X: Any) -> "Layout | None":
-        """Return the layout of a table whose columns are all named by strings."""
-        names = column_names(X)
-        if names is None or not all(isinstance(name, str) for name in names):
-            return None
-        return cls(tuple(map(str, names)), _positions(names, len(names)))
-
-    def triples(self, X: Any) -> Table:
-        """Read later rows, checking their columns against the fitted ones."""
-        was_array = isinstance(X, np.ndarray)
-        X, names, width = _with_shape(X)
-        wanted = [self.names[j] for j in self.positions]
-        if names is None:
-            if width == len(self.names) > 3:
-                return _selected(X, self.positions)
-            if was_array and width == 3 == len(self.names) and self.positions != _IN_ORDER:
-                self._warn_of_order("has no column names")
-            return _selected(X, _positions(None, width))
-        if set(wanted) <= set(names):
-            return _selected(X, [names.index(name) for name in wanted])
-        found = _recognised(names)
-        positions = found or _IN_ORDER
-        changes_role = any(
-            name in names and names.index(name) != position
-            for name, position in zip(wanted, positions)
-        )
-        if (found is None and width != 3) or changes_role:
-            missing = [name for name in wanted if name not in names]
-            raise InputError(
-                f"X lacks the column {listing(missing)}, which the model was fitted on; "
-                f"it has {listing(names, 12)}"
-            )
-        if found is None:
-            self._warn_of_order(f"has the columns {listing(names)}")
-        return _selected(X, positions)
-
-    def _warn_of_order(self, fact: str) -> None:
-        message = (
-            f"X {fact}, but the model was fitted on {listing(self.names)}; "
-            "its columns are read in the order (voter, a, b)"
-        )
-        warnings.warn(message, InputWarning, stacklevel=5)
-
-
-def encode_triples(
-    table: Table,
-) -> tuple[tuple[Hashable, ...], tuple[Hashable, ...], Array, Array, Array]:
-    """Return the voters and alternatives of `triples`' table, and its three columns as codes."""
-    n, both = len(table), [*table.columns["a"], *table.columns["b"]]
-    voters, voter = encode(table.columns["voter"], row_place, "voter")
-    alternatives, codes = encode(both, lambda i: row_place(i % n), "alternative")
-    for row in np.flatnonzero(codes[:n] == codes[n:])[:1]:
-        raise InputError(f"row {row}: {both[row]!r} is compared with itself (a == b)")
-    return voters, alternatives, voter, codes[:n], codes[n:]
+def _selected(X: Any, positions: Sequence[int]) -> dict[int, Cells]:
+    """Return some columns. The others may be many, and need not become Python objects."""
+    if is_frame(X) and len(set(column_names(X) or ())) == X.shape[1]:
+        chosen = nw.from_native(X, eager_only=True)[:, list(positions)].to_native()
+        return dict(zip(positions, cells_of(chosen).values()))
+    is_numeric = isinstance(X, np.ndarray) and X.dtype.kind in "biuf"
+    columns: list[Cells] = list(np.asarray(X).T if is_numeric else as_table(X).columns.values())
+    return {j: columns[j] for j in positions}
 
 
 def read_y(y: Any, n_rows: int) -> tuple[Array, Array]:
@@ -174,10 +77,227 @@ def read_y(y: Any, n_rows: int) -> tuple[Array, Array]:
     return values == 1, np.array([-1 if -1 in seen else 0, 1], dtype=dtype)
 
 
+def _choice_tasks(voter: Array, task: Array, winner: Array, loser: Array) -> Array | None:
+    """Number each voter's tasks, if in each of them one option beats several others."""
+
+    def n_distinct(*columns: Array) -> int:
+        return len(np.unique(np.column_stack(columns), axis=0))
+
+    choice = np.unique(voter * (task.max() + 1) + task, return_inverse=True)[1]
+    one_winner = n_distinct(choice, winner) == choice.max() + 1 < len(choice)
+    is_choice = task.min() >= 0 and one_winner and n_distinct(choice, loser) == len(choice)
+    return choice if is_choice else None
+
+
+class Preferences(NamedTuple):
+    """Orders, and what the same input says of their alternatives and of their voters."""
+
+    orders: Orders
+    item_features: Any = None
+    voter_features: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class RowInput:
+    """The `cells` of the columns of X that are used, by position.
+
+    An *entry* is one side of one row. Those of all the a's are followed by those of all the b's.
+    """
+
+    columns: RowColumns
+    cells: Mapping[int, Cells]
+
+    @classmethod
+    def of(cls, X: Any, columns: RowColumns) -> "RowInput":
+        """Take the columns out of a `readable` X."""
+        return cls(columns, _selected(X, columns.used))
+
+    def __len__(self) -> int:
+        return len(next(iter(self.cells.values())))
+
+    def place(self, entry: int) -> str:
+        """Name the row of an entry."""
+        return row_place(entry % len(self))
+
+    @property
+    def has_voters(self) -> bool:
+        """Whether a column names the voter."""
+        return self.columns.positions[0] != ABSENT
+
+    @cached_property
+    def voters(self) -> tuple[Labels, Array]:
+        """The sorted voters, and each row's code."""
+        if not self.has_voters:
+            return (ONE_VOTER,), np.zeros(len(self), dtype=np.int64)
+        return encode(as_list(self.cells[self.columns.positions[0]]), row_place, "voter")
+
+    @cached_property
+    def labels(self) -> tuple[Labels, Array]:
+        """The sorted alternatives, and each entry's code. Without labels, see `features`."""
+        _, a, b = self.columns.positions
+        both = [*as_list(self.cells[a]), *as_list(self.cells[b])]
+        return encode(both, self.place, "alternative")
+
+    def paired_cells(self) -> Mapping[Any, Any]:
+        """Return the cells of each paired feature, one an entry."""
+        sides = {name: (self.cells[a], self.cells[b]) for name, a, b in self.columns.paired}
+        return LazyColumns(sides, lambda name: stacked(sides[name]))  # type: ignore[arg-type, return-value]
+
+    def features(self, like: Mapping[str, str] | None = None) -> Features | None:
+        """Return the paired columns, a row an entry; or those of some kinds, if all are there."""
+        cells = self.paired_cells()
+        if not cells or not set(like or ()) <= set(cells):
+            return None
+        if like is None:
+            features = as_features({name: typed(cells[name]) for name in cells})
+        else:
+            features = as_features({name: cells[name] for name in like}, like)
+        refuse_infinite(features, self.place)
+        return features
+
+    def _context(self) -> tuple[Context, "RowInput"]:
+        """Return the prompts and texts, and these rows without the texts among their features."""
+        columns, names = self.columns, self.columns.names
+        if not columns.named:
+            return Context(), self
+        lists = LazyColumns(map(names.__getitem__, self.cells), self._cells_named)
+        table, context = Table(lists), Context()
+        if columns.prompt != ABSENT:
+            prompt, text = prompts_of(table, names[columns.prompt], None)
+            context = Context(prompt=prompt, prompt_text=text)
+        if not columns.has_labels:
+            return context, self
+        _, a, b = columns.positions
+        twins = {name: (names[i], names[j]) for name, i, j in columns.paired}
+        texts = text_columns(table, (names[a], names[b]), dict(twins))
+        if texts is None:
+            return context, self
+        others = tuple(each for each in columns.paired if twins[each[0]] != texts)
+        text = np.concatenate([texts_of(table, column) for column in texts])
+        return replace(context, text=text), replace(self, columns=replace(columns, paired=others))
+
+    def _cells_named(self, name: str) -> list[Any]:
+        return as_list(self.cells[self.columns.names.index(name)])
+
+    def alternatives(self) -> tuple[Labels, Array, LabelledFeatures | None, dict[str, Array]]:
+        """Return the alternatives, each entry's code, their features, and the varying columns."""
+        features = self.features()
+        if not self.columns.has_labels:
+            assert features is not None
+            items, codes = described(features)
+            return items.labels, codes, items, {}
+        labels, codes = self.labels
+        if features is None:
+            return labels, codes, features_of_labels(labels), {}
+        return labels, codes, *split_by_label(features, labels, codes)
+
+    def _unequal(self, labels: Labels, a: Array, b: Array, have_features: bool) -> Array:
+        """Return the rows whose sides differ. Equal features happen; equal names are a mistake."""
+        same = np.flatnonzero(a == b)
+        if len(same):
+            row, label = same[0], labels[a[same[0]]]
+            fact = f"row {row}: {quoted(label)} is compared with itself"
+            if len(same) == len(a) or not (have_features or isinstance(label, tuple)):
+                raise InputError(f"{fact} (a == b)")
+            message = f"dropped {counted(len(same), 'row')} whose sides are equal, such as {fact}"
+            warnings.warn(message, InputWarning, stacklevel=6)
+        return np.flatnonzero(a != b)
+
+    def _has_sides(self, first: Array) -> bool:
+        """Tell whether a was shown first, and is not just where the winner was written."""
+        name = self.columns.names[self.columns.positions[1]] if self.columns.has_labels else ""
+        is_winner = simplified(name.rpartition("__")[2]) in _WINNERS
+        return not is_winner and 0 < first.sum() < len(first)
+
+    def preferences(self, y: Any, weights: Any = None, have_features: bool = False) -> Preferences:
+        """Store the rows with their outcomes. `have_features` says that a table describes them."""
+        n = len(self)
+        first, weight = read_y(y, n)[0], given_weights(weights, n, row_place)
+        (voters, voter), (context, untexted) = self.voters, self._context()
+        labels, codes, items, varying = untexted.alternatives()
+        rows = self._unequal(
+            labels, codes[:n], codes[n:], have_features or bool(self.columns.paired)
+        )
+        position = np.repeat([0, 1], n) if self._has_sides(first) else None
+        context = replace(context, position=position, columns=varying)
+        context = context.take(rows, np.append(rows, rows + n))
+        voters, recode = only_used(voters, voter[rows])
+        voter, a, b, first = recode[voter[rows]], codes[rows], codes[rows + n], first[rows]
+        if context.prompt is not None:
+            sides = np.where(first, a, b), np.where(first, b, a)
+            if (choice := _choice_tasks(voter, context.prompt, *sides)) is not None:
+                context = replace(context, choice=choice, prompt=None, prompt_text=None)
+        sign = np.where(first, 1, -1)
+        orders = orders_of_pairs(labels, voters, voter, a, b, sign, weight[rows], context)
+        return Preferences(orders, items)
+
+
+def read_rows(X: Any, paired: bool = False, first_three: bool = False) -> RowInput:
+    """Read the rows that ``fit(X, y)`` takes. The options are those of `find_columns`."""
+    X = readable(X, paired)
+    return RowInput.of(X, find_columns(X, paired, first_three))
+
+
+def triples(X: Any, *, paired: bool = False, first_three: bool = False) -> Table:
+    """Return the columns "voter", "a" and "b". A side without a label is named by its features."""
+    rows = read_rows(X, paired, first_three)
+    voter, a, b = rows.columns.positions
+    voters = as_list(rows.cells[voter]) if rows.has_voters else [ONE_VOTER] * len(rows)
+    if rows.columns.has_labels:
+        return Table({"voter": voters, "a": as_list(rows.cells[a]), "b": as_list(rows.cells[b])})
+    labels, codes, _, _ = rows.alternatives()
+    sides = label_array(labels)[codes].reshape(2, -1).tolist()
+    return Table({"voter": voters, "a": sides[0], "b": sides[1]})
+
+
+def encode_triples(
+    table: Table,
+) -> tuple[tuple[Hashable, ...], tuple[Hashable, ...], Array, Array, Array]:
+    """Return the voters and alternatives of `triples`' table, and its three columns as codes."""
+    rows = read_rows(table)
+    (voters, voter), (alternatives, codes) = rows.voters, rows.labels
+    return voters, alternatives, voter, codes[: len(rows)], codes[len(rows) :]
+
+
+def _are_rows(options: list[Any], alternatives: Array) -> bool:
+    """Tell rows of features from labels. Tuples are labels if the model's labels are tuples."""
+    if all(isinstance(option, tuple) for option in options):
+        return not any(isinstance(label, tuple) for label in alternatives)
+    return all(isinstance(option, Mapping | list | np.ndarray) for option in options)
+
+
+def read_options(
+    options: Any, alternatives: Array, items: LabelledFeatures | None
+) -> tuple[list[Any] | None, dict[Any, Cells]]:
+    """Return the labels and the columns of the options of one choice. One of them may be empty."""
+    if isinstance(options, str | Set) or not isinstance(options, Iterable | Sized):
+        raise InputError(f"options must be a list of labels or a table, not {quoted(options)}")
+    index = frame_index(options)
+    if isinstance(options, Mapping) and all(isinstance(row, Mapping) for row in options.values()):
+        index, options = list(options), list(options.values())
+    if not isinstance(options, Mapping) and len(getattr(options, "shape", ())) < 2:
+        if not (options := as_list(options)):
+            raise InputError("options is empty")
+        if not _are_rows(options, alternatives):
+            distinct(options, lambda i: f"option {i}", "label")
+            return options, {}
+    columns, features = cells_of(options), () if items is None else items.table.columns
+    others = [
+        as_list(c) for name, c in columns.items() if isinstance(name, str) and name not in features
+    ]
+    # Numbers name alternatives only as an index of their own: a price of 3 is not product 3.
+    naming = [cells for cells in others if not any(isinstance(cell, Number) for cell in cells)]
+    if index is not None and index != list(range(len(index))):
+        naming.insert(0, index)
+    labels = next((c for c in naming if (codes_of(c, alternatives) >= 0).any()), None)
+    if labels is None and items is None:
+        raise InputError(
+            "the model has not learned what features mean, so options must be labels such as "
+            + listing(alternatives, 3)
+        )
+    return labels, columns
+
+
 def orders_of_rows(X: Any, y: Any, weights: Any = None) -> Orders:
     """Store the rows that ``fit(X, y)`` takes."""
-    table = triples(X)
-    first, _ = read_y(y, len(table))
-    voters, labels, voter, a, b = encode_triples(table)
-    weight = given_weights(weights, len(table), row_place)
-    return orders_of_pairs(labels, voters, voter, a, b, np.where(first, 1, -1), weight)
+    return read_rows(X).preferences(y, weights).orders

@@ -1,14 +1,14 @@
 """What every estimator of preferences shares: labels, rows to predict, scores and frames."""
 
 import inspect
-import warnings
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from sklearn import get_config
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
@@ -16,22 +16,25 @@ from bamlearn._core import params
 from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
 from bamlearn._core.constraints import Constraints
-from bamlearn._core.labels import codes_of, label_array, listing
+from bamlearn._core.labels import codes_of, label_array, listing, row_place
 from bamlearn._core.near_labels import codes_with_warning, likely_matches
 from bamlearn._core.notebook import ShownEstimator
 from bamlearn._core.orders import Orders
 from bamlearn._core.pickling import pickled_as
 from bamlearn._core.stacks import Stacks
-from bamlearn._core.table import Table
 from bamlearn._core.weights import nearest_float
 from bamlearn._features.known import default_names
-from bamlearn._read.rows import Layout, encode_triples, orders_of_rows, read_y, triples
+from bamlearn._read.layouts.columns import given_weights
+from bamlearn._read.rows import read_y
 from bamlearn._results.explanations import Explanation
 from bamlearn._results.tables import frame
 from bamlearn.estimators._findings import summary_of
-from bamlearn.exceptions import InputError, InputWarning
+from bamlearn.estimators._input import InputMixin, Rows
+from bamlearn.exceptions import InputError
 from bamlearn.model import Model
-from bamlearn.profile import Profile, _as_profile
+from bamlearn.profile import Profile
+
+__all__ = ["AttributeEstimator", "Comparison", "Rows", "with_mean_row"]
 
 
 @pickled_as("Comparison")
@@ -43,30 +46,12 @@ class Comparison(NamedTuple):
     b: Hashable
 
 
-@dataclass(frozen=True)
-class Rows:
-    """Comparisons to predict, as rows of the fitted model; -1 is a label that it has not seen.
-
-    `a_first` is the fixed order that settles what nothing else does.
-    """
-
-    voter: Array
-    a: Array
-    b: Array
-    a_first: Array
-
-    @property
-    def unseen(self) -> Array:
-        """Mark the rows with a label that the model does not have."""
-        return (self.voter < 0) | (self.a < 0) | (self.b < 0)
-
-
 def with_mean_row(matrix: Array) -> Array:
     """Append the row that the index -1 finds: what is assumed of an unseen label."""
     return np.vstack([matrix, matrix.mean(axis=0)])
 
 
-class AttributeEstimator(ShownEstimator, ClassifierMixin, BaseEstimator):
+class AttributeEstimator(InputMixin, ShownEstimator, ClassifierMixin, BaseEstimator):
     """Prediction and explanation from `has_` and `cares_`."""
 
     ties: str
@@ -76,10 +61,9 @@ class AttributeEstimator(ShownEstimator, ClassifierMixin, BaseEstimator):
     random_state: Any
     verbose: int
 
-    #: The columns of the table that `fit` took, if they had names.
-    _layout: Layout | None = None
-    #: Each alternative's comparisons won less those lost. Models of version 1 lack them.
-    _net_wins: Array | None = None
+    #: The further fitted attributes that a saved model keeps, with their types. Each class lists
+    #: only its own.
+    _saved: ClassVar[dict[str, type]] = {}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Give an older pickle the defaults of the parameters that were added since."""
@@ -123,20 +107,6 @@ class AttributeEstimator(ShownEstimator, ClassifierMixin, BaseEstimator):
         self.has_, self.cares_ = stacks.expanded_has().copy(), stacks.expanded_cares().copy()
         self.n_attributes_ = stacks.n_attributes
 
-    @property
-    def n_features_in_(self) -> int:
-        """The number of columns, after a fit on (voter, a, b) rows. Rankings have no features."""
-        if not getattr(self, "_takes_rows", False):
-            raise AttributeError("n_features_in_ is set by a fit on (voter, a, b) rows")
-        return 3 if self._layout is None else len(self._layout.names)
-
-    @property
-    def feature_names_in_(self) -> Array:
-        """The names of the columns, after a fit on a data frame of (voter, a, b) rows."""
-        if self._layout is None:
-            raise AttributeError("feature_names_in_ is set by a fit on columns with names")
-        return label_array(self._layout.names)
-
     def _start_budget(self, seed: int | None = None) -> Budget:
         params.ties(self.ties)
         random_state = self.random_state if seed is None else 0
@@ -170,36 +140,6 @@ class AttributeEstimator(ShownEstimator, ClassifierMixin, BaseEstimator):
         sides = (self.alternatives_[c.winner], self.alternatives_[c.loser])
         return list(map(Comparison, self.voters_[c.voter], *sides))
 
-    def _attach_form(self, X: Any, y: Any, n_rows: int) -> None:
-        """Note the form of the input, which later input and the predictions follow."""
-        self.classes_ = np.array([0, 1]) if y is None else read_y(y, n_rows)[1]
-        self._takes_rows, self._layout = y is not None, None if y is None else Layout.of(X)
-
-    def _rows(
-        self, voters: Sequence[Any], alternatives: Sequence[Any], v: Array, a: Array, b: Array
-    ) -> Rows:
-        """Translate from another set of codes to the fitted ones."""
-        known = codes_with_warning(alternatives, self.alternatives_, "alternative")
-        unseen = sorted(np.flatnonzero(known < 0).tolist(), key=lambda i: repr(alternatives[i]))
-        place = known.copy()
-        place[unseen] = len(self.alternatives_) + np.arange(len(unseen))
-        own = codes_with_warning(voters, self.voters_, "voter")
-        return Rows(own[v], known[a], known[b], place[a] < place[b])
-
-    def _triples(self, X: Any) -> Table:
-        check_is_fitted(self)
-        return triples(X) if self._layout is None else self._layout.triples(X)
-
-    def _read_rows(self, X: Any) -> Rows:
-        return self._rows(*encode_triples(self._triples(X)))
-
-    def _later_orders(self, X: Any, y: Any, sample_weight: Any) -> Orders:
-        """Read preferences after the fit, by the fitted columns."""
-        check_is_fitted(self)
-        if y is None or isinstance(X, Profile):
-            return _as_profile(X, y, sample_weight)._orders
-        return orders_of_rows(self._triples(X), y, sample_weight)
-
     def _population_scores(self) -> Array:
         """Return each alternative's mean score, and last that of an average alternative."""
         stacks = self._model()._stacks
@@ -210,19 +150,27 @@ class AttributeEstimator(ShownEstimator, ClassifierMixin, BaseEstimator):
         """Return a number for each row that is positive where a is preferred, and never 0."""
         raise NotImplementedError
 
+    def _decisions(self, rows: Rows) -> Array:
+        """Decide rows that may bring new alternatives. A pair of equals is a toss-up."""
+        return np.where(rows.equal, 0, (rows.model or self)._decide(rows)) + rows.shift
+
     def predict(self, X: Any) -> Array:
-        """Predict (voter, a, b) rows, in the labels of `y` (1/0 after a fit on rankings)."""
-        first = self._decide(self._read_rows(X)) > 0
+        """Predict rows of the form that `fit` takes, in the labels of `y` (1/0 after rankings)."""
+        first = self._decisions(self._read_rows(X)) > 0
         return self.classes_[first.astype(np.int64)]
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Return the share of comparisons predicted right; rankings stand for all their pairs."""
-        orders = self._later_orders(X, y, sample_weight)
-        c = orders.constraints(ties=False)
-        if not len(c):
+        if y is None or isinstance(X, Profile):
+            rows, weight = self._rows_of_pairs(self._later_preferences(X, y, sample_weight))
+            first = np.ones(len(weight), dtype=bool)
+        else:
+            rows = self._rows_of_input(self._row_input(X))
+            first = read_y(y, len(rows.a))[0]
+            weight = given_weights(sample_weight, len(first), row_place)
+        if not weight.any():
             raise InputError("there is no comparison to score")
-        rows = self._rows(orders.voters, orders.alternatives, c.voter, c.winner, c.loser)
-        return float(np.average(self._decide(rows) > 0, weights=c.weight))
+        return float(np.average((self._decisions(rows) > 0) == first, weights=weight))
 
     def utilities(self, voters: Iterable[Hashable] | None = None) -> Array:
         """Return the integer scores, a row a voter and a column an alternative.
@@ -267,13 +215,15 @@ class AttributeEstimator(ShownEstimator, ClassifierMixin, BaseEstimator):
         for_a, for_b, both = (tuple(self.attribute_names_[cares & mask]) for mask in masks)
         return Explanation(voter, a, b, for_a, for_b, both)
 
-    def _over_fitted_alternatives(self, X: Any, y: Any, sample_weight: Any = None) -> Orders:
-        orders = self._later_orders(X, y, sample_weight)
-        codes = codes_with_warning(orders.alternatives, self.alternatives_, "alternative")
-        if unseen := [orders.alternatives[i] for i in np.flatnonzero(codes < 0)]:
-            message = f"the model has no alternative {listing(unseen)}, which is left out"
-            warnings.warn(message, InputWarning, stacklevel=3)
-        return orders.over(tuple(self.alternatives_))
+    def _as_output(self, matrix: Array, labels: Iterable[Hashable]) -> Any:
+        """Return a result of `transform` whose rows are voters or alternatives, not rows of X.
+
+        Asked for pandas, scikit-learn would give it the index of X.
+        """
+        config = getattr(self, "_sklearn_output_config", {})
+        if config.get("transform", get_config()["transform_output"]) != "pandas":
+            return matrix
+        return frame(matrix, label_array(labels), self.attribute_names_, "", "pandas")
 
     def has_frame(self, library: str = "pandas") -> Any:
         """Return `has_` as a labelled "pandas" or "polars" data frame."""

@@ -33,7 +33,6 @@ from bamlearn.exceptions import (
     _UndecidedError,
 )
 from bamlearn.model import Model
-from bamlearn.profile import _as_profile
 
 _SHOWN_CONFLICT = 6
 _MINIMIZE = _Option("violations", "minimize")
@@ -154,7 +153,8 @@ class ExactEstimator(AttributeEstimator):
     def _fit(self, X: Any, y: Any, sample_weight: Any, start: Model | None = None) -> Self:
         budget = self._start_budget()
         k, has, cares = self._question()
-        problem, orders = pose(_as_profile(X, y, sample_weight)._orders, self.ties, k, has, cares)
+        given, self._items = self._read_preferences(X, y, sample_weight)[0], None
+        problem, orders = pose(given.orders, self.ties, k, has, cares)
         with budget.catching_ctrl_c():
             outcome = self._search(problem, orders, budget, start)
             if outcome.model is not None:
@@ -222,7 +222,7 @@ class ExactEstimator(AttributeEstimator):
         the result is never 0. An unseen voter stands for the population, and an unseen
         alternative for an average one.
         """
-        return self._decide(self._read_rows(X))
+        return self._decisions(self._read_rows(X))
 
     def _complete(self, problem: Problem, orders: Orders, budget: Budget) -> Model:
         """Complete the half that `problem` knows, for data other than the fitted."""

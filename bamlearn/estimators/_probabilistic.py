@@ -3,6 +3,7 @@
 import copy
 import warnings
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -11,16 +12,19 @@ from sklearn.utils.validation import check_is_fitted
 
 from bamlearn._core import params
 from bamlearn._core.arrays import Array, ranges
-from bamlearn._core.labels import codes_of, label_array
+from bamlearn._core.labels import codes_of, label_array, row_place
 from bamlearn._core.near_labels import codes_with_warning
 from bamlearn._core.orders import Orders
 from bamlearn._exact.bounds.certificate import Certificate
+from bamlearn._features import as_features
 from bamlearn._features.aligned import with_listed_labels
 from bamlearn._features.labelled import LabelledFeatures
-from bamlearn.estimators._base import AttributeEstimator, Rows
+from bamlearn._features.paired import refuse_infinite
+from bamlearn._read.rows import Preferences, read_options
+from bamlearn.estimators._base import AttributeEstimator
+from bamlearn.estimators._input import Rows, features_like, warn_of_unused
 from bamlearn.estimators._population import KEPT_NOTHING, PopulationMixin
 from bamlearn.exceptions import InputError, InputWarning, _Option
-from bamlearn.profile import _as_profile
 
 
 def _entries(orders: Orders, chosen: Array | bool = True) -> Array:
@@ -65,8 +69,14 @@ class ProbabilisticEstimator(PopulationMixin, AttributeEstimator):
         self, X: Any, y: Any, sample_weight: Any
     ) -> tuple[Orders, LabelledFeatures | None, LabelledFeatures | None]:
         """Return the orders to fit, and the features of their alternatives and of their voters."""
-        orders = _as_profile(X, y, sample_weight)._orders
-        return with_listed_labels(orders, self.item_features, self.voter_features)
+        (orders, items, voters), columns = self._read_preferences(X, y, sample_weight)
+        if self.item_features is not None or getattr(self, "has", None) is not None:
+            if columns is not None and items is not None:
+                unused = columns.names_of(items.table.columns)
+                warn_of_unused(unused, "the model's own item_features or has take their place")
+            items = self.item_features
+        voters = voters if self.voter_features is None else self.voter_features
+        return with_listed_labels(orders, items, voters)
 
     def _remember(
         self, orders: Orders, items: LabelledFeatures | None, voters: LabelledFeatures | None
@@ -100,22 +110,73 @@ class ProbabilisticEstimator(PopulationMixin, AttributeEstimator):
         fitted = folded if orders is None else _entries(orders, orders.owner == voter)[:, 1]
         return np.union1d(fitted, folded)
 
-    def _add_labels(self, n_items: int, n_voters: int) -> None:
-        """Extend the fit to the last labels of `_items` and `_voters`, assigning new arrays."""
-        raise NotImplementedError
+    def _with_voters(self, voters: LabelledFeatures) -> Self:
+        """Return a copy that also knows the further rows of a longer `_voters`."""
+        wider, n_new = copy.copy(self), len(voters.labels) - len(self.voters_)
+        wider._voters, wider.voters_ = voters, label_array(voters.labels)
+        wider.counts_ = np.append(self.counts_, np.ones(n_new, dtype=np.int64))
+        wider._add_labels(0, n_new)
+        return wider
+
+    def _meeting(self, given: Preferences) -> tuple[Self, Array]:
+        model, codes = super()._meeting(given)
+        labels = given.orders.voters
+        traits = features_like(given.voter_features, labels, self._voters)
+        new = np.flatnonzero(codes_of(labels, self.voters_) < 0)
+        if self._voters is None or traits is None or not len(new):
+            return model, codes
+        longer = (*self._voters.labels, *label_array(labels)[new])
+        table = self._voters.table_with(traits.take(new))
+        return model._with_voters(replace(self._voters, labels=longer, table=table)), codes
 
     def decision_function(self, X: Any) -> Array:
-        """Return the log-odds that a is preferred, for (voter, a, b) rows. It is never 0.
+        """Return the log-odds that a is preferred. It is 0 only for a pair of equals.
 
-        The voter's cares are averaged out. An unseen voter stands for the population, and an
-        unseen alternative for an average one.
+        The voter's cares are averaged out. An unseen voter stands for the population. An unseen
+        alternative is predicted from its features or, without any, stands for an average one.
         """
-        return self._decide(self._read_rows(X))
+        return self._decisions(self._read_rows(X))
 
     def predict_proba(self, X: Any) -> Array:
         """Return the probabilities that b and that a is preferred, in the order of `classes_`."""
         odds = self.decision_function(X)
         return np.column_stack([expit(-odds), expit(odds)])
+
+    def _task_shares(self, tasks: Array, voters: Array | None, shift: Array | None = None) -> Array:
+        """Return each option's chance of being chosen, for a row of alternatives' codes a task.
+
+        `voters` has a code a task, with -1 for an unseen one; None is the mean over the fitted
+        people. `shift` holds log-odds to add to each option.
+        """
+        raise NotImplementedError
+
+    def predict_shares(self, options: Any, voter: Hashable = None) -> Array:
+        """Return each option's chance of being chosen from these: its market share.
+
+        Parameters
+        ----------
+        options : list of labels, or a table with a row of features each
+            The table has the columns of the fitted features, and its options may be new. Its
+            index, or one more column, may hold fitted labels.
+        voter : label, optional
+            By default, the mean over the fitted people. An unseen voter stands for the population.
+        """
+        check_is_fitted(self)
+        labels, columns = read_options(options, self.alternatives_, self._items)
+        features = None
+        if self._items is not None and columns:
+            kinds = self._items.table.kinds
+            if labels is None or set(kinds) <= set(columns):
+                features = as_features(columns, kinds, "the model")
+                refuse_infinite(features, row_place)
+        if labels is not None and features is None:
+            codes = codes_of(labels, self.alternatives_)
+            features = self._features_in(labels, codes)
+            for row in np.flatnonzero(codes < 0) if features is None else ():
+                self._position(labels[row], self.alternatives_, "alternative")
+        model, codes = self._placed(labels, features)
+        own = None if voter is None else codes_with_warning([voter], self.voters_, "voter")
+        return model._task_shares(codes[None], own, self._shifts(columns, codes)[None])[0]
 
     def _best_first(self, voter: int, needed: int) -> Array:
         def decide(a: Array, b: Array) -> Array:
@@ -170,17 +231,12 @@ class ProbabilisticEstimator(PopulationMixin, AttributeEstimator):
         check_is_fitted(self)
         wider = copy.copy(self)
         if items is not None:
-            wider._items = wider.item_features = _extended(self._items, items, "item_features")
-            wider.alternatives_ = label_array(wider._items.labels)
+            wider = wider._with_items(_extended(self._items, items, "item_features"))
         if voters is not None:
-            wider._voters = wider.voter_features = _extended(self._voters, voters, "voter_features")
-            wider.voters_ = label_array(wider._voters.labels)
-        n_items = len(wider.alternatives_) - len(self.alternatives_)
-        n_voters = len(wider.voters_) - len(self.voters_)
-        wider.counts_ = np.append(self.counts_, np.ones(n_voters, dtype=np.int64))
-        if self._net_wins is not None:
-            wider._net_wins = np.pad(self._net_wins, (0, n_items))
-        wider._add_labels(n_items, n_voters)
+            wider = wider._with_voters(_extended(self._voters, voters, "voter_features"))
+        for table in (wider._items, wider._voters):
+            if table is not None and getattr(self, table.what) is not None:
+                setattr(wider, table.what, table)
         return wider
 
 

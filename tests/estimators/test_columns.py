@@ -51,7 +51,8 @@ def test_reordering_after_the_fit_changes_nothing(names):
 
 def test_further_columns_pass_the_estimator_and_the_splitters():
     wide = frame().assign(age=30, note="x")[["age", "right", "note", "judge", "left"]]
-    model = fitted(wide)
+    with pytest.warns(InputWarning, match="'age', 'note' are not used"):
+        model = fitted(wide)
     assert model.n_features_in_ == 5 and model.score(wide.to_numpy(), Y) == 1
     assert model.score(frame().to_numpy(), Y) == 1
     for splitter in (ComparisonKFold(3), EntryKFold(3)):
@@ -59,7 +60,9 @@ def test_further_columns_pass_the_estimator_and_the_splitters():
         assert [test.tolist() for _, test in splitter.split(wide)] == expected
         rows = frame().assign(age=30).to_numpy()
         assert [test.tolist() for _, test in splitter.split(rows)] == expected
-    assert tradeoff_curve(wide, Y, n_attributes=[3]).violations.tolist() == [0]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)
+        assert tradeoff_curve(wide, Y, n_attributes=[3]).violations.tolist() == [0]
 
 
 def test_a_column_transformers_prefixes_are_seen_through():

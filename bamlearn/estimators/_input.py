@@ -1,0 +1,290 @@
+"""How an estimator reads its input, in `fit` and afterwards, and meets new alternatives."""
+
+import copy
+import warnings
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from bamlearn._core.arrays import Array
+from bamlearn._core.labels import Described, codes_of, label_array, listing
+from bamlearn._core.near_labels import codes_with_warning
+from bamlearn._core.orders import Orders
+from bamlearn._features import Features, as_features
+from bamlearn._features.labelled import LabelledFeatures, read_features
+from bamlearn._features.paired import equal_rows, features_of_labels, labels_of
+from bamlearn._read.row_columns import RowColumns, find_columns, find_later_columns, readable
+from bamlearn._read.rows import Preferences, RowInput, read_rows, read_y
+from bamlearn.exceptions import InputError, InputWarning, _Parameter
+from bamlearn.profile import Profile, _as_profile
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Comparisons to predict, as rows of a fitted model; -1 is a label that it has not seen.
+
+    `a_first` is the fixed order that settles what nothing else does. Where the rows bring new
+    alternatives, `model` is the copy of the estimator that knows them. `equal` marks the rows whose
+    sides are one alternative, and `shift` is what each row's own columns add to its log-odds.
+    """
+
+    voter: Array
+    a: Array
+    b: Array
+    a_first: Array
+    model: Any = None
+    equal: Array | bool = False
+    shift: Array | float = 0.0
+
+    @property
+    def unseen(self) -> Array:
+        """Mark the rows with a label that the model does not have."""
+        return (self.voter < 0) | (self.a < 0) | (self.b < 0)
+
+
+def features_like(
+    data: Any, labels: Sequence[Hashable], fitted: LabelledFeatures | None
+) -> Features | None:
+    """Return a row of a profile's features for each label, if it has all the fitted columns."""
+    if data is None or fitted is None:
+        return None
+    table = read_features(data, fitted.what, labels).of(labels).table
+    if not set(fitted.table.columns) <= set(table.columns):
+        return None
+    return table.only(fitted.table.columns)
+
+
+def warn_of_unused(names: Sequence[str], advice: str) -> None:
+    """Say that some columns of X are left out of a fit."""
+    if names:
+        subject = "columns {} are" if len(names) > 1 else "column {} is"
+        message = f"the {subject.format(listing(names))} not used; {advice}"
+        warnings.warn(message, InputWarning, stacklevel=6)
+
+
+class InputMixin:
+    """Reading rows and profiles, and translating their labels and features to the fitted codes."""
+
+    alternatives_: Array
+    voters_: Array
+    item_features: Any = None
+    paired: bool = False
+
+    #: The columns of the table that `fit` took, if they had names or were paired.
+    _layout: RowColumns | None = None
+    #: The features, with a row for each of `alternatives_`.
+    _items: LabelledFeatures | None = None
+    #: Each alternative's comparisons won less those lost. Models of version 1 lack them.
+    _net_wins: Array | None = None
+
+    @property
+    def n_features_in_(self) -> int:
+        """The number of columns, after a fit on rows with `y`. Rankings have no features."""
+        if not getattr(self, "_takes_rows", False):
+            raise AttributeError("n_features_in_ is set by a fit on (voter, a, b) rows")
+        return 3 if self._layout is None else len(self._layout.names)
+
+    @property
+    def feature_names_in_(self) -> Array:
+        """The names of the columns, after a fit on a data frame with `y`."""
+        if self._layout is None or not self._layout.named:
+            raise AttributeError("feature_names_in_ is set by a fit on columns with names")
+        return label_array(self._layout.names)
+
+    def _read_preferences(
+        self, X: Any, y: Any, sample_weight: Any
+    ) -> tuple[Preferences, RowColumns | None]:
+        """Read the input of `fit`. Also return its columns, if it is rows with `y`."""
+        if not isinstance(self.paired, bool | np.bool_):
+            raise InputError(_Parameter("paired"), f" must be True or False, not {self.paired!r}")
+        if y is None or isinstance(X, Profile):
+            return _preferences_of(X, y, sample_weight), None
+        rows = read_rows(X, self.paired)
+        columns, used = rows.columns, set(rows.columns.used)
+        warn_of_unused(
+            [name for j, name in enumerate(columns.names) if j not in used],
+            "name the voter's column 'voter' and the two sides' features like price_a and price_b, "
+            "or give tables as item_features or voter_features",
+        )
+        return rows.preferences(y, sample_weight, self.item_features is not None), columns
+
+    def _attach_form(self, X: Any, y: Any, _n_rows: int = 0) -> None:
+        """Note the form of the input, which later input and the predictions follow."""
+        self._takes_rows, self._layout = y is not None, None
+        self.classes_ = np.array([0, 1]) if y is None else read_y(y, np.size(y))[1]
+        if y is not None and hasattr(X, "__len__"):
+            columns = find_columns(readable(X, self.paired), self.paired)
+            self._layout = columns if columns.named or columns.paired else None
+
+    def _add_labels(self, n_items: int, n_voters: int) -> None:
+        """Extend the fit to the last labels of `_items` and `_voters`, assigning new arrays."""
+        raise NotImplementedError
+
+    def _with_items(self, items: LabelledFeatures) -> Self:
+        """Return a copy that also knows the further rows of a longer `_items`."""
+        wider, n_new = copy.copy(self), len(items.labels) - len(self.alternatives_)
+        wider._items, wider.alternatives_ = items, label_array(items.labels)
+        if self._net_wins is not None:
+            wider._net_wins = np.pad(self._net_wins, (0, n_new))
+        wider._add_labels(n_new, 0)
+        return wider
+
+    def _features_in(self, labels: Sequence[Any], codes: Array) -> Features | None:
+        """Return the features that unseen labels spell out, if the fitted labels do so too."""
+        first, unseen = self.alternatives_[0], np.flatnonzero(codes < 0)
+        if self._items is None or not isinstance(first, Described) or not len(unseen):
+            return None
+        kinds, gaps = self._items.table.kinds, (None,) * len(first)
+        spell = all(isinstance(labels[i], tuple) and len(labels[i]) == len(first) for i in unseen)
+        if not spell or first.names != tuple(kinds):
+            return None
+        rows = [gaps if code >= 0 else label for label, code in zip(labels, codes)]
+        return as_features(dict(zip(kinds, map(list, zip(*rows)))), kinds)
+
+    def _placed(
+        self, labels: Sequence[Hashable] | None, features: Features | None
+    ) -> tuple[Self, Array]:
+        """Return a model that knows some alternatives, by their labels or features, and the codes.
+
+        A new alternative is predicted from its features. So is a fitted label whose features have
+        changed. One without features is -1.
+        """
+        if labels is not None and features is None:
+            features = self._features_in(labels, codes_of(labels, self.alternatives_))
+        if features is None or self._items is None:
+            assert labels is not None
+            return self, codes_with_warning(labels, self.alternatives_, "alternative")
+        m, both = len(self.alternatives_), self._items.table_with(features)
+        fitted = (
+            np.full(len(features), -1) if labels is None else codes_of(labels, self.alternatives_)
+        )
+        codes = fitted.copy()
+        # A table that the user gave is the last word on the labels that it lists.
+        for column in both.columns.values() if self.item_features is None else ():
+            codes[np.abs(column.values[m:] - column.values[fitted]) > 0] = -1
+        if (codes >= 0).all():
+            return self, codes
+        first, group = equal_rows(both)
+        twin = first[group[m:]]
+        if isinstance(self.alternatives_[0], Described):
+            codes = np.where((codes < 0) & (twin < m), twin, codes)
+        new = np.flatnonzero(codes < 0)
+        if not len(new):
+            return self, codes
+        names: Sequence[Hashable] = labels_of(both.take(m + new))
+        if labels is not None:
+            names = [labels[i] if fitted[i] < 0 else name for i, name in zip(new, names)]
+        # Sorted by features, so that the fixed order of two does not depend on the other rows.
+        keys = np.column_stack([group[m + new], codes_of(names, dict.fromkeys(names))])
+        _, added, place = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        codes[new] = m + place.ravel()
+        table = both.take(np.append(np.arange(m), m + new[added]))
+        all_labels = (*self._items.labels, *label_array(names)[added])
+        return self._with_items(replace(self._items, labels=all_labels, table=table)), codes
+
+    def _shifts(self, columns: Mapping[str, Any], codes: Array) -> Array:
+        """Return the log-odds that each entry's own columns add to its alternative's."""
+        return np.zeros(len(codes))
+
+    def _rows(
+        self, voters: Sequence[Any], alternatives: Sequence[Any], v: Array, a: Array, b: Array
+    ) -> Rows:
+        """Translate from another set of codes to the fitted ones."""
+        model, known = self._placed(alternatives, None)
+        own = codes_with_warning(voters, self.voters_, "voter")
+        return model._rows_of_codes(own[v], alternatives, known, a, b)
+
+    def _rows_of_codes(
+        self, voter: Array, labels: Sequence[Any] | None, known: Array, a: Array, b: Array
+    ) -> Rows:
+        """Compare the alternatives at the positions `a` and `b` of the fitted codes `known`."""
+        place = known.copy()
+        if labels is not None and len(unseen := np.flatnonzero(known < 0)):
+            names = [labels[i] for i in unseen]
+            in_order = sorted(dict.fromkeys(names), key=repr)
+            place[unseen] = len(self.alternatives_) + codes_of(names, in_order)
+        return Rows(voter, known[a], known[b], place[a] < place[b], self, place[a] == place[b])
+
+    def _row_input(self, X: Any) -> RowInput:
+        """Read rows after the fit, by the fitted columns."""
+        check_is_fitted(self)
+        X = readable(X, self.paired)
+        return RowInput.of(X, find_later_columns(X, self._layout, self.paired))
+
+    def _entry_features(self, rows: RowInput) -> Features | None:
+        """Return each entry's features, if the rows have those that the model was fitted on."""
+        kinds = {} if self._items is None else self._items.table.kinds
+        features = rows.features(kinds) if kinds else None
+        if features is None and not rows.columns.has_labels:
+            wanted = f"paired columns for {listing(kinds)}" if kinds else "no features"
+            raise InputError(f"X has no columns 'a' and 'b', and the model knows {wanted}")
+        return features
+
+    def _rows_of_input(self, rows: RowInput) -> Rows:
+        features, n = self._entry_features(rows), len(rows)
+        labels, entry = rows.labels if rows.columns.has_labels else (None, np.arange(2 * n))
+        if labels is not None and features is not None:
+            labels, entry = tuple(label_array(labels)[entry]), np.arange(2 * n)
+        model, known = self._placed(labels, features)
+        if rows.has_voters:
+            voter = codes_with_warning(rows.voters[0], self.voters_, "voter")[rows.voters[1]]
+        else:
+            voter = np.full(n, 0 if len(self.voters_) == 1 else -1)
+        shift = self._shifts(rows.paired_cells(), known[entry])
+        placed = model._rows_of_codes(voter, labels, known, entry[:n], entry[n:])
+        return replace(placed, shift=shift[:n] - shift[n:])
+
+    def _read_rows(self, X: Any) -> Rows:
+        return self._rows_of_input(self._row_input(X))
+
+    def _later_preferences(self, X: Any, y: Any, sample_weight: Any = None) -> Preferences:
+        """Read preferences after the fit, by the fitted columns."""
+        check_is_fitted(self)
+        if y is None or isinstance(X, Profile):
+            return _preferences_of(X, y, sample_weight)
+        return self._row_input(X).preferences(y, sample_weight, self._items is not None)
+
+    def _meeting(self, given: Preferences) -> tuple[Self, Array]:
+        """Return a model that knows what the input describes, and its alternatives' codes."""
+        labels = given.orders.alternatives
+        return self._placed(labels, features_like(given.item_features, labels, self._items))
+
+    def _knowing(self, profile: Profile) -> Self:
+        """Return a model that also knows a profile's alternatives and voters by their features."""
+        return self._meeting(_preferences_of(profile))[0]
+
+    def _rows_of_pairs(self, given: Preferences) -> tuple[Rows, Array]:
+        """Return each strict comparison with its winner as a, and the weights."""
+        (model, known), orders = self._meeting(given), given.orders
+        c = replace(orders, items=np.arange(len(orders.items))).constraints(ties=False)
+        voter = codes_with_warning(orders.voters, model.voters_, "voter")[c.voter]
+        sides = orders.items[c.winner], orders.items[c.loser]
+        rows = model._rows_of_codes(voter, orders.alternatives, known, *sides)
+        shift = self._shifts(orders.context.columns, known[orders.items])
+        return replace(rows, shift=shift[c.winner] - shift[c.loser]), c.weight
+
+    def _with_orders(self, X: Any, y: Any = None, sample_weight: Any = None) -> tuple[Self, Orders]:
+        """Return a model that knows what the input describes, and the orders in its codes."""
+        given = self._later_preferences(X, y, sample_weight)
+        (model, codes), labels = self._meeting(given), label_array(given.orders.alternatives)
+        if (codes < 0).any():
+            message = (
+                f"the model has no alternative {listing(labels[codes < 0])}, which is left out"
+            )
+            warnings.warn(message, InputWarning, stacklevel=3)
+        labels[codes >= 0] = model.alternatives_[codes[codes >= 0]]
+        orders = replace(given.orders, alternatives=tuple(labels))
+        return model, orders.over(tuple(model.alternatives_))
+
+    def _over_fitted_alternatives(self, X: Any, y: Any, sample_weight: Any = None) -> Orders:
+        return self._with_orders(X, y, sample_weight)[1].over(tuple(self.alternatives_))
+
+
+def _preferences_of(X: Any, y: Any = None, sample_weight: Any = None) -> Preferences:
+    profile = _as_profile(X, y, sample_weight)
+    items = getattr(profile, "item_features", None)
+    items = features_of_labels(profile.alternatives) if items is None else items
+    return Preferences(profile._orders, items, getattr(profile, "voter_features", None))

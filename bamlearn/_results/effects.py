@@ -1,21 +1,19 @@
-"""The net effects of known attributes."""
+"""The net effects of known attributes, as a record and in words."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
-from bamlearn._core.arrays import Array
 from bamlearn._core.pickling import pickled_as
-from bamlearn._core.text import aligned, wrapped
-from bamlearn._features import Column, Features
-from bamlearn._features.design import Design, Regressor
-from bamlearn._inference.leaderboard.contrasts import contrasts
-from bamlearn._inference.leaderboard.votes import Votes
+from bamlearn._core.text import Sentence, aligned, isolated, joined, percent, wrapped
+from bamlearn._inference.leaderboard.effects import Worth, features_of_has  # noqa: F401
 from bamlearn._results.tables import ResultTable
 
-_SECONDS_A_DAY = 86_400
+#: The chance that features which are worth nothing have any effect called clear.
+_FALSE_ALARM = 0.05
+#: The headline names so many effects.
+_MOST_NAMED = 4
 
 
 @pickled_as("NetEffect")
@@ -27,8 +25,9 @@ class NetEffect(NamedTuple):
     attribute : str
         Such as ``wifi``, ``brand = sony`` or, for a step in a number, ``price +1``.
     effect : float
-        Of two alternatives that are otherwise evenly matched, the chance that a random voter
-        prefers the one with it, less the chance that they prefer the other: from -1 to 1.
+        Of two alternatives that split the voters evenly, give it to one: the share who then
+        prefer that one, less the share who prefer the other, from -1 to 1. The effect is
+        marginal: the two still differ in other ways, as the compared pairs did.
     low, high : float
         The interval of the effect.
     separable : bool
@@ -54,77 +53,76 @@ class NetEffects(ResultTable[NetEffect]):
     level : float
     notes : tuple of str
         What limits the answer, as sentences.
+    clear : tuple of str
+        The attributes whose effect is beyond chance at the 5% level, allowing for how many
+        attributes there are.
     """
 
     rows: tuple[NetEffect, ...]
     level: float
     notes: tuple[str, ...] = ()
+    clear: tuple[str, ...] = ()
 
     _columns = NetEffect._fields
+
+    def _largest_first(self) -> list[NetEffect]:
+        return sorted(self.rows, key=lambda row: -abs(row.effect))
+
+    @property
+    def sentence(self) -> Sentence | None:
+        """The largest effects that are beyond chance, if any is."""
+        rows = [row for row in self._largest_first() if row.attribute in self.clear][:_MOST_NAMED]
+        if not rows:
+            return None
+        verbs: dict[str, list[str]] = {}
+        for row in rows:
+            name = f"\u201c{isolated(row.attribute)}\u201d"
+            verbs.setdefault("like" if row.effect > 0 else "dislike", []).append(name)
+        claim = ", and ".join(f"{verb} {joined(names)}" for verb, names in verbs.items())
+        return Sentence(
+            f"On balance the voters {claim}",
+            f": given \u201c{isolated(rows[0].attribute)}\u201d, an alternative that would win "
+            f"half the votes against another wins {percent((1 + rows[0].effect) / 2)}.",
+        )
+
+    @property
+    def meaning(self) -> str:
+        """What an effect is, or why there is none."""
+        if not self.rows:
+            return "No known attribute differs between the compared alternatives."
+        return (
+            "Net effect: take two alternatives that split the voters evenly, and give it to one; "
+            "+20% means that the split becomes 60 to 40. This is a marginal effect: the two still "
+            "differ in other ways, as the compared pairs did. Between two that are alike in all "
+            "else, it may decide more votes."
+        )
 
     def _lines(self, most: int | None = None) -> list[str]:
         """Show the `most` effects that are furthest from 0."""
         if not self.rows:
-            return ["No known attribute differs between the compared alternatives."]
-        largest = set(sorted(self.rows, key=lambda row: -abs(row.effect))[:most])
+            return [self.meaning]
+        largest = set(self._largest_first()[:most])
         cells = [["attribute", "net effect", f"{100 * self.level:g}% interval", ""]]
         for row in filter(largest.__contains__, self.rows):
             effect, low, high = (f"{x:+z.0%}" for x in (row.effect, row.low, row.high))
             remark = "" if row.separable else "cannot be told from other attributes"
             cells.append([row.attribute, effect, f"{low:>4} to {high:>4}", remark])
-        n_more = len(self.rows) - len(largest)
-        meaning = (
-            "Net effect: of two alternatives that are otherwise evenly matched, the share of "
-            "voters who prefer the one with it, less the share who prefer the other."
-        )
-        more = [f"... and {n_more:,} more"] if n_more else []
-        return [*aligned(cells, "<><<"), *more, "", *wrapped(meaning, *self.notes)]
+        more = [f"... and {n_more:,} more"] if (n_more := len(self) - len(largest)) else []
+        return [*aligned(cells, "<><<"), *more, "", *wrapped(self.meaning, *self.notes)]
 
     def __repr__(self) -> str:
         return "\n".join(self._lines())
 
 
-def features_of_has(has: Array, names: Array) -> Features:
-    """Turn known attributes into flags, leaving out the opposite of one that is there already."""
-    columns, seen = {}, set()
-    for name, column in zip(names, has.T):
-        if (~column).tobytes() not in seen:
-            columns[str(name)] = Column(str(name), "flag", column.astype(float))
-            seen.add(column.tobytes())
-    return Features(columns)
-
-
-def regression_of(votes: Votes, features: Features) -> tuple[Design, Array]:
-    """Return the regressors that the compared alternatives call for, and everyone's values."""
-    design = Design.of(features.take(votes.compared))
-    return design, design.matrix(features)
-
-
-def _step(regressor: Regressor, features: Features) -> tuple[str, float]:
-    """Name the change that an effect is of, and give its size in the regressor's units.
-
-    A number changes by the round amount that is nearest to its standard deviation.
-    """
-    if regressor.clause is not None:
-        return regressor.name, 1.0
-    is_time = features.columns[regressor.feature].kind == "time"
-    unit, suffix = (_SECONDS_A_DAY, " days") if is_time else (1, "")
-    deviation = regressor.scale / 2 / unit
-    choices = [first * 10.0 ** math.floor(math.log10(deviation)) for first in (1, 2, 5, 10)]
-    step = min(choices, key=lambda choice: abs(math.log(choice / deviation)))
-    return f"{regressor.name} +{step:,.12g}{suffix}", step * unit / regressor.scale
-
-
-def net_effects(votes: Votes, features: Features, level: float, notes: list[str]) -> NetEffects:
-    """Estimate the effect of each feature of the alternatives."""
-    design, matrix = regression_of(votes, features)
-    if not design.regressors:
-        return NetEffects((), level)
-    is_flag = np.array([regressor.is_flag for regressor in design.regressors])
-    found = contrasts(votes, matrix, is_flag, level)
-    names, steps = zip(*(_step(regressor, features) for regressor in design.regressors))
-    shares = (np.tanh(x * steps / 2).tolist() for x in (found.value, found.low, found.high))
-    rows = map(NetEffect, names, *shares, found.separable.tolist())
-    if found.in_group.any():
+def net_effects_of(worths: Sequence[Worth], level: float, notes: Sequence[str]) -> NetEffects:
+    """Turn log-odds into shares of the votes, and sort them."""
+    rows, clear = [], []
+    for name, log_odds, variance, separable, _ in sorted(worths, key=lambda w: -w.log_odds):
+        margin = variance.margin(level)
+        effect, low, high = (math.tanh((log_odds + x) / 2) for x in (0, -margin, margin))
+        rows.append(NetEffect(name, effect, low, high, separable))
+        if separable and variance.p_value(log_odds) <= _FALSE_ALARM / len(worths):
+            clear.append(name)
+    if any(worth.in_group for worth in worths):
         notes = ["One of several kinds, such as a brand, is set against the other kinds.", *notes]
-    return NetEffects(tuple(sorted(rows, key=lambda row: -row.effect)), level, tuple(notes))
+    return NetEffects(tuple(rows), level, tuple(notes) if rows else (), tuple(clear))

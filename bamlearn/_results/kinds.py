@@ -1,17 +1,79 @@
-"""Which kinds of voter care about what."""
+"""Which kinds of voter care about what, as a record and in words."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from bamlearn._core.arrays import Array
 from bamlearn._core.pickling import pickled_as
-from bamlearn._core.text import aligned
+from bamlearn._core.text import Sentence, aligned, named, percent, wrapped
 from bamlearn._features import Condition, Features, candidates
-from bamlearn._inference.leaderboard.votes import Votes
-from bamlearn._results.effects import regression_of
+from bamlearn._inference.leaderboard.kinds import Kind
+from bamlearn._results.tables import ResultTable
 
+_MAX_SHOWN = 12
+
+
+@pickled_as("VoterKind")
+class VoterKind(NamedTuple):
+    """A `kind` of voter, with whom `subject` wins `inside` of its comparisons and not `outside`."""
+
+    kind: str
+    n_voters: int
+    subject: str
+    inside: float
+    outside: float
+
+
+@pickled_as("VoterKinds")
+@dataclass(frozen=True, repr=False)
+class VoterKinds(ResultTable[VoterKind]):
+    """The kinds of voter that differ from the others beyond chance, the largest gap first."""
+
+    rows: tuple[VoterKind, ...]
+    notes: tuple[str, ...] = ()
+
+    _columns = VoterKind._fields
+
+    @property
+    def sentence(self) -> Sentence | None:
+        """The largest difference, if there is any."""
+        if not self.rows:
+            return None
+        row = self.rows[0]
+        return Sentence(
+            f"Voters with \u201c{row.kind}\u201d care more for {named(row.subject)}",
+            f": it wins {percent(row.inside)} of its comparisons with them, and "
+            f"{percent(row.outside)} with the others.",
+        )
+
+    @property
+    def meaning(self) -> str:
+        """How to read the table, or why it is empty."""
+        if not self.rows:
+            return "No kind of voter differs from the others by more than chance would explain."
+        return (
+            "The shares are of the comparisons that it wins, with such voters and with the "
+            "others, adjusted for which opponents each was shown."
+        )
+
+    def _lines(self, most: int | None = None) -> list[str]:
+        if not self.rows:
+            return [self.meaning]
+        rows = self.rows if most is None else self.rows[: min(most, _MAX_SHOWN)]
+        cells = [["kind of voter", "voters", "care more for", "with them", "with others"]]
+        for kind, n_voters, subject, *shares in rows:
+            cells.append([kind, f"{n_voters:,}", subject, *map(percent, shares)])
+        more = [f"... and {n_more:,} more"] if (n_more := len(self) - len(rows)) else []
+        return [*aligned(cells, "<><>>"), *more, "", *wrapped(self.meaning, *self.notes)]
+
+    def __repr__(self) -> str:
+        return "\n".join(self._lines())
+
+
+# What follows is kept until its callers have moved to the record above.
 #: The chance that features which mean nothing yield any clear finding at all.
 _FALSE_ALARM = 0.05
 #: A difference that would be this rare by chance, had only it been looked at, is worth a mention.
@@ -20,24 +82,6 @@ _WORTH_MENTIONING = 0.005
 _LEAST_PEOPLE = 5
 #: A few thresholds of each number are tested; one that matters is then placed among many.
 _TESTED_THRESHOLDS, _FINE_THRESHOLDS = 8, 64
-#: Only the most compared alternatives are looked at.
-_MAX_SUBJECTS = 60
-_MAX_SHOWN = 12
-
-
-@pickled_as("Kind")
-@dataclass(frozen=True)
-class Kind:
-    """The voters who meet a condition, whose mean is `inside` where the others' is `outside`.
-
-    It is `clear` if the best of all the conditions tried would hardly differ so much by chance.
-    """
-
-    condition: Condition
-    n_voters: int
-    inside: float
-    outside: float
-    clear: bool
 
 
 @dataclass(frozen=True)
@@ -46,6 +90,20 @@ class Taste:
 
     subject: str
     kind: Kind
+
+
+def kinds_record(found: list[Taste]) -> VoterKinds:
+    """Make the record."""
+    rows = (
+        (str(t.kind.condition), t.kind.n_voters, t.subject, t.kind.inside, t.kind.outside)
+        for t in found
+    )
+    return VoterKinds(tuple(VoterKind(*row) for row in rows))
+
+
+def taste_lines(found: list[Taste]) -> list[str]:
+    """Write the findings as a table."""
+    return kinds_record(found)._lines(_MAX_SHOWN)
 
 
 class _Splits:
@@ -98,53 +156,3 @@ def kinds_of_voter(features: Features, values: Array, people: Array) -> list[Kin
             best = int(finer.explained.argmax())
             kinds[j] = finer.kind(best, 0, clear) if is_better else tested.kind(i, j, clear)
     return kinds
-
-
-def _win_shares(votes: Votes, marks: Array) -> Array:
-    """Return, for each voter, the share of comparisons that the side with the higher mark won."""
-    lead = marks[votes.a] - marks[votes.b]
-    net = np.bincount(votes.voter, votes.weight * lead * (votes.won - 0.5), len(votes.people))
-    total = np.bincount(votes.voter, votes.weight * np.abs(lead), len(votes.people))
-    return 0.5 + net / np.where(total > 0, total, np.nan)
-
-
-def tastes(votes: Votes, voters: Features, items: Features | None, labels: Array) -> list[Taste]:
-    """Find who favours each feature of the `items` or, with none, each alternative.
-
-    The evidence is each voter's own comparisons, and not a model that was told their features.
-    """
-    if items is None:
-        frequency = np.bincount(np.concatenate([votes.a, votes.b]))
-        chosen = np.argsort(-frequency, kind="stable")[:_MAX_SUBJECTS]
-        marks = {str(labels[a]): 1.0 * (np.arange(len(labels)) == a) for a in chosen}
-    else:
-        design, matrix = regression_of(votes, items)
-        names = [r.name if r.clause else f"higher {r.name}" for r in design.regressors]
-        marks = dict(zip(names[:_MAX_SUBJECTS], matrix.T))
-    if not marks:
-        return []
-    shares = np.column_stack([_win_shares(votes, mark) for mark in marks.values()])
-    people = votes.people * ~np.isnan(shares).all(axis=1)
-    kinds = kinds_of_voter(voters.take(np.arange(len(people))), shares, people)
-    found = [Taste(subject, kind) for subject, kind in zip(marks, kinds) if kind is not None]
-    return sorted(found, key=lambda t: (not t.kind.clear, t.kind.outside - t.kind.inside))
-
-
-def taste_lines(found: list[Taste]) -> list[str]:
-    """Write the findings as a table."""
-    if not found:
-        return ["No kind of voter differs from the others by more than chance would explain."]
-    cells = [["kind of voter", "voters", "care more for", "with them", "with others", ""]]
-    for taste in found[:_MAX_SHOWN]:
-        kind = taste.kind
-        shares = [
-            f"{kind.inside:.0%}",
-            f"{kind.outside:.0%}",
-            "" if kind.clear else "may be chance",
-        ]
-        cells.append([str(kind.condition), f"{kind.n_voters:,}", taste.subject, *shares])
-    more = [f"... and {len(found) - _MAX_SHOWN:,} more"] if len(found) > _MAX_SHOWN else []
-    meaning = (
-        "The shares are of the comparisons that it wins, with such voters and with the others."
-    )
-    return [*aligned(cells, "<><>><"), *more, "", meaning]

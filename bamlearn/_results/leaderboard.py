@@ -1,5 +1,6 @@
-"""The leaderboard: its rows, what must be said about them, and its printed form."""
+"""The leaderboard and the side bias, as records and in words."""
 
+import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -7,16 +8,27 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bamlearn._core.arrays import Array
-from bamlearn._core.orders import Orders
 from bamlearn._core.pickling import pickled_as
-from bamlearn._core.text import aligned, counted, joined, wrapped
-from bamlearn._inference.leaderboard.pairs import n_people
+from bamlearn._core.text import Sentence, aligned, counted, joined, named, percent, wrapped
 from bamlearn._inference.leaderboard.standings import Standings
 from bamlearn._results.tables import ResultTable
 
-#: With fewer voters, the reader is told why the intervals are wide.
-_FEW_VOTERS = 10
-_MAX_PARTS_NAMED = 4
+#: With fewer voters or prompts, the reader is told why the intervals are wide.
+_FEW_VOTERS, _FEW_PROMPTS = 10, 30
+_MAX_PARTS_NAMED, _MAX_RIVALS_NAMED = 4, 3
+#: A longer table prints only its top.
+_MOST_PRINTED, _TOP_PRINTED = 200, 30
+#: Shares that differ by less are written with a decimal.
+_CLOSE = 0.02
+
+CONFOUNDED_SIDES = (
+    "The alternatives never changed sides in a way that shows whether a side is favoured, so any "
+    "such advantage is part of the scores."
+)
+SCORED_BY_FEATURES = (
+    "Most alternatives were seen by too few voters to be scored on their own. Their scores are "
+    "predicted from their features."
+)
 
 
 @pickled_as("Standing")
@@ -42,6 +54,58 @@ class Standing(NamedTuple):
     worst_rank: int
 
 
+@pickled_as("SideBias")
+@dataclass(frozen=True)
+class SideBias:
+    """The advantage of being shown first, which is taken out of the scores.
+
+    Attributes
+    ----------
+    share : float
+        How often the first side wins between equals. A tie counts half, unless ties are ignored.
+    low, high : float
+        The interval of the share.
+    clear : bool
+        Whether the share differs from a half at the 1% level.
+    n_swapped : int
+        How many pairs were decided in both orders by the same voter, on the same prompt.
+    flip_rate : float or None
+        The share of those whose winner changed with the order.
+    """
+
+    share: float
+    low: float
+    high: float
+    clear: bool
+    n_swapped: int = 0
+    flip_rate: float | None = None
+
+    @property
+    def sentence(self) -> Sentence | None:
+        """Which side is favoured, if that is beyond doubt."""
+        if not self.clear:
+            return None
+        is_first, digits = self.share > 0.5, int(self.high - self.low < 2 * _CLOSE)
+        shares = (self.share, self.low, self.high)
+        shares = shares if is_first else (1 - self.share, 1 - self.high, 1 - self.low)
+        share, low, high = (percent(x, digits) for x in shares)
+        return Sentence(
+            f"The side shown {'first' if is_first else 'second'} is favoured",
+            f": between equals it wins {share} of the time ({low} to {high}). The scores are "
+            "corrected for that.",
+        )
+
+    @property
+    def flip_sentence(self) -> Sentence | None:
+        """How often the verdict flips, if pairs were judged in both orders."""
+        if self.flip_rate is None:
+            return None
+        return Sentence(
+            f"The verdict flips {percent(self.flip_rate)} of the time when the sides are swapped",
+            f", in the {counted(self.n_swapped, 'pair')} that a voter decided in both orders.",
+        )
+
+
 @pickled_as("Leaderboard")
 @dataclass(frozen=True, repr=False)
 class Leaderboard(ResultTable[Standing]):
@@ -58,6 +122,11 @@ class Leaderboard(ResultTable[Standing]):
         The alternatives that are in no comparison.
     notes : tuple of str
         What limits the answer, as sentences. They are printed under the table.
+    side_bias : SideBias or None
+        How often the first side wins between equals, as `share`, `low` and `high`. None where
+        sides mean nothing, or cannot be told from the alternatives.
+    controls : tuple of str
+        The columns and measures of text that are held equal.
     """
 
     rows: tuple[Standing, ...]
@@ -65,8 +134,75 @@ class Leaderboard(ResultTable[Standing]):
     parts: tuple[tuple[Hashable, ...], ...] = ()
     uncompared: tuple[Hashable, ...] = ()
     notes: tuple[str, ...] = ()
+    side_bias: SideBias | None = None
+    controls: tuple[str, ...] = ()
 
     _columns = Standing._fields
+
+    def _connected(self) -> list[Standing]:
+        """Return the rows of the largest part."""
+        part = set(self.parts[0]) if self.parts else None
+        return [row for row in self.rows if part is None or row.alternative in part]
+
+    def _rivals(self) -> list[Standing]:
+        """Return the rows whose intervals reach that of the highest score."""
+        first, *others = self._connected()
+        return [row for row in others if row.high >= first.low]
+
+    @property
+    def leader(self) -> Hashable | None:
+        """The alternative whose interval is above those of all the others compared, or None."""
+        is_clear = len(self.parts) <= 1 and not self._rivals()
+        return self._connected()[0].alternative if is_clear else None
+
+    @property
+    def sentence(self) -> Sentence:
+        """Who leads, and how certain that is."""
+        first, *others = self._connected()
+        name, rivals = named(first.alternative), self._rivals()
+        if len(self.parts) > 1:
+            return Sentence(
+                "No overall leader can be named",
+                f": the alternatives fall into {len(self.parts):,} parts that no comparison "
+                f"connects, and {name} scores highest in the largest.",
+            )
+        held = f" with {self._held_equal()}" if self.controls else ""
+        if not others or math.isclose(first.score, others[-1].score, abs_tol=1e-9):
+            return Sentence(f"No alternative leads{held}", ": all have the same score.")
+        second = others[0]
+        digits = int(min(first.score - second.score, 1 - first.score) < _CLOSE)
+        wins = f"winning {percent(first.score, digits)} of the time against a random other"
+        if not rivals:
+            runner_up = f"{named(second.alternative)} ({percent(second.score, digits)})"
+            return Sentence(f"{name} leads{held}", f", {wins}, clearly ahead of {runner_up}.")
+        close = joined([named(row.alternative) for row in rivals], _MAX_RIVALS_NAMED)
+        if len(rivals) == len(others) > 1:
+            rest = f": {name} scores highest, {wins}, but all are within the margin of error."
+            return Sentence(f"No alternative is clearly ahead{held}", rest)
+        return Sentence(
+            f"{name} has an uncertain lead{held}",
+            f", {wins}, with {close} within the margin of error.",
+        )
+
+    @property
+    def last_sentence(self) -> Sentence:
+        """Who scores lowest, and how certain that is."""
+        row = self.rows[-1]
+        doubt = f", but could rank as high as {row.best_rank:,}" * (row.best_rank < len(self))
+        wins = f", winning {percent(row.score)} of the time"
+        return Sentence(f"{named(row.alternative)} scores lowest", f"{wins}{doubt}.")
+
+    def _held_equal(self) -> str:
+        return f"{joined([name.replace('_', ' ') for name in self.controls])} held equal"
+
+    @property
+    def meaning(self) -> str:
+        """What a score is."""
+        held = f", with {self._held_equal()}" if self.controls else ""
+        return (
+            "Score: the chance that a random voter prefers the alternative to a random "
+            f"other{held}."
+        )
 
     def _remarks(self) -> dict[Hashable, str]:
         """Mark the alternatives whose place no comparison with the rest supports."""
@@ -75,20 +211,23 @@ class Leaderboard(ResultTable[Standing]):
             remarks |= dict.fromkeys(part, f"part {number}")
         return remarks
 
-    def __repr__(self) -> str:
-        narrowest = min(row.high - row.low for row in self.rows)
-        digits = 3 if narrowest > 0.004 else 4
-        lines = [["", "alternative", "score", f"{100 * self.level:g}% interval", "ranks", ""]]
-        remarks = self._remarks()
-        for place, row in enumerate(self.rows, 1):
+    def _lines(self, most: int | None = None) -> list[str]:
+        """Show the `most` highest scores."""
+        rows, remarks = self.rows[:most], self._remarks()
+        digits = 3 if min(row.high - row.low for row in self.rows) > 0.004 else 4
+        cells = [["", "alternative", "score", f"{100 * self.level:g}% interval", "ranks", ""]]
+        for place, row in enumerate(rows, 1):
             score, low, high = (f"{x:.{digits}f}" for x in (row.score, row.low, row.high))
             ranks = " to ".join(map(str, sorted({row.best_rank, row.worst_rank})))
             remark = remarks.get(row.alternative, "")
-            lines.append(
+            cells.append(
                 [str(place), str(row.alternative), score, f"{low} to {high}", ranks, remark]
             )
-        meaning = "Score: the chance that a random voter prefers the alternative to a random other."
-        return "\n".join([*aligned(lines, "><><<<"), "", *wrapped(meaning, *self.notes)])
+        more = [f"... and {n_more:,} more"] if (n_more := len(self) - len(rows)) else []
+        return [*aligned(cells, "><><<<"), *more, "", *wrapped(self.meaning, *self.notes)]
+
+    def __repr__(self) -> str:
+        return "\n".join(self._lines(_TOP_PRINTED if len(self) > _MOST_PRINTED else None))
 
 
 def leaderboard_of(standings: Standings, labels: Array, level: float, **facts: Any) -> Leaderboard:
@@ -102,17 +241,24 @@ def leaderboard_of(standings: Standings, labels: Array, level: float, **facts: A
     return Leaderboard(tuple(rows), level, **facts)
 
 
-def sample_notes(orders: Orders) -> list[str]:
-    """Say what intervals mean when there are hardly any voters to sample."""
-    n_voters = n_people(orders)
+def sample_notes(n_voters: int, n_prompts: int) -> list[str]:
+    """Say what the intervals rest on, where that is few voters or shared prompts."""
+    notes = []
     if n_voters == 1:
-        return [
-            "All comparisons are one voter's. The intervals treat their answers as independent, "
-            "and say nothing of what other voters would prefer."
-        ]
-    if n_voters < _FEW_VOTERS:
-        return [f"The intervals are wide because they rest on only {n_voters} voters."]
-    return []
+        independent = "treat their answers as independent, and " * (not n_prompts)
+        notes.append(
+            f"All comparisons are one voter's. The intervals {independent}say nothing of what "
+            "other voters would prefer."
+        )
+    elif n_voters < _FEW_VOTERS:
+        notes.append(f"The intervals are wide because they rest on only {n_voters} voters.")
+    if n_prompts:
+        few = " So few make them wide, however many votes there are." * (n_prompts < _FEW_PROMPTS)
+        notes.append(
+            f"The intervals take the {n_prompts:,} prompts or tasks as a sample of possible "
+            f"ones.{few}"
+        )
+    return notes
 
 
 def unconnected_note(parts: Sequence[Sequence[Hashable]]) -> str:

@@ -1,10 +1,11 @@
 """What a probabilistic estimator says of the population: who leads, and what is worth what."""
 
 import warnings
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
+from scipy.special import expit
 from sklearn.utils.validation import check_is_fitted
 
 from bamlearn._core import params
@@ -12,15 +13,20 @@ from bamlearn._core.arrays import Array
 from bamlearn._core.orders import Orders
 from bamlearn._features import Features
 from bamlearn._features.labelled import LabelledFeatures
-from bamlearn._inference.leaderboard.pairs import n_people, parts_of, votes_of
-from bamlearn._inference.leaderboard.standings import Standings, standings
-from bamlearn._inference.leaderboard.votes import Votes
+from bamlearn._inference.leaderboard import covariates
+from bamlearn._inference.leaderboard.effects import Regression, worths
+from bamlearn._inference.leaderboard.kinds import Kind, KindSearch
+from bamlearn._inference.leaderboard.standings import Standings, fit_for_scores, standings
+from bamlearn._inference.leaderboard.strengths import Strengths, owners_of
+from bamlearn._inference.leaderboard.votes import Votes, n_people, parts_of, votes_of
 from bamlearn._results import leaderboard as boards
-from bamlearn._results.effects import NetEffects, net_effects, regression_of
-from bamlearn._results.kinds import Taste, tastes
-from bamlearn._results.leaderboard import Leaderboard
+from bamlearn._results.effects import NetEffects, net_effects_of
+from bamlearn._results.kinds import Taste, VoterKind, VoterKinds
+from bamlearn._results.leaderboard import Leaderboard, SideBias
 from bamlearn.exceptions import InputError, InputWarning, _Option
 
+#: A side is called favoured if chance would give so large an advantage less often than this.
+_BEYOND_DOUBT = 0.01
 KEPT_NOTHING = "this model was fitted by an earlier bamlearn, which did not keep the comparisons"
 
 
@@ -28,6 +34,21 @@ def _level(level: Any) -> float:
     if not params.share("level", level):
         raise InputError("level must be above 0, as in level=0.95")
     return float(level)
+
+
+def _side_bias(orders: Orders, fit: Strengths, level: float) -> SideBias:
+    """Describe the fit's first covariate, which is the side."""
+    unit = np.eye(1, len(fit.parameters), fit.slopes.start)[0]
+    log_odds, variance = unit @ fit.parameters, fit.variance_of(unit)
+    share, low, high = expit(log_odds + variance.margin(level) * np.array([0, -1, 1])).tolist()
+    is_clear = bool(variance.p_value(log_odds) < _BEYOND_DOUBT)
+    flips = covariates.flips(orders, fit.votes, fit.votes.covariates[:, 0])
+    return SideBias(share, low, high, is_clear, *flips)
+
+
+def _sample_notes(orders: Orders, votes: Votes) -> list[str]:
+    n_prompts = 0 if votes.prompt is None else int(votes.prompt.max()) + 1
+    return boards.sample_notes(n_people(orders), n_prompts)
 
 
 class PopulationMixin:
@@ -60,18 +81,25 @@ class PopulationMixin:
         parts = parts_of(self._orders, self.ties == "equal")
         return tuple(tuple(self.alternatives_[part]) for part in parts)
 
-    def leaderboard(self, level: float = 0.95) -> Leaderboard:
+    def leaderboard(
+        self, level: float = 0.95, controls: str | Sequence[str] | None = None
+    ) -> Leaderboard:
         """Score each alternative by the chance that a random voter prefers it to a random other.
 
         The scores are estimated from the comparisons of the fit, and from the alternatives'
         features where those are few, so they do not depend on the seed. A tie counts half. The
-        more the voters differ, the less a busy voter's further comparisons count.
+        more the voters differ, the less a busy voter's further comparisons count. The advantage
+        of a side, if the comparisons have sides, is estimated and taken out.
 
         Parameters
         ----------
         level : float, default=0.95
-            The share of intervals that should hold the true score. They treat the voter, not
-            the pair, as the unit of sampling.
+            The share of intervals that should hold the true score. They treat the voters, and
+            the prompts if there are any, as the units of sampling.
+        controls : "style" or list of str, optional
+            What to hold equal between the two alternatives: paired columns, such as "length" for
+            length_a and length_b, or measures of the answers' texts. "style" stands for their
+            words, headings, list items and bold.
 
         Returns
         -------
@@ -86,6 +114,8 @@ class PopulationMixin:
         check_is_fitted(self)
         level, labels = _level(level), self.alternatives_
         if self._orders is None:
+            if controls is not None:
+                raise InputError(f"{KEPT_NOTHING}; fit it again to hold controls equal")
             note = (
                 f"Note that {KEPT_NOTHING}. The scores are those of its fitted voters, and it "
                 "cannot say whether comparisons connect all the alternatives; fit it again."
@@ -93,24 +123,49 @@ class PopulationMixin:
             found = self._standings_of_the_model()
             return boards.leaderboard_of(found, labels, level, notes=(note,))
 
-        votes, known = self._votes(), self._known_attributes()
-        features = np.zeros((len(labels), 0)) if known is None else regression_of(votes, known)[1]
+        orders, votes, known = self._orders, self._votes(), self._known_attributes()
+        fixed = [] if known is None else list(known.columns)
+        held = covariates.control_columns(orders, () if controls is None else controls, fixed)
+        features, notes = (
+            Regression.of_alternatives(votes, known).matrix,
+            _sample_notes(orders, votes),
+        )
+        owners, side = owners_of(votes, features), covariates.first_side(orders, votes)
+        if side is not None and covariates.is_confounded(side, votes, features, owners):
+            side, notes = None, [*notes, boards.CONFOUNDED_SIDES]
+        votes = votes if side is None else votes.holding_equal(side)
+        fit = fit_for_scores(covariates.with_controls(votes, held), features, owners)
+        bias = None if side is None else _side_bias(orders, fit, level)
+        if bias is not None:
+            notes += [str(said) for said in (bias.sentence, bias.flip_sentence) if said]
+
         parts, uncompared = self._parts(), tuple(np.delete(labels, votes.compared))
-        notes = boards.sample_notes(self._orders)
+        if 2 * len(owners) < len(votes.compared):
+            parts, notes = (tuple(labels[votes.compared]),), [*notes, boards.SCORED_BY_FEATURES]
         if len(parts) > 1:
             notes.append(boards.unconnected_note(parts))
             warnings.warn(notes[-1], InputWarning, stacklevel=2)
         if uncompared:
             notes.append(boards.uncompared_note(uncompared, known is not None))
-        facts = {"parts": parts, "uncompared": uncompared, "notes": tuple(notes)}
-        return boards.leaderboard_of(standings(votes, features), labels, level, **facts)
+        facts = {"parts": parts, "uncompared": uncompared, "notes": tuple(notes), "side_bias": bias}
+        names = tuple(column.name for column in held)
+        return boards.leaderboard_of(standings(fit), labels, level, controls=names, **facts)
+
+    def _has_effects(self) -> bool:
+        """Tell whether anything describes the alternatives, for good or row by row."""
+        has_columns = self._orders is not None and bool(self._orders.context.columns)
+        return has_columns or self._known_attributes() is not None
 
     def net_effects(self, level: float = 0.95) -> NetEffects:
         """Estimate what each known attribute is worth to the voters, with the others held equal.
 
         Like the leaderboard, the effects are estimated from the comparisons of the fit, with the
         voter as the unit of sampling, and do not depend on the seed. An attribute and its
-        opposite are one row.
+        opposite are one row. Columns that vary within a label, such as a fare, have effects too.
+
+        An effect is marginal: it averages over the voters, and over the other ways in which the
+        compared pairs differ. Where voters disagree about those, it is smaller than it would be
+        between two alternatives that are alike in all else.
 
         Returns
         -------
@@ -118,21 +173,39 @@ class PopulationMixin:
             Rows of `attribute`, `effect`, `low`, `high` and `separable`, the most liked first.
         """
         check_is_fitted(self)
-        known = self._known_attributes()
-        if known is None:
+        if not self._has_effects():
             raise InputError(
                 "net effects need known attributes; fit with ", _Option("item_features")
             )
         if self._orders is None:
             raise InputError(f"{KEPT_NOTHING}; fit it again for net effects")
-        notes = boards.sample_notes(self._orders)
-        return net_effects(self._votes(), known, _level(level), notes)
+        level, votes = _level(level), self._votes()
+        found = worths(self._orders, votes, self._known_attributes())
+        return net_effects_of(found, level, _sample_notes(self._orders, votes))
 
-    def _tastes(self) -> list[Taste] | None:
+    def _kind_search(self) -> KindSearch | None:
+        if self._voters is None or self._orders is None or n_people(self._orders) < 2:
+            return None
+        return KindSearch(self._orders, self._votes(), self._voters.table, self._known_attributes())
+
+    def _kinds(self) -> VoterKinds | None:
         """Find which kinds of voter care about what; None without features of the voters."""
         if self._voters is None or self._orders is None:
             return None
-        if n_people(self._orders) == 1:
-            return []
-        known = self._known_attributes()
-        return tastes(self._votes(), self._voters.table, known, self.alternatives_)
+        search = self._kind_search()
+        rows = (
+            VoterKind(str(kind.condition), kind.n_voters, subject, kind.inside, kind.outside)
+            for subject, kind in (search.all_kinds(self.alternatives_) if search else ())
+        )
+        return VoterKinds(tuple(rows))
+
+    def _kinds_favouring(self, marks: Array) -> list[Kind | None]:
+        """For each column of `marks`, a row an alternative, find who favours the higher marks."""
+        search = self._kind_search() if marks.size else None
+        return search.favouring(marks) if search else [None] * marks.shape[1]
+
+    def _tastes(self) -> list[Taste] | None:
+        if self._voters is None or self._orders is None:
+            return None
+        search = self._kind_search()
+        return [Taste(*found) for found in search.all_kinds(self.alternatives_)] if search else []

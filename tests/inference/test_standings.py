@@ -3,15 +3,16 @@ import pytest
 from scipy.special import expit
 
 from bamlearn import Profile
-from bamlearn._inference.leaderboard import pairs as _votes
-from bamlearn._inference.leaderboard.pairs import votes_of
-from bamlearn._inference.leaderboard.standings import standings
+from bamlearn._inference.leaderboard import votes as _votes
+from bamlearn._inference.leaderboard.standings import fit_for_scores, standings
+from bamlearn._inference.leaderboard.votes import votes_of
 
 
 def standings_of(profile, features=None):
     m = len(profile.alternatives) if features is None else len(features)
     votes = votes_of(profile._orders, m, ties=True)
-    return standings(votes, np.zeros((m, 0)) if features is None else features)
+    features = np.zeros((m, 0)) if features is None else features
+    return standings(fit_for_scores(votes, features, votes.compared))
 
 
 def compared(utilities, sizes, rng):

@@ -1,30 +1,35 @@
-"""Each alternative's chance of being preferred to a random other, by a random voter."""
+"""Each alternative's chance of being preferred to a random other, by a random voter.
+
+    score[a] = mean over b of (sigmoid(s[a] - s[b]) + shift[a, b])
+
+with all covariates at 0. The shift moves a pair's chance towards its observed share as more voters
+compare the two, so with enough voters the model's form no longer matters. Variances are by the
+delta method, and intervals are Wilson's.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse, special
+from scipy import linalg, sparse, special
 
 from bamlearn._core.arrays import Array, net_wins
 from bamlearn._core.limits import check_size
+from bamlearn._inference.leaderboard.clusters import Clustering, Variance, two_way
 from bamlearn._inference.leaderboard.strengths import (
-    USUAL_VARIANCE,
+    PAIR_VARIANCE,
     Strengths,
-    effective_voters,
     fit_strengths,
-    laplacian,
 )
 from bamlearn._inference.leaderboard.votes import Votes
 
-#: The fit inverts a matrix with a row for each compared alternative.
+#: The fit inverts a matrix with a row for each alternative that has an own part.
 MAX_COMPARED = 5_000
-#: How far the chance in one pair may stray from what the two strengths say.
-_PAIR_VARIANCE = 0.07**2
 #: The variance, in log-odds, that features are expected to leave, until the data say otherwise.
 _USUAL_UNEXPLAINED = 0.25
 #: Of more alternatives, this many, evenly spread over the strengths, stand for all the others.
-_MAX_OPPONENTS = 2_000
+_MAX_OPPONENTS = 1_000
+_BLOCK_ROWS = 1_000
 #: The variance of the score that a voter with a random order gives an alternative.
 _RANDOM_VOTER_VARIANCE = 1 / 12
 #: With that voter's variance added, few voters' is steadier than their number says. On planted
@@ -53,87 +58,94 @@ class Standings:
         return low.clip(0, self.score), high.clip(self.score, 1)
 
 
-def _against_the_field(fit: Strengths, rows: Array, opponents: Array) -> tuple[Array, Array, Array]:
-    """Return the fitted scores of `rows`, their slopes in own strength, and their gradients."""
-    others = rows[:, None] != opponents
-    share = others / others.sum(axis=1, keepdims=True)
-    chance = special.expit(fit.values[rows, None] - fit.values[opponents])
-    slopes = share * chance * (1 - chance)
-    own_slope = slopes.sum(axis=1)
-    gradient = own_slope[:, None] * fit.design[rows].toarray() - slopes @ fit.design[opponents]
-    return (share * chance).sum(axis=1), own_slope, gradient
+def fit_for_scores(votes: Votes, features: Array, owners: Array) -> Strengths:
+    """Fit the strengths that `standings` needs, on a row of `features` for each alternative."""
+    check_size(len(owners), MAX_COMPARED, "compared alternatives in a leaderboard")
+    return fit_strengths(votes.discounted(), features, owners, _USUAL_UNEXPLAINED)
 
 
-def standings(votes: Votes, features: Array) -> Standings:
-    """Estimate the scores, on a row of `features` for each alternative.
+def _against_the_field(fit: Strengths) -> tuple[Array, Array, Array]:
+    """Return the model's scores, their slopes in own strength, and gradients in the parameters."""
+    m = len(fit.values)
+    places = (np.arange(min(m, _MAX_OPPONENTS)) + 0.5) * max(1, m / _MAX_OPPONENTS)
+    opponents = np.argsort(fit.values, kind="stable")[places.astype(np.int64)]
+    score, own_slope, gradient = np.zeros(m), np.zeros(m), fit.design[:m].toarray()
+    for rows in np.array_split(np.arange(m), 1 + m // _BLOCK_ROWS):
+        others = rows[:, None] != opponents
+        share = others / others.sum(axis=1, keepdims=True)
+        chance = special.expit(fit.values[rows, None] - fit.values[opponents])
+        slopes = share * chance * (1 - chance)
+        score[rows], own_slope[rows] = (share * chance).sum(axis=1), slopes.sum(axis=1)
+        gradient[rows] = own_slope[rows, None] * gradient[rows] - slopes @ fit.design[opponents]
+    return score, own_slope, gradient
 
-    A pair's chance is that of the fitted strengths, moved towards the share who prefer the
-    first as more voters have compared the two. So with enough voters nothing is assumed.
+
+def _sampling_variance(fit: Strengths, clusters: Clustering, direct: Array, moves: Array) -> Array:
+    """Return the scores' variances under one clustering.
+
+    A row's residual moves its two scores by `direct`, and all scores through the parameters, for
+    whose gradient each score has a row of `moves`.
     """
-    check_size(len(votes.compared), MAX_COMPARED, "compared alternatives in a leaderboard")
-    m, votes = votes.n_alternatives, votes.discounted()
-    fit = fit_strengths(votes, features, _USUAL_UNEXPLAINED if features.size else USUAL_VARIANCE)
-
-    total = votes.by_pair(votes.weight)
-    n_direct = total**2 / votes.by_pair(votes.weight**2)
-    trust = n_direct / (n_direct + 0.25 / _PAIR_VARIANCE)
-    shift = trust * (votes.by_pair(votes.weight * votes.won) / total - fit.chance)
-    chance = fit.chance + shift
-
-    # A voter moves a score directly, through the shares, and through the fitted parameters.
-    pulls = fit.pulls(chance)
-    reach = (trust / total / (m - 1))[votes.pair]
-    direct = fit.surprises(reach * votes.weight * (votes.won - chance[votes.pair]))
-    covariance = fit.covariance(pulls)
-    joint = sparse.csr_array(direct.T @ pulls @ fit.design)
-    replaced = laplacian(votes, trust * fit.chance * (1 - fit.chance) / (m - 1)) @ fit.design
-
-    score = net_wins(m, votes.first, votes.second, shift) / (m - 1)
-    variance, own_slope = (direct**2).sum(axis=0), np.zeros(m)
-    places = np.linspace(0, m - 1, min(m, _MAX_OPPONENTS)).round().astype(np.int64)
-    opponents = np.argsort(fit.values, kind="stable")[places]
-    for rows in np.array_split(np.arange(m), 1 + m // 1000):
-        fitted, own_slope[rows], gradient = _against_the_field(fit, rows, opponents)
-        gradient -= replaced[rows].toarray()
-        score[rows] += fitted
-        spread = gradient @ covariance + 2 * joint[rows].toarray() @ fit.inverse
-        variance[rows] += (spread * gradient).sum(axis=1)
-    variance = np.maximum(variance, 0) + _doubt_of_pairs(votes, trust, total)
-    return _with_the_unobserved(fit, score.clip(0, 1), variance, own_slope)
+    residuals = fit.votes.weight * fit.residuals
+    own = fit.by_alternative(clusters, direct * residuals)
+    terms = fit.by_term(clusters, residuals / fit.dispersion)
+    squares = (fit.design.T @ (terms.T @ terms) @ fit.design).toarray()
+    products = sparse.csr_array(own.T @ terms @ fit.design).toarray()
+    return ((own**2).sum(axis=0) + ((moves @ squares + 2 * products) * moves).sum(axis=1)).clip(0)
 
 
-def _doubt_of_pairs(votes: Votes, trust: Array, total: Array) -> Array:
+def _variance_of_uneven_pairs(fit: Strengths) -> Array:
     """Return the variance that comes of meeting some opponents more often than others.
 
     The strengths stand in for the untrusted part of every pair, but are fitted to the pairs
     in proportion to their votes. Each pair's own deviation counts for the difference.
     """
-    m, ends = votes.n_alternatives, np.concatenate([votes.first, votes.second])
-    untrusted, total = np.tile(1 - trust, 2), np.tile(total, 2)
+    m, ends = len(fit.values), np.concatenate(fit.votes.ends)
+    untrusted, total = np.tile(1 - fit.trust, 2), np.tile(fit.votes.by_pair(fit.votes.weight), 2)
     n_unmet = m - 1 - np.bincount(ends, minlength=m)
     stood_in_for = n_unmet + np.bincount(ends, untrusted, m)
     mismatch = untrusted - stood_in_for[ends] * total / np.bincount(ends, total)[ends]
-    return _PAIR_VARIANCE * (n_unmet + np.bincount(ends, mismatch**2, m)) / (m - 1) ** 2
+    return PAIR_VARIANCE * (n_unmet + np.bincount(ends, mismatch**2, m)) / (m - 1) ** 2
 
 
-def _with_the_unobserved(
-    fit: Strengths, score: Array, variance: Array, own_slope: Array
-) -> Standings:
-    """Add the doubt that no residual shows: of alternatives and of voters not yet seen."""
-    votes = fit.votes
-    is_compared = np.isin(np.arange(len(score)), votes.compared)
-    of_own_part = ~is_compared * own_slope**2 * fit.own_variance
+def _variance_through_slopes(fit: Strengths, moves: Array) -> Array:
+    """Return the variance that comes of taking the pairs' own deviations for covariates.
+
+    If a pair was always shown in one order, only the model's form tells the side from the pair.
+    """
+    of_slopes = fit.inverse[fit.slopes, fit.slopes]
+    if not of_slopes.size:
+        return np.zeros(len(moves))
+    units = np.eye(len(of_slopes), len(fit.parameters), fit.slopes.start)
+    by_pair = np.array([fit.votes.by_pair(fit.influence(unit)) for unit in units])
+    per_slope = moves[:, fit.slopes] @ linalg.inv(of_slopes)
+    return fit.pair_variance * (per_slope @ (by_pair @ by_pair.T) * per_slope).sum(axis=1)
+
+
+def standings(fit: Strengths) -> Standings:
+    """Estimate the scores, and their variances."""
+    votes, m = fit.votes, len(fit.values)
+    score, own_slope, gradient = _against_the_field(fit)
+    chance = special.expit(fit.values[votes.ends[0]] - fit.values[votes.ends[1]])
+    per_log_odds = chance * (1 - chance) / (m - 1)
+    score += net_wins(m, *votes.ends, per_log_odds * fit.pair_shift)
+
+    # What the shifts take from the votes directly, they no longer take from the parameters.
+    direct = (per_log_odds * fit.trust / votes.by_pair(votes.weight * fit.spread))[votes.pair]
+    gradient -= (fit.gram(direct * votes.weight * fit.spread)[:m] @ fit.design).toarray()
+    moves = gradient @ fit.inverse
+    sampled = [_sampling_variance(fit, clusters, direct, moves) for clusters in votes.clusterings]
+    n_voters, *n_others = (c.effective_number(fit.information(c)) for c in votes.clusterings)
+
+    has_own_part = np.isin(np.arange(m), fit.owners)
     # A few voters may agree by chance, so allow for one more, who ranks at random.
-    n_voters = effective_voters(votes.people, fit.information)
-    dissent = _RANDOM_VOTER_VARIANCE + (score - 0.5) ** 2
-    of_next_voter = is_compared * dissent / (n_voters + 1) ** 2
-    variance = variance + of_own_part + of_next_voter
-    # Where the prior sets the variance, it does not matter how few voters there are.
-    information = votes.people @ fit.information / fit.dispersion
-    from_data = information / (information + 1 / fit.own_variance)
-    return Standings(
-        score, variance, (n_voters + _ADDED_FREEDOM) / np.maximum(from_data, 1e-3) ** 2
-    )
+    dissent = has_own_part * (_RANDOM_VOTER_VARIANCE + (score - 0.5) ** 2) / (n_voters + 1) ** 2
+    freedom = np.where(has_own_part, n_voters, votes.people.sum()) + _ADDED_FREEDOM
+    by_others = (Variance(value, n - 1) for value, n in zip(sampled[1:], n_others))
+    of_sample = two_way([Variance(sampled[0] + dissent, freedom), *by_others])
+    of_priors = moves**2 @ fit.precision + ~has_own_part * own_slope**2 * fit.own_variance
+    of_pairs = _variance_of_uneven_pairs(fit) + _variance_through_slopes(fit, moves)
+    return Standings(score.clip(0, 1), *of_sample.plus(Variance(of_priors + of_pairs)))
 
 
 def standings_of_draws(draws: Iterable[tuple[Array, float]], people: Array) -> Standings:

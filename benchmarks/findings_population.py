@@ -1,0 +1,237 @@
+"""The population's findings: a lead, a side bias, a net effect, a kind of voter, and intervals.
+
+They rest on the comparisons and not on the fitted attributes, so the fits are the shortest there
+are. Unless a design says otherwise, voters differ in taste, each in their own way.
+"""
+
+from dataclasses import replace
+from functools import cache, partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+from designs import SURVEYS, Survey
+from findings import COVERAGE, FALSE_CLAIM, POWER, Check
+from planted_voters import Population
+from scipy.special import expit
+
+from bamlearn import ConsensusAttributeModel, Profile
+from bamlearn._core.orders import Context, orders_of_pairs
+
+#: The two best are equal, so that any leader is false.
+WORTH = np.array([0.0, 0.8, -0.8, 0.4, 0.8, -0.4])
+FLAGS = np.array(list(product([0, 1], repeat=4)))
+_TRUTH_VOTERS = 60_000
+Outcomes = dict[tuple[str, Any], Any]
+
+
+def fitted(profile: Profile, **features: Any) -> ConsensusAttributeModel:
+    return ConsensusAttributeModel(0, random_state=0, **features).fit(profile)
+
+
+def covered(board: Any, truth: np.ndarray) -> list[bool]:
+    return [row.low <= truth[row.alternative] <= row.high for row in board]
+
+
+def tastes(n_voters: int, rng: np.random.Generator) -> np.ndarray:
+    return WORTH + rng.normal(size=(n_voters, len(WORTH))) * (n_voters > 1)
+
+
+@cache
+def true_scores(survey: Survey) -> np.ndarray:
+    """Count the wins in a huge survey of the same form, with no favoured side."""
+    rng, n, m = np.random.default_rng(0), _TRUTH_VOTERS, len(WORTH)
+    utilities = tastes(n if survey.n_voters > 1 else 1, rng)
+    form = "rankings" if survey.form in ("pairs", "partial rankings") else survey.form
+    huge = replace(survey, form=form, n_voters=n, n_tasks=4, n_prompts=n * (survey.n_prompts > 0))
+    huge = replace(huge, unbalanced=False, side=0)
+    _, winner, loser, strict = huge.ask(utilities, rng)._orders.pairs(ties=True)
+    won = (1 + strict) / 2
+    wins = np.bincount(winner * m + loser, won, m * m) + np.bincount(
+        loser * m + winner, 1 - won, m * m
+    )
+    wins = wins.reshape(m, m) + np.eye(m)
+    return ((wins / (wins + wins.T)).sum(axis=1) - 0.5) / (m - 1)
+
+
+def standings(survey: Survey, rng: np.random.Generator) -> Outcomes:
+    board = fitted(survey.ask(tastes(survey.n_voters, rng), rng)).leaderboard()
+    found: Outcomes = {
+        ("a lead", FALSE_CLAIM): board.leader is not None,
+        ("a score", COVERAGE): covered(board, true_scores(survey)),
+    }
+    if board.side_bias is not None:
+        found["a side bias", POWER if survey.side else FALSE_CLAIM] = board.side_bias.clear
+    return found
+
+
+def planted(m: int, sample: Any, rng: np.random.Generator) -> Outcomes:
+    """Let `sample` ask a population whose tastes no single ranking describes."""
+    voters = Population.draw(m, rng.choice(["normal", "blocs", "attributes"]), rng)
+    board = fitted(sample(voters, rng)).leaderboard()
+    found: Outcomes = {("a score", COVERAGE): covered(board, voters.truth())}
+    if board.side_bias is not None:
+        found["a side bias", FALSE_CLAIM] = board.side_bias.clear
+    return found
+
+
+def in_fixed_order(voters: Population, rng: np.random.Generator) -> Profile:
+    """Ask every pair with the lower number first, as a paper questionnaire does."""
+    rows = voters.comparisons(np.full(300, 15), rng)._orders
+    voter, (winner, loser) = rows.owner, rows.items.reshape(-1, 2).T
+    return with_sides(voter, np.minimum(winner, loser), np.maximum(winner, loser), winner < loser)
+
+
+def with_sides(voter: Any, a: Any, b: Any, won: Any, **context: Any) -> Profile:
+    """Make a profile of pairs in which a was shown first."""
+    labels, voters = tuple(range(max(a.max(), b.max()) + 1)), tuple(range(voter.max() + 1))
+    shown = Context(position=np.repeat([0, 1], len(a)), **context)
+    return Profile(
+        orders_of_pairs(labels, voters, voter, a, b, 2 * won - 1, np.ones(len(a)), shown)
+    )
+
+
+def random_pairs(n: int, m: int, rng: np.random.Generator) -> np.ndarray:
+    a = rng.integers(m, size=n)
+    return np.array([a, (a + rng.integers(1, m, n)) % m])
+
+
+LENGTH_EFFECTS = {
+    "the ratio of lengths": lambda a, b: 1.2 * np.log(a / b),
+    "the difference in length": lambda a, b: (a - b) / 200,
+    "which is longer": lambda a, b: 1.2 * np.sign(a - b),
+}
+
+
+def controlled(effect: Any, n_voters: int, n_prompts: int, rng: np.random.Generator) -> Outcomes:
+    """Let equal models, of which some write three times as much, be judged by length and side."""
+    n, m = 2400, 6
+    sides, prompt = random_pairs(n, m, rng), rng.integers(n_prompts, size=n)
+    lengths = np.rint(np.geomspace(100, 300, m) * rng.lognormal(0, 0.4, (n_prompts, m)))[
+        prompt, sides
+    ]
+    luck = rng.normal(0, 0.5, (n_prompts, m))[prompt, sides]
+    won = rng.random(n) < expit(effect(*lengths) + luck[0] - luck[1] + 0.3)
+    context = {"prompt": prompt, "columns": {"length": lengths.ravel()}}
+    model = fitted(with_sides(rng.integers(n_voters, size=n), *sides, won, **context))
+    board = model.leaderboard(controls=["length"])
+    return {
+        ("a controlled score", COVERAGE): covered(board, np.full(m, 0.5)),
+        ("a controlled lead", FALSE_CLAIM): board.leader is not None,
+    }
+
+
+def side_bias(survey: Survey, rng: np.random.Generator) -> Outcomes:
+    bias = fitted(survey.ask(WORTH, rng)).leaderboard().side_bias
+    return {("a side bias", COVERAGE): bias.low <= expit(survey.side) <= bias.high}
+
+
+def flag_features(flags: np.ndarray) -> dict[int, dict[str, int]]:
+    return {a: dict(zip("pqrs", row)) for a, row in enumerate(flags.tolist())}
+
+
+def idle_effects(survey: Survey, rng: np.random.Generator) -> Outcomes:
+    """Alternatives differ, and voters differ over their features, but none is liked on balance."""
+    flags = FLAGS[rng.permutation(16)[:12]]
+    utilities = rng.normal(0, 0.5, 12) + rng.normal(size=(survey.n_voters, 4)) @ (flags - 0.5).T
+    effects = fitted(survey.ask(utilities, rng), item_features=flag_features(flags)).net_effects()
+    return {
+        ("a net effect", FALSE_CLAIM): effects.sentence is not None,
+        ("a net effect", COVERAGE): [row.low <= 0 <= row.high for row in effects],
+    }
+
+
+def marginal_effects(spread: float, rng: np.random.Generator) -> Outcomes:
+    """Check the printed meaning: the lead that a feature gives in a pair that was split evenly."""
+    mean, own = np.array([2, 0.5, 0, -1]), spread * np.array([0, 1, 1, 1])
+    utilities = (mean + own * rng.normal(size=(200, 4))) @ FLAGS.T
+    model = fitted(Survey(n_voters=200).ask(utilities, rng), item_features=flag_features(FLAGS))
+    others, truth = np.subtract(*FLAGS[rng.integers(16, size=(2, 20_000))]), {}
+    for j, name in enumerate("pqrs"):
+        differences = np.where(np.arange(4) == j, 1, others)
+        of_tastes = (differences * own * rng.normal(size=others.shape)).sum(axis=1)
+        truth[name] = np.tanh((mean[j] + of_tastes) / 2).mean()
+    holds = [row.low <= truth[row.attribute] <= row.high for row in model.net_effects()]
+    return {("a net effect", COVERAGE): holds}
+
+
+def kind_found(profile: Profile, guest: np.ndarray, rng: np.random.Generator) -> bool:
+    rows = zip(guest.tolist(), rng.integers(18, 80, len(guest)).tolist())
+    features = {
+        voter: {"guest": is_guest, "age": age} for voter, (is_guest, age) in enumerate(rows)
+    }
+    return len(fitted(profile, voter_features=features)._kinds()) > 0
+
+
+def kinds(survey: Survey, shift: float, rng: np.random.Generator) -> Outcomes:
+    """A fifth of the voters are guests, who like the first alternative more by `shift`."""
+    guest, utilities = rng.random(survey.n_voters) < 0.2, tastes(survey.n_voters, rng)
+    utilities[guest, 0] += shift
+    found = kind_found(survey.ask(utilities, rng), guest, rng)
+    return {("a kind of voter", POWER if shift else FALSE_CLAIM): found}
+
+
+def unequal_guests(design: str, rng: np.random.Generator) -> Outcomes:
+    """Voters of one taste, of whom the guests were asked differently."""
+    guest = np.arange(200) < (20 if design == "fewer pairs" else 100)
+    voter = np.repeat(np.arange(200), np.where(guest & (design == "fewer pairs"), 3, 20))
+    shown = 4 if design == "other opponents" else 6
+    sides = random_pairs(len(voter), shown, rng) + (6 - shown) * guest[voter]
+    prompt = rng.integers(10, size=len(voter)) + 10 * guest[voter]
+    felt = np.linspace(0, 3, 6) + rng.normal(size=(20, 6)) * (design == "other prompts")
+    won = rng.random(len(voter)) < expit(np.subtract(*felt[prompt, sides]))
+    profile = with_sides(voter, *sides, won, prompt=prompt if design == "other prompts" else None)
+    return {("a kind of voter", FALSE_CLAIM): kind_found(profile, guest, rng)}
+
+
+def true_lead(rng: np.random.Generator) -> Outcomes:
+    utilities = tastes(100, rng) + np.eye(len(WORTH))[1] * 1.2
+    return {("a lead", POWER): fitted(Survey().ask(utilities, rng)).leaderboard().leader == 1}
+
+
+JUDGED = {
+    "one judge, 1,200 pairs on 13 prompts": Survey(
+        n_voters=1, n_tasks=1200, n_prompts=13, side=0.5
+    ),
+    "5 voters, 200 pairs each on 5 prompts": Survey(n_voters=5, n_tasks=200, n_prompts=5),
+}
+PLANTED = {
+    "3 whole rankings": (8, lambda voters, rng: voters.ballots(3, 8, rng)),
+    "5 voters, 60 pairs each": (8, lambda voters, rng: voters.comparisons(np.full(5, 60), rng)),
+    "30,000 counted ballots of 3": (6, lambda voters, rng: voters.ballots(30_000, 3, rng)),
+    "pairs in a fixed order": (6, in_fixed_order),
+    "59 alternatives, 1 to 1,000 pairs a voter": (
+        59,
+        lambda voters, rng: voters.comparisons(
+            np.ceil(rng.lognormal(2.5, 1.7, 120)).astype(int).clip(1, 1000), rng
+        ),
+    ),
+}
+
+
+def _everything(survey: Survey, rng: np.random.Generator) -> Outcomes:
+    return standings(survey, rng) | idle_effects(survey, rng) | kinds(survey, 0, rng)
+
+
+CHECKS = [
+    *(Check(name, partial(_everything, survey)) for name, survey in SURVEYS.items()),
+    *(Check(name, partial(standings, survey)) for name, survey in JUDGED.items()),
+    *(Check(name, partial(planted, *design)) for name, design in PLANTED.items()),
+    *(
+        Check(f"guests got {design}", partial(unequal_guests, design))
+        for design in ("fewer pairs", "other opponents", "other prompts")
+    ),
+    *(
+        Check(f"a crowd on 200 prompts goes by {name}", partial(controlled, effect, 60, 200))
+        for name, effect in LENGTH_EFFECTS.items()
+    ),
+    Check(
+        "one judge on 13 prompts goes by length",
+        partial(controlled, LENGTH_EFFECTS["the ratio of lengths"], 1, 13),
+    ),
+    Check("identical voters favour a side", partial(side_bias, Survey(side=0.7, unbalanced=True))),
+    Check("conjoint, voters alike", partial(marginal_effects, 0)),
+    Check("conjoint, voters far apart", partial(marginal_effects, 2)),
+    Check("100 voters, the best ahead by 1.2 in log-odds", true_lead),
+    Check("40 of 200 voters keener by 1.5 in log-odds", partial(kinds, Survey(n_voters=200), 1.5)),
+]

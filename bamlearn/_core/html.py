@@ -73,7 +73,7 @@ def _environment() -> Any:
     return environment
 
 
-def render(template: str, **facts: Any) -> str:
+def render(template: str, /, **facts: Any) -> str:
     """Fill a template in. The result is ASCII, and so right in any encoding."""
     html: str = _environment().get_template(template).render(facts)
     return html.encode("ascii", "xmlcharrefreplace").decode()

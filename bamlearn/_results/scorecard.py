@@ -1,21 +1,17 @@
-"""A scorecard in words."""
+"""What is known of one scorecard, as a plain record with its wording."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import asdict, dataclass
+from typing import Any
 
 from bamlearn._core.notebook import Shown
 from bamlearn._core.pickling import pickled_as
-from bamlearn._core.text import LINE_WIDTH, counted, percent
-from bamlearn._inference.scorecard.facts import Term
-from bamlearn._inference.scorecard.select import GROUPS_TO_HOLD_OUT
-
-if TYPE_CHECKING:
-    from bamlearn.estimators._scorecard import Scorecard
+from bamlearn._core.text import LINE_WIDTH, Sentence, aligned, counted, joined, percent
+from bamlearn._inference.scorecard.facts import FeatureEffect, StandIn, Term
 
 #: Below this, a card gets more than one pair in five wrong.
-LOW_CARD_FIDELITY = 0.8
+_LOW_FIDELITY = 0.8
 _SHOWN_STAND_INS = 3
 _EXACT = "It orders every fitted pair rightly."
 
@@ -31,65 +27,173 @@ def listed(heading: str, parts: Sequence[str]) -> list[str]:
     return lines
 
 
-def term_lines(terms: Sequence[Term]) -> list[str]:
-    """Lay the terms out as a table."""
-    if not terms:
-        return ["  No condition orders the items better than chance, so the card is empty."]
-    width = max(len("condition"), *(len(term.condition) for term in terms))
-    rows = [(f"+{term.points}", term.condition, percent(term.share)) for term in terms]
-    rows.insert(0, ("points", "condition", "met by"))
-    return [f"  {points:>6}  {text:<{width}}  {share:>6}" for points, text, share in rows]
+@dataclass(frozen=True)
+class CardFindings:
+    """A card's terms and how well they hold up. The fields are a `Scorecard`'s attributes.
 
+    `held_out` names what was held out to measure `fidelity`, such as "items" or "groups".
+    """
 
-def held_out_fidelity(card: "Scorecard") -> str:
-    """Write the held-out fidelity with its interval."""
-    if math.isnan(card.fidelity_):
-        return "unknown"
-    low, high = (percent(end, 1) for end in card.fidelity_interval_)
-    return f"{percent(card.fidelity_, 1)} (95% interval {low} to {high})"
+    terms: Sequence[Term]
+    effects: Sequence[FeatureEffect]
+    importances: dict[str, float]
+    stand_ins: Sequence[StandIn]
+    fidelity: float
+    interval: tuple[float, float]
+    curve: Sequence[float]
+    held_out: str
+    train_fidelity: float
+    optimal: bool
+    n_conditions: int
+    n_items: int
+    n_groups: int
 
+    @property
+    def is_tested(self) -> bool:
+        """Whether any pair was held out."""
+        return not math.isnan(self.fidelity)
 
-def fidelity_lines(card: "Scorecard") -> list[str]:
-    if math.isnan(card.fidelity_):
-        fitted = percent(card.train_fidelity_, 1)
-        lines = [f"Held-out fidelity is unknown; of the fitted pairs, {fitted} come out right."]
-    else:
-        unit = "groups" if card.n_groups_ >= GROUPS_TO_HOLD_OUT else "items"
-        lines = [f"Fidelity on held-out {unit}: {held_out_fidelity(card)} of pairs in order."]
-    if card.fidelity_ < LOW_CARD_FIDELITY:
-        lines.append("Fidelity is low (chance is 50%): the card does not mimic this ranker.")
-    if card.train_fidelity_ < 1 and any(len(term.features) > 1 for term in card.terms_):
-        lines.append("A term on two features saves a line; the ranker need not combine them.")
-    if card.optimal_:
-        tried = counted(card.n_conditions_, "condition")
-        lines.append(f"{_EXACT} Proven: no shorter card of the {tried} tried does.")
-    elif card.train_fidelity_ == 1:
-        lines.append(f"{_EXACT} Whether fewer terms can is unknown.")
-    return lines
+    @property
+    def is_at_chance(self) -> bool:
+        """Whether a coin may do as well. Such a card's terms are no finding."""
+        return not self.terms or self.interval[0] <= 0.5
 
+    @property
+    def unread(self) -> list[str]:
+        """The features that earn no points."""
+        read = {effect.feature for effect in self.effects}
+        return [name for name in self.importances if name not in read]
 
-def _feature_lines(card: "Scorecard") -> list[str]:
-    if not card.effects_:
-        return []
-    parts = [f"{effect.feature} {percent(effect.importance)}" for effect in card.effects_]
-    if n_unread := card.n_features_in_ - len(parts):
-        parts.append(f"{counted(n_unread, 'other feature')} unused")
-    lines = listed("Importance:", parts)
-    alike: dict[str, list[str]] = {}
-    for copy in card.stand_ins_:
-        alike.setdefault(copy.feature, []).append(f"{copy.other} {percent(copy.agreement)}")
-    copies = [f"{name} ({', '.join(others)} alike)" for name, others in alike.items()]
-    if len(copies) > _SHOWN_STAND_INS:
-        copies[_SHOWN_STAND_INS:] = [f"and {len(copies) - _SHOWN_STAND_INS} more"]
-    return lines + (listed("Near copies stand in for each other:", copies) if copies else [])
+    @property
+    def size(self) -> str:
+        """Such as "60 items in 10 groups"."""
+        groups = f" in {self.n_groups:,} groups" if self.n_groups > 1 else ""
+        return counted(self.n_items, "item") + groups
 
+    @property
+    def fidelity_text(self) -> str:
+        """The held-out fidelity with its interval."""
+        if not self.is_tested:
+            return "unknown"
+        low, high = (percent(end, 1) for end in self.interval)
+        return f"{percent(self.fidelity, 1)} (95% interval {low} to {high})"
 
-def summary_lines(card: "Scorecard", whose: str = "") -> list[str]:
-    """Return the card, its fidelity and the features' importances."""
-    data = counted(card.n_items_, "item")
-    data += f" in {card.n_groups_:,} groups" if card.n_groups_ > 1 else ""
-    heading = f"Scorecard{whose} on {data}: more points rank higher."
-    return [heading, *term_lines(card.terms_), *fidelity_lines(card), *_feature_lines(card)]
+    @property
+    def rewarded(self) -> list[str]:
+        """For each of `effects`, the values that earn most, as in "lower price" or "not wifi"."""
+        phrases = []
+        for effect in self.effects:
+            best = max(effect.steps, key=lambda step: step.points).condition
+            is_flag = best in (effect.feature, f"not {effect.feature}")
+            is_scale = not is_flag and effect.direction != "mixed"
+            phrases.append(f"{effect.direction} {effect.feature}" if is_scale else best)
+        return phrases
+
+    @property
+    def rewards_sentence(self) -> Sentence:
+        """Which features earn the most."""
+        if not self.terms:
+            return Sentence("No condition on the features orders the items better than chance.")
+        if self.is_at_chance:
+            doubt = ": on held-out pairs, the best card found is not clearly better than chance."
+            return Sentence("What the ranker rewards is unknown", doubt)
+        first, *others = self.rewarded
+        who = "The ranker" if self.fidelity >= _LOW_FIDELITY else "The scorecard"
+        if not others:
+            return Sentence(f"{who} rewards {first}", ", and no other feature earns points.")
+        return Sentence(
+            f"{who} rewards {first} most",
+            f" ({percent(self.effects[0].importance)} of the differences in points), "
+            f"followed by {joined(others[:2])}.",
+        )
+
+    @property
+    def fidelity_sentence(self) -> Sentence:
+        """How well the card stands for the ranker."""
+        card = f"A scorecard of {counted(len(self.terms), 'condition')}"
+        if not self.is_tested:
+            fitted = percent(self.train_fidelity)
+            return Sentence(
+                f"{card} orders {fitted} of the fitted pairs as the ranker does",
+                "; none was held out, so how it does on other items is unknown.",
+            )
+        low, high = map(percent, self.interval)
+        poor = ", which is low" if self.fidelity < _LOW_FIDELITY else ""
+        return Sentence(
+            f"{card} orders {percent(self.fidelity)} of held-out pairs as the ranker does",
+            f"{poor} (95% interval {low} to {high}; chance is 50%).",
+        )
+
+    @property
+    def caution(self) -> str:
+        """What is wrong with the fidelity, in a few words, if anything."""
+        if self.terms and self.is_at_chance:
+            return "not clearly better than chance"
+        return "its fidelity is low" if self.fidelity < _LOW_FIDELITY else ""
+
+    def term_lines(self) -> list[str]:
+        """Lay the terms out as a table."""
+        if not self.terms:
+            return ["  No condition orders the items better than chance, so the card is empty."]
+        rows = [("", f"+{term.points}", term.condition, percent(term.share)) for term in self.terms]
+        return aligned([("", "points", "condition", "met by"), *rows], "<><>")
+
+    def fidelity_lines(self) -> list[str]:
+        """Say how well the card holds up, and what is proven of it."""
+        if self.is_tested:
+            found = self.fidelity_text
+            lines = [f"Fidelity on held-out {self.held_out}: {found} of pairs in order."]
+        else:
+            fitted = percent(self.train_fidelity, 1)
+            lines = [f"Held-out fidelity is unknown; of the fitted pairs, {fitted} come out right."]
+        if self.fidelity < _LOW_FIDELITY:
+            lines.append("Fidelity is low (chance is 50%): the card does not mimic this ranker.")
+        if self.terms and self.is_at_chance:
+            lines.append("That is not clearly better than chance, so the terms may be noise.")
+        if self.train_fidelity < 1 and any(len(term.features) > 1 for term in self.terms):
+            lines.append("A term on two features saves a line; the ranker need not combine them.")
+        if self.optimal:
+            tried = counted(self.n_conditions, "condition")
+            lines.append(f"{_EXACT} Proven: no shorter card of the {tried} tried does.")
+        elif self.train_fidelity == 1:
+            lines.append(f"{_EXACT} Whether fewer terms can is unknown.")
+        return lines
+
+    def _feature_lines(self) -> list[str]:
+        if not self.effects:
+            return []
+        parts = [f"{effect.feature} {percent(effect.importance)}" for effect in self.effects]
+        if self.unread:
+            parts.append(f"{counted(len(self.unread), 'other feature')} unused")
+        lines = listed("Importance:", parts)
+        alike: dict[str, list[str]] = {}
+        for copy in self.stand_ins:
+            alike.setdefault(copy.feature, []).append(f"{copy.other} {percent(copy.agreement)}")
+        copies = [f"{name} ({', '.join(others)} alike)" for name, others in alike.items()]
+        if len(copies) > _SHOWN_STAND_INS:
+            copies[_SHOWN_STAND_INS:] = [f"and {len(copies) - _SHOWN_STAND_INS} more"]
+        return lines + (listed("Near copies stand in for each other:", copies) if copies else [])
+
+    def lines(self, whose: str = "") -> list[str]:
+        """Write the card, its fidelity and the features' importances."""
+        heading = f"Scorecard{whose} on {self.size}: more points rank higher."
+        return [heading, *self.term_lines(), *self.fidelity_lines(), *self._feature_lines()]
+
+    def to_json(self) -> dict[str, Any]:
+        """Return what ``--json`` says of a card."""
+        return {
+            "terms": [asdict(term) for term in self.terms],
+            "fidelity": self.fidelity if self.is_tested else None,
+            "fidelity_interval": self.interval if self.is_tested else None,
+            "fidelity_curve": list(self.curve),
+            "at_chance": self.is_at_chance,
+            "train_fidelity": self.train_fidelity,
+            "optimal": self.optimal,
+            "importances": self.importances,
+            "stand_ins": [asdict(copy) for copy in self.stand_ins],
+            "n_items": self.n_items,
+            "n_groups": self.n_groups,
+        }
 
 
 @pickled_as("PairExplanation")
@@ -107,6 +211,8 @@ class PairExplanation(Shown):
     for_b: tuple[Term, ...]
     shared: tuple[Term, ...]
 
+    _view = "scorecard.html:pair"
+
     @property
     def margin(self) -> int:
         """The first item's points less the second's."""
@@ -121,3 +227,8 @@ class PairExplanation(Shown):
                 parts = [f"{term.condition} (+{term.points})" for term in own]
                 lines += listed(f"Only the {name} meets:", parts)
         return "\n".join(lines)
+
+
+# The former names, until the page no longer imports them.
+LOW_CARD_FIDELITY = _LOW_FIDELITY
+fidelity_lines, term_lines = CardFindings.fidelity_lines, CardFindings.term_lines

@@ -1,14 +1,14 @@
 """``bamlearn explain``."""
 
 import csv
-import math
 import sys
 from argparse import Namespace
 from collections.abc import Hashable
-from dataclasses import asdict, replace
+from dataclasses import replace
 from itertools import chain
 from typing import Any
 
+from bamlearn._core.budget import Budget
 from bamlearn._core.labels import first_repeated
 from bamlearn._core.table import Table, simplified
 from bamlearn._inference.scorecard.input import read_scores
@@ -19,6 +19,7 @@ from bamlearn.cli._output import csv_cell, printable, say, show
 from bamlearn.cli._targets import check_image
 from bamlearn.exceptions import InputError
 from bamlearn.explain import AttributeEncoder, RankerExplanation, Scorecard, explain_ranker
+from bamlearn.explain._cards import MOST_COMPARED
 from bamlearn.explain._items import is_name_column
 from bamlearn.plotting._scorecard import overview
 
@@ -85,43 +86,16 @@ def explanation_of(options: Namespace) -> RankerExplanation:
     )
 
 
-def _card_facts(card: Scorecard) -> dict[str, Any]:
-    is_known = not math.isnan(card.fidelity_)
-    return {
-        "terms": [asdict(term) for term in card.terms_],
-        "fidelity": card.fidelity_ if is_known else None,
-        "fidelity_interval": card.fidelity_interval_ if is_known else None,
-        "fidelity_curve": card.fidelity_curve_.tolist(),
-        "train_fidelity": card.train_fidelity_,
-        "optimal": card.optimal_,
-        "importances": dict(zip(card.feature_names_in_, card.feature_importances_.tolist())),
-        "stand_ins": [asdict(copy) for copy in card.stand_ins_],
-        "n_items": card.n_items_,
-        "n_groups": card.n_groups_,
-    }
-
-
-def _facts(found: RankerExplanation, card: Scorecard) -> dict[str, Any]:
-    """Return what ``--json`` says."""
-    facts = _card_facts(card)
-    facts["worst_groups"] = [asdict(fit) for fit in found.worst_groups]
-    facts["wrong_pairs"] = [asdict(pair) for pair in found.wrong_pairs]
-    if differences := found.differences():
-        own = {voter: found[voter].scorecard for voter in found}
-        facts["rankers"] = {voter: _card_facts(c) for voter, c in own.items() if c is not None}
-        facts["differences"] = [asdict(row) for row in differences]
-    return facts
-
-
 def run(options: Namespace) -> int:
     """Explain, print, save and plot."""
     check_writable([options.output, options.plot], [options.file])
     if options.plot:
         check_image(options.plot)
     found = explanation_of(options)
-    card = found.scorecard
-    assert card is not None
-    show(_facts(found, card) if options.json else {}, str(found), options.json)
+    assert found._cards is not None
+    most = len(found) if options.json else MOST_COMPARED
+    findings, card = found._cards.findings(Budget.start(None), most), found._cards.overall
+    show(findings.to_json(), "\n".join(findings.lines()), options.json)
     if options.output:
         save_model(card, options.output)
     if options.plot:

@@ -22,12 +22,19 @@ from bamlearn._core.table import as_list, is_frame
 from bamlearn._features import Features, as_features
 from bamlearn._features.columns import cells_of
 from bamlearn._inference.scorecard import facts
-from bamlearn._inference.scorecard.card import Card, Settings
+from bamlearn._inference.scorecard.card import Card, CardSettings
 from bamlearn._inference.scorecard.evidence import Scores
 from bamlearn._inference.scorecard.facts import Term
 from bamlearn._inference.scorecard.input import column_named, one_each, read_groups, read_scores
-from bamlearn._inference.scorecard.select import MOST_PAIRS, Training, assign_folds, fit_card
-from bamlearn._results.scorecard import PairExplanation, summary_lines
+from bamlearn._inference.scorecard.select import (
+    GROUPS_TO_HOLD_OUT,
+    MOST_PAIRS,
+    Training,
+    assign_folds,
+    fit_card,
+)
+from bamlearn._results.ranker import RankerFindings
+from bamlearn._results.scorecard import CardFindings, PairExplanation
 from bamlearn.exceptions import InputError, _Message, _Parameter
 from bamlearn.model import Model
 
@@ -121,6 +128,10 @@ class Scorecard(ShownEstimator, TransformerMixin, BaseEstimator):
     [('price <= 1.29', 2), ('wifi', 1)]
     """
 
+    _view = "scorecard.html:estimator"
+    #: What the folds held out. A card from before this was kept has None.
+    _held_out: str | None = None
+
     # These are scikit-learn's X and y under other names, not metadata to route.
     __metadata_request__fit: ClassVar = {"items": UNUSED, "scores": UNUSED}
     __metadata_request__score: ClassVar = {"items": UNUSED, "scores": UNUSED}
@@ -149,12 +160,12 @@ class Scorecard(ShownEstimator, TransformerMixin, BaseEstimator):
         tags.transformer_tags.preserves_dtype = []
         return tags
 
-    def _settings(self) -> Settings:
+    def _settings(self) -> CardSettings:
         if not isinstance(self.interactions, bool | np.bool_):
             raise InputError(f"interactions must be True or False, not {self.interactions!r}")
         max_terms = params.whole("max_terms", self.max_terms, 1)
         max_points = params.whole("max_points", self.max_points, 1)
-        return Settings(max_terms, max_points, bool(self.interactions))
+        return CardSettings(max_terms, max_points, bool(self.interactions))
 
     def fit(self, items: Any, scores: Any, groups: Any = None) -> Self:
         """Find the card.
@@ -264,7 +275,29 @@ class Scorecard(ShownEstimator, TransformerMixin, BaseEstimator):
 
         return PairExplanation(terms(a & ~b), terms(b & ~a), terms(a & b))
 
+    def _findings(self) -> CardFindings:
+        """Return the record that the summary, the HTML, the plots and the JSON render."""
+        check_is_fitted(self)
+        released = "groups" if self.n_groups_ >= GROUPS_TO_HOLD_OUT else "items"
+        return CardFindings(
+            terms=self.terms_,
+            effects=self.effects_,
+            importances=dict(zip(self._kinds, self.feature_importances_.tolist())),
+            stand_ins=self.stand_ins_,
+            fidelity=self.fidelity_,
+            interval=self.fidelity_interval_,
+            curve=self.fidelity_curve_.tolist(),
+            held_out=self._held_out or released,
+            train_fidelity=self.train_fidelity_,
+            optimal=self.optimal_,
+            n_conditions=self.n_conditions_,
+            n_items=self.n_items_,
+            n_groups=self.n_groups_,
+        )
+
+    def _page(self) -> RankerFindings:
+        return RankerFindings(self._findings())
+
     def summary(self) -> str:
         """Return the card, its fidelity and the features' importances as text."""
-        check_is_fitted(self)
-        return "\n".join(summary_lines(self))
+        return "\n".join(self._findings().lines())

@@ -1,24 +1,55 @@
 """The scorecards of an explanation: one over all voters, and each voter's own when it is read."""
 
-from collections.abc import Hashable
+import time
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 from sklearn.base import clone
 
+from bamlearn._core.budget import Budget
 from bamlearn._core.pickling import pickled_as
+from bamlearn._core.sampling import count_pairs
+from bamlearn._core.text import short
 from bamlearn._features import Features
 from bamlearn._inference.scorecard.select import Training, assign_folds
+from bamlearn._results.ranker import GroupFit, RankerFindings, WrongPair, wrong_pair_lines
 from bamlearn.estimators._scorecard import Scorecard
-from bamlearn.explain._answers import Answers
-from bamlearn.explain._findings import GroupFit, WrongPair, worst_groups, wrong_pairs
+from bamlearn.explain._answers import Answers, mistakes, worst_groups, wrong_pairs
 from bamlearn.explain._items import Items
 from bamlearn.explain._probes import Prober
-from bamlearn.explain._scores import Scored
+from bamlearn.explain._rankers import Scored
 
 #: With more voters than this, such as queries, none is asked further questions.
 _MOST_PROBED = 8
+#: So many voters' own cards fit side by side.
+MOST_COMPARED = 6
+#: Among more, one with fewer pairs than ten ranked items give has too unsure a card to be shown.
+_PAIRS_TO_COMPARE = 45
+
+
+def fit_in_time(
+    fit: Callable[[Hashable], Scorecard | None],
+    voters: Iterable[Hashable],
+    budget: Budget,
+    most: int = MOST_COMPARED,
+) -> tuple[dict[Hashable, Scorecard], dict[str, str]]:
+    """Return the first few voters' own cards, and what was left out if time ran short."""
+    own: dict[Hashable, Scorecard] = {}
+    longest = 0.0
+    for voter in voters:
+        if len(own) == most:
+            break
+        if budget.remaining <= longest:
+            return own, {"some rankers' own cards": "the time limit left too little for them"}
+        budget.say(f"fitting the scorecard of {voter}")
+        started, card = time.monotonic(), fit(voter)
+        longest = max(longest, time.monotonic() - started)
+        if card is not None:
+            own[voter] = card
+    return own, {}
 
 
 @pickled_as("Cards")
@@ -104,3 +135,27 @@ class Cards:
         if card is None or not answers.entries.n_pairs:
             return []
         return wrong_pairs(answers, card._card.scores(self.features), self._rng())
+
+    def findings(self, budget: Budget, most: int = MOST_COMPARED) -> RankerFindings:
+        """Gather the facts, with the own cards of the `most` first voters while time lasts."""
+        orders, card, pairs = self.answers.orders, self.overall, self.wrong_pairs
+        met = card._card.met(self.features).T
+        wrong = mistakes(pairs, orders.alternatives, met, card.terms_)
+        noun = "group" if self.answers.are_groups else "ranker" if self.are_several else ""
+        found = RankerFindings(card._findings(), self.worst_groups, pairs, wrong, noun)
+        if not self.are_several:
+            return found
+        n_voters = len(orders.voters)
+        n_pairs = np.bincount(orders.owner, count_pairs(orders, ties=True), n_voters)
+        least = 1 if n_voters <= most else _PAIRS_TO_COMPARE
+        fitted, late = fit_in_time(self.of, compress(orders.voters, n_pairs >= least), budget, most)
+        own = {voter: card._findings() for voter, card in fitted.items()}
+        return replace(found, n_rankers=n_voters, own=own, left_out=late)
+
+    def lines_of(self, voter: Hashable) -> list[str]:
+        """Write one voter's card and the pairs that it gets wrong."""
+        card = self.of(voter)
+        if card is None:
+            return []
+        whose = f" of voter {short(voter)}" if self.are_several else ""
+        return [*card._findings().lines(whose), *wrong_pair_lines(self.wrong_pairs_of(voter)), ""]

@@ -17,7 +17,7 @@ from bamlearn._features import Features
 from bamlearn._inference.scorecard.evidence import Scores
 from bamlearn._inference.scorecard.select import Training
 from bamlearn.explain._items import Items
-from bamlearn.explain._scores import Scored
+from bamlearn.explain._rankers import Scored
 
 #: A ranker that took longer than both of these may be a paid service, and is left in peace.
 _QUICK_CALL_SECONDS, _QUICK_ROW_SECONDS = 0.25, 1e-4

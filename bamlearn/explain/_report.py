@@ -3,18 +3,32 @@
 import math
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import TYPE_CHECKING, Any, Self
 
+from bamlearn._core.budget import Budget
 from bamlearn._core.notebook import Shown
 from bamlearn._core.pickling import pickled_as
-from bamlearn._core.text import counted
+from bamlearn._core.text import counted, wrapped
+from bamlearn._results.ranker import (
+    GroupFit,
+    RankerFindings,
+    VoterDifference,
+    WrongPair,
+    differences,
+)
+from bamlearn._results.scorecard import listed
 from bamlearn.estimators._completion import BAMWithHas
 from bamlearn.estimators._scorecard import Scorecard
-from bamlearn.explain import _printout
 from bamlearn.explain._cards import Cards
 from bamlearn.explain._encoder import AttributeEncoder
-from bamlearn.explain._findings import GroupFit, VoterDifference, WrongPair, differences
 from bamlearn.explain._unit_weights import UnitWeights
+
+#: Below this, nothing is said of what every best explanation with unit weights holds.
+_LOW_FIDELITY = 0.9
+_SHOWN_CARES = 20
+#: A notebook that shows several rankers starts no further card after so many seconds.
+_SECONDS_TO_SHOW = 10.0
 
 
 class _Lazy:
@@ -97,8 +111,8 @@ class VoterExplanation(_Lazy):
         return self._cards.wrong_pairs_of(self.voter) if self._cards else []
 
     def __str__(self) -> str:
-        card = _printout.voter_card(self._cards, self.voter) if self._cards else []
-        return "\n".join([*card, *_printout.unit_weights(self)])
+        card = self._cards.lines_of(self.voter) if self._cards else []
+        return "\n".join([*card, *_unit_weight_lines(self)])
 
 
 @pickled_as("RankerExplanation")
@@ -124,6 +138,8 @@ class RankerExplanation(_Lazy, Shown, Mapping[Hashable, VoterExplanation]):
     model: BAMWithHas
     encoder: AttributeEncoder
 
+    _view = "scorecard.html:explanation"
+
     @classmethod
     def _of(cls, cards: Cards, unit_weights: UnitWeights) -> Self:
         sources = {"_cards": cards, "_unit_weights": unit_weights}
@@ -133,6 +149,10 @@ class RankerExplanation(_Lazy, Shown, Mapping[Hashable, VoterExplanation]):
 
     def _work_out(self, name: str, unit_weights: UnitWeights) -> Any:
         return unit_weights.encoder if name == "encoder" else getattr(unit_weights.solved, name)
+
+    def _findings(self, seconds: float | None = _SECONDS_TO_SHOW) -> RankerFindings:
+        assert self._cards is not None
+        return self._cards.findings(Budget.start(seconds))
 
     @property
     def scorecard(self) -> Scorecard | None:
@@ -163,7 +183,7 @@ class RankerExplanation(_Lazy, Shown, Mapping[Hashable, VoterExplanation]):
         if not (self._cards and self._cards.are_several):
             return []
         cards = {voter: self[voter].scorecard for voter in (self if voters is None else voters)}
-        return differences({voter: card for voter, card in cards.items() if card is not None})
+        return differences({v: card._findings() for v, card in cards.items() if card is not None})
 
     @property
     def cares(self) -> dict[Hashable, tuple[str, ...]]:
@@ -186,4 +206,47 @@ class RankerExplanation(_Lazy, Shown, Mapping[Hashable, VoterExplanation]):
         return f"<RankerExplanation: {counted(len(self), 'voter')}, {terms}fidelity {fidelity:.3f}>"
 
     def __str__(self) -> str:
-        return "\n".join(_printout.cards(self._cards) if self._cards else _printout.cares(self))
+        return "\n".join(self._findings(None).lines() if self._cards else _cares_lines(self))
+
+
+def _unit_weight_lines(found: VoterExplanation) -> list[str]:
+    """Write what one voter cares about if each attribute counts one point."""
+    heading = f"With unit weights, voter {found.voter} cares about:"
+    lines = listed(heading, found.cares or ["nothing"])
+    is_low = found.fidelity < _LOW_FIDELITY
+    notes = []
+    if (found.always or found.never) and not is_low:
+        notes.append(
+            "For these items and unit weights, every best explanation has: "
+            f"{', '.join(found.always) or 'nothing'}. "
+            f"In none of them: {counted(len(found.never), 'attribute')}."
+        )
+    if found.undecided:
+        notes.append(f"Not proven in or out: {counted(len(found.undecided), 'attribute')}.")
+    if math.isnan(found.fidelity):
+        notes.append("Fidelity is unknown: no comparison was held out.")
+    else:
+        held_out = counted(found.n_held_out, "held-out comparison")
+        notes.append(f"Fidelity: {found.fidelity:.1%} of {held_out}; {found.tied:.1%} tie.")
+    if is_low:
+        notes.append("Fidelity is low: a count of these attributes does not mimic this ranker.")
+    if found.unexplainable:
+        a, b = found.unexplainable[0]
+        notes.append(
+            f"No cares explains {len(found.unexplainable):,} of its {found.n_comparisons:,} "
+            f"comparisons, such as {a} over {b}."
+        )
+    return lines + [line for note in notes for line in wrapped(f"  {note}", indent="  ")]
+
+
+def _cares_lines(found: RankerExplanation) -> list[str]:
+    """Write an explanation that has no scorecard."""
+    lines = [
+        line for own in islice(found.values(), _SHOWN_CARES) for line in _unit_weight_lines(own)
+    ]
+    if len(found) > _SHOWN_CARES:
+        lines.append(f"... and {counted(len(found) - _SHOWN_CARES, 'more voter')}.")
+    if len(found) > 1 and not math.isnan(found.fidelity):
+        verdict = ", which is low" if found.fidelity < _LOW_FIDELITY else ""
+        lines.append(f"Fidelity over all voters: {found.fidelity:.1%}{verdict}.")
+    return [*lines, found.model._status()]

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from bamlearn._core.arrays import Array, run_starts
+from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
 from bamlearn._core.constraints import Constraints
+from bamlearn._core.folds import hold_out
 from bamlearn._core.orders import Orders
 from bamlearn._core.pickling import pickled_as
 from bamlearn._exact.completion.given_has import swappable
@@ -30,14 +31,8 @@ _TIME_FOR_FIDELITY, _TIME_FOR_CARES = 0.35, 0.7
 
 def _held_out(orders: Orders, share: float, rng: np.random.Generator) -> Array:
     """Mark the pairs that involve one of a random share of their voter's items."""
-    m = len(orders.alternatives)
-    entries, entry = np.unique(np.repeat(orders.owner, 2) * m + orders.items, return_inverse=True)
-    voter = entries // m
-    place = np.argsort(np.lexsort((rng.random(len(entries)), voter)))
-    place -= np.flatnonzero(run_starts(voter))[np.cumsum(run_starts(voter)) - 1]
-    size = np.bincount(voter)[voter]
-    hidden = place < np.minimum(np.ceil(share * size), size - 2)
-    return np.asarray(hidden[entry].reshape(-1, 2).any(axis=1))
+    hidden = hold_out(orders.items, share, rng, within=np.repeat(orders.owner, 2), keep=2)
+    return np.asarray(hidden.reshape(-1, 2).any(axis=1))
 
 
 def _fit(template: BAMWithHas, profile: Profile, budget: Budget, share: float) -> BAMWithHas:

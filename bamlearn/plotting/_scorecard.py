@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
 from bamlearn._core.labels import listing
 from bamlearn._core.pickling import pickled_as
 from bamlearn._core.text import percent
+from bamlearn._results.scorecard import CardFindings
 from bamlearn.exceptions import InputError
 from bamlearn.explain import FeatureEffect, Scorecard, Term
 from bamlearn.plotting._axes import AS_TYPED, BLUE, ORANGE, axes, pyplot, shortened
@@ -20,12 +20,11 @@ _LINE = 42
 _OVERVIEW_FEATURES = 3
 
 
-def _card_of(source: Any) -> Scorecard:
+def _card_of(source: Any) -> CardFindings:
     card = getattr(source, "scorecard", source)
     if not isinstance(card, Scorecard):
         raise InputError(f"expected a Scorecard, or an explanation that has one, not {source!r}")
-    check_is_fitted(card)
-    return card
+    return card._findings()
 
 
 def _unboxed(ax: Any) -> None:
@@ -58,7 +57,7 @@ class ScorecardDisplay:
     @classmethod
     def from_estimator(cls, estimator: Any, *, ax: Any = None) -> Self:
         """Plot a fitted `Scorecard`, or that of a result of `explain_ranker`."""
-        return cls(_card_of(estimator).terms_).plot(ax)
+        return cls(_card_of(estimator).terms).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw on `ax`, or on a new figure."""
@@ -96,7 +95,7 @@ class FeaturePointsDisplay:
     @classmethod
     def from_estimator(cls, estimator: Any, feature: str | None = None, *, ax: Any = None) -> Self:
         """Plot a feature that the card reads, by default the most important."""
-        effects = {effect.feature: effect for effect in _card_of(estimator).effects_}
+        effects = {effect.feature: effect for effect in _card_of(estimator).effects}
         name = next(iter(effects), None) if feature is None else feature
         if name not in effects:
             asked = "" if feature is None else f", not {feature!r}"
@@ -166,10 +165,9 @@ class FidelityDisplay:
     def from_estimator(cls, estimator: Any, *, ax: Any = None) -> Self:
         """Plot a fitted `Scorecard`, or that of a result of `explain_ranker`."""
         card = _card_of(estimator)
-        if math.isnan(card.fidelity_):
+        if not card.is_tested:
             raise InputError("nothing was held out from this card, so its fidelity is unknown")
-        finished = len(card.terms_), card.fidelity_, card.fidelity_interval_
-        return cls(card.fidelity_curve_, *finished).plot(ax)
+        return cls(np.array(card.curve), len(card.terms), card.fidelity, card.interval).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw on `ax`, or on a new figure."""

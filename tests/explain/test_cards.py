@@ -21,7 +21,9 @@ from bamlearn import (
     RankerExplanation,
     VoterExplanation,
     explain_ranker,
+    report,
 )
+from bamlearn._results.ranker import RankerFindings
 
 RNG = np.random.default_rng(0)
 SHOP = pd.DataFrame(
@@ -224,3 +226,19 @@ def test_a_term_on_two_features_comes_with_a_caution():
     caution = "the ranker need not combine them"
     assert caution in str(explain_ranker(scores, items, max_terms=2))
     assert caution not in str(explain_ranker(scores, items, max_terms=2, interactions=False))
+
+
+def test_a_card_at_chance_is_no_headline(tmp_path):
+    rng = np.random.default_rng(0)
+    items = {"size": rng.normal(size=60), "price": rng.normal(size=60)}
+    rankers = {"up": items["size"], "down": -items["size"], "coin": rng.normal(size=60)}
+    found = explain_ranker(rankers, items, max_terms=2, interactions=False)
+    headlines = [str(sentence) for sentence in found._findings().sentences]
+    assert headlines[0].endswith("lower size for down; for coin, no scorecard beats chance.")
+    assert "coin" not in " ".join(headlines[1:]) and "50%" not in " ".join(headlines)
+    page = report(found, tmp_path / "page.html").read_text()
+    assert "no one scorecard for all beats chance" in page and 'id="scorecard"' not in page
+
+    lucky = dataclasses.replace(found["up"].scorecard._findings(), interval=(0.45, 0.7))
+    (only,) = RankerFindings(lucky).sentences
+    assert "unknown" in only.claim and "size" not in str(only)

@@ -15,7 +15,7 @@ _FINE_POINTS, _N_COARSE_SCALES = 12, 16
 
 
 @dataclass(frozen=True)
-class Settings:
+class CardSettings:
     """The checked parameters of a `Scorecard`."""
 
     max_terms: int

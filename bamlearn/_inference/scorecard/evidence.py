@@ -5,8 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from bamlearn._core.arrays import Array, run_starts
+from bamlearn._core.arrays import Array, offsets_of, run_starts
+from bamlearn._core.orders import Orders
 from bamlearn._core.pickling import pickled_as
+from bamlearn._core.sampling import sample_pairs
 
 #: A sample of the items keeps at least so many of a group, so that it has pairs to learn from.
 _LEAST_OF_A_GROUP = 50
@@ -118,14 +120,21 @@ class Scores:
         """Choose up to `most` items that have many pairs among them."""
         return _sampled_rows(self.groups, most, rng)
 
+    @cached_property
+    def orders(self) -> Orders:
+        """Each group's items as an order, which the group owns. There are no labels."""
+        best_first = np.lexsort((self.scores, -self.groups))[::-1]
+        group, sizes = self.groups[best_first], np.bincount(self.groups)
+        offsets, levels = offsets_of(sizes), np.cumsum(run_starts(group, self.scores[best_first]))
+        levels -= levels[offsets[group]]
+        owner, ones = np.arange(len(sizes)), np.ones(len(sizes))
+        return Orders((), (), ones, owner, ones, offsets, best_first, levels)
+
     def pairs(self, most: int, rng: np.random.Generator) -> Pairs:
-        """Return all the pairs, or a random `most` of them, without listing the others."""
-        order, group_start, tie_start = self._rising
-        total, ends = self.n_pairs, np.cumsum(tie_start - group_start)
-        index = np.arange(total) if total <= most else np.sort(rng.choice(total, most, False))
-        winner = np.searchsorted(ends, index, side="right")
-        loser = tie_start[winner] - (ends[winner] - index)
-        return Pairs(self.groups, order[winner], order[loser], np.ones(len(index)))
+        """Return all the pairs, or a random `most` of them."""
+        sample, items = sample_pairs(self.orders, most, rng, ties=False), self.orders.items
+        winner, loser = items[sample.first], items[sample.second]
+        return Pairs(self.groups, winner, loser, np.ones(len(winner)))
 
     def tally(self, scores: Array) -> tuple[Array, Array]:
         """Return each group's pairs that a card orders rightly, and all of its pairs.
@@ -145,4 +154,4 @@ class Scores:
         return float(self.tally(scores)[0].sum() / self.n_pairs) if self.n_pairs else np.nan
 
 
-Evidence = Pairs | Scores
+KnownOrder = Pairs | Scores

@@ -21,7 +21,7 @@ _SWAPS_A_TERM = 3
 _LEAST_GAIN = 1e-9
 
 
-class Source:
+class ConditionSource:
     """Where the conditions on some items come from. The searches of all folds share one."""
 
     def __init__(self, features: Features) -> None:
@@ -46,10 +46,10 @@ class Source:
         return clause, clause.opposite(self.features.columns[clause.feature])
 
 
-class Pool:
+class ConditionPool:
     """Conditions that each divide the given rows of a source in a way of their own."""
 
-    def __init__(self, source: Source, rows: Array, interactions: bool) -> None:
+    def __init__(self, source: ConditionSource, rows: Array, interactions: bool) -> None:
         self.source, self.rows, self.interactions = source, rows, interactions
         self.conditions: list[Condition] = []
         self.met = np.zeros((0, len(rows)), dtype=bool)
@@ -159,11 +159,11 @@ class Penalties:
         """Put them on another scale."""
         return Penalties(factor * self.cut, factor * self.double, factor * self.trend)
 
-    def of_each(self, pool: Pool) -> Array:
+    def of_each(self, pool: ConditionPool) -> Array:
         """Return what each condition costs, whatever the other terms are."""
         return self.cut * pool.n_cuts + self.double * pool.is_double
 
-    def of(self, pool: Pool, terms: list[int], weights: Array) -> float:
+    def of(self, pool: ConditionPool, terms: list[int], weights: Array) -> float:
         """Return the sum for some terms."""
         n_trends = pool.uses(terms, weights).any(axis=0).sum()
         return float(self.of_each(pool)[terms].sum() + self.trend * n_trends)
@@ -172,7 +172,9 @@ class Penalties:
 class Quadratic:
     """Least squares over a pool, with each term's gain from joining or replacing another."""
 
-    def __init__(self, pool: Pool, slope: Slope, scores: Array, penalties: Penalties) -> None:
+    def __init__(
+        self, pool: ConditionPool, slope: Slope, scores: Array, penalties: Penalties
+    ) -> None:
         self.pool, self.penalties = pool, penalties
         self._met = np.ascontiguousarray(pool.met.T, dtype=np.float32)
         self._curved = slope.curvature @ self._met

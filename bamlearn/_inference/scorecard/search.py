@@ -6,11 +6,11 @@ import numpy as np
 
 from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
-from bamlearn._inference.scorecard.card import Card, Settings, rounded
+from bamlearn._inference.scorecard.card import Card, CardSettings, rounded
 from bamlearn._inference.scorecard.evidence import Pairs
 from bamlearn._inference.scorecard.loss import Contrasts, Slope, effective_items
 from bamlearn._inference.scorecard.polish import rethresholded
-from bamlearn._inference.scorecard.pool import Penalties, Pool, Quadratic, Source
+from bamlearn._inference.scorecard.pool import ConditionPool, ConditionSource, Penalties, Quadratic
 
 # A draft's cost is a deviance, on which scale one useless term gains about 1, and the best of a
 # hundred about 8. Each choice that a term makes is paid for.
@@ -51,11 +51,13 @@ def _merit(draft: Draft) -> tuple[bool, float]:
     return not draft.is_exact, draft.cost
 
 
-class Search:
+class CardSearch:
     """The search for a card on some rows of a source. `pairs` are numbered within those rows."""
 
-    def __init__(self, source: Source, rows: Array, pairs: Pairs, settings: Settings) -> None:
-        self.pool = Pool(source, rows, settings.interactions)
+    def __init__(
+        self, source: ConditionSource, rows: Array, pairs: Pairs, settings: CardSettings
+    ) -> None:
+        self.pool = ConditionPool(source, rows, settings.interactions)
         self.pairs, self.settings = pairs, settings
         self.features = source.features.take(rows)
         self.n_items = effective_items(pairs)

@@ -8,11 +8,11 @@ from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
 from bamlearn._core.pickling import pickled_as
 from bamlearn._features import Features
-from bamlearn._inference.scorecard.card import Card, Settings
-from bamlearn._inference.scorecard.evidence import Evidence, Pairs
+from bamlearn._inference.scorecard.card import Card, CardSettings
+from bamlearn._inference.scorecard.evidence import KnownOrder, Pairs
 from bamlearn._inference.scorecard.polish import finished, polished
-from bamlearn._inference.scorecard.pool import Source
-from bamlearn._inference.scorecard.search import Draft, Search
+from bamlearn._inference.scorecard.pool import ConditionSource
+from bamlearn._inference.scorecard.search import CardSearch, Draft
 from bamlearn._inference.scorecard.shortest import Prover, Shortest
 
 #: Terms are chosen on this many items at most. More would not change ten of them.
@@ -48,7 +48,7 @@ class Training:
     """
 
     features: Features
-    evidence: Evidence
+    evidence: KnownOrder
     folds: Array
     n_real: int
 
@@ -83,10 +83,10 @@ def assign_folds(groups: Array, share: float, rng: np.random.Generator) -> Array
 
 
 @dataclass(frozen=True, eq=False)
-class _Fold:
+class _CardFold:
     """The drafts of 0, 1, ... terms that were found without some items, and those items' pairs."""
 
-    search: Search
+    search: CardSearch
     drafts: list[Draft]
     rows: Array
     test: Features
@@ -100,7 +100,7 @@ class _Fold:
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted:
+class FittedCard:
     """A finished card, with what its folds measured.
 
     `held_out` holds pairs of real items of one fold, and `held_out_scores` each item's score
@@ -115,7 +115,7 @@ class Fitted:
     timed_out: bool
 
 
-def _mean_curve(curves: Array, folds: list[_Fold]) -> Array:
+def _mean_curve(curves: Array, folds: list[_CardFold]) -> Array:
     return np.average(curves, axis=0, weights=[fold.test_pairs.weight.sum() for fold in folds])
 
 
@@ -131,10 +131,10 @@ def _cheapest(drafts: list[Draft]) -> Draft:
     return min(drafts, key=lambda draft: draft.cost)
 
 
-class _Fit:
+class _CardFit:
     """The steps of one fit, over a sample of the items that all searches share."""
 
-    def __init__(self, training: Training, settings: Settings, budget: Budget) -> None:
+    def __init__(self, training: Training, settings: CardSettings, budget: Budget) -> None:
         self.training, self.settings, self.budget = training, settings, budget
         # The seed's first stream dealt the folds, and would sample the items of the first fold.
         self.rng, self.timed_out = budget.rng(1), False
@@ -142,17 +142,17 @@ class _Fit:
         if not self.sample.evidence.n_pairs:  # The few items that differ were all passed over.
             some = training.evidence.pairs(_SEARCH_ITEMS // 2, self.rng)
             self.sample = training.take(np.union1d(some.winner, some.loser))
-        self.source = Source(self.sample.features)
+        self.source = ConditionSource(self.sample.features)
 
-    def search(self, rows: Array) -> Search | None:
+    def search(self, rows: Array) -> CardSearch | None:
         evidence = self.sample.evidence.take(rows)
         most = _SEARCH_PAIRS
         if evidence.n_pairs > most:
             most = min(most, max(_LEAST_PAIRS, _PAIRS_AN_ITEM * len(rows)))
         pairs = evidence.pairs(most, self.rng)
-        return Search(self.source, rows, pairs, self.settings) if len(pairs) else None
+        return CardSearch(self.source, rows, pairs, self.settings) if len(pairs) else None
 
-    def folds(self, real: Training) -> list[_Fold]:
+    def folds(self, real: Training) -> list[_CardFold]:
         budget, folds = self.budget.share(_TIME_FOR_FOLDS), []
         for number in range(real.folds.max() + 1):
             rows = np.flatnonzero(real.folds == number)
@@ -164,7 +164,7 @@ class _Fit:
             if budget.expired:  # A path that was cut short would understate what terms can do.
                 self.timed_out = True
                 break
-            folds.append(_Fold(search, drafts, rows, real.features.take(rows), test_pairs))
+            folds.append(_CardFold(search, drafts, rows, real.features.take(rows), test_pairs))
         return folds
 
     def choice(self, drafts: list[Draft], curve: Array | None) -> Draft:
@@ -181,7 +181,9 @@ class _Fit:
             return drafts[0]
         return _cheapest([draft for draft in drafts if len(draft.terms) >= fewest] or drafts)
 
-    def held_out(self, folds: list[_Fold], curves: Array, real: Training) -> tuple[Pairs, Array]:
+    def held_out(
+        self, folds: list[_CardFold], curves: Array, real: Training
+    ) -> tuple[Pairs, Array]:
         """Score each fold by its own card, whose length only the other folds have a say in."""
         scores = np.zeros(real.n_real, dtype=np.int64)
         winners, losers, weights = [scores[:0]], [scores[:0]], [np.zeros(0)]
@@ -200,7 +202,7 @@ class _Fit:
         joined = np.concatenate(winners), np.concatenate(losers), np.concatenate(weights)
         return Pairs(real.evidence.groups, *joined), scores
 
-    def final(self, folds: list[_Fold], curve: Array | None) -> tuple[Card, Shortest | None]:
+    def final(self, folds: list[_CardFold], curve: Array | None) -> tuple[Card, Shortest | None]:
         """Fit on all items, and if that explains every comparison, ask for a shorter card."""
         features, evidence = self.training.features, self.training.evidence
         max_points, budget = self.settings.max_points, self.budget
@@ -228,9 +230,9 @@ class _Fit:
         return finished(card, features), proof
 
 
-def fit_card(training: Training, settings: Settings, budget: Budget) -> Fitted:
+def fit_card(training: Training, settings: CardSettings, budget: Budget) -> FittedCard:
     """Find a card for items of which some pair is strictly ordered."""
-    fit, real = _Fit(training, settings, budget), training.real()
+    fit, real = _CardFit(training, settings, budget), training.real()
     folds = fit.folds(real)
     longest = max((len(fold.drafts) - 1 for fold in folds), default=0)
     curves = np.array([fold.curve(longest) for fold in folds])
@@ -239,6 +241,6 @@ def fit_card(training: Training, settings: Settings, budget: Budget) -> Fitted:
     held_out, scores = fit.held_out(folds, curves, real)
     if not len(card):  # It ties every pair, whatever the folds' cards did.
         scores[:] = 0
-    return Fitted(
+    return FittedCard(
         card, held_out, scores, np.zeros(0) if curve is None else curve, proof, fit.timed_out
     )

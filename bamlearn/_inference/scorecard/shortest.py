@@ -10,8 +10,8 @@ from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
 from bamlearn._exact.engines.highs import minimise
 from bamlearn._features import Clause, Condition, Features, candidates
-from bamlearn._inference.scorecard.card import Card, Settings
-from bamlearn._inference.scorecard.evidence import Evidence, Pairs
+from bamlearn._inference.scorecard.card import Card, CardSettings
+from bamlearn._inference.scorecard.evidence import KnownOrder, Pairs
 
 #: The program chooses among about this many conditions at most, spread over the columns.
 _MOST_CONDITIONS = 300
@@ -90,9 +90,9 @@ class Prover:
     """Looks for shorter cards that explain all the evidence, of which `pairs` is a sample."""
 
     features: Features
-    evidence: Evidence
+    evidence: KnownOrder
     pairs: Pairs
-    settings: Settings
+    settings: CardSettings
     budget: Budget
 
     def _among(self, offered: list[Condition], card: Card) -> Shortest:

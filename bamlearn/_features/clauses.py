@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import reduce
 from typing import Any
 
@@ -13,15 +13,16 @@ import numpy as np
 from bamlearn._core.arrays import Array
 from bamlearn._core.pickling import pickled_as
 from bamlearn._core.table import to_number
-from bamlearn._features.columns import Category, Column, Features, moment, seconds_of
+from bamlearn._features.columns import KINDS, SCALES, Category, Column, Features, seconds_of
+from bamlearn._features.thresholds import UNITS
 
 _OPPOSITES = [("<=", ">"), ("in", "not in"), ("true", "false"), ("missing", "known")]
 _OPPOSITE = dict(_OPPOSITES) | {second: first for first, second in _OPPOSITES}
 _KINDS_OF = {
-    "<=": ("number", "time"),
+    "<=": SCALES,
     "in": ("category",),
     "true": ("flag",),
-    "missing": ("number", "time", "category", "flag"),
+    "missing": KINDS,
 }
 #: Text that could be mistaken for a part of the condition around it.
 _CONFUSING = re.compile(r"""^$|^\s|\s$|[,{}'"]|\s(and|or|in|is|[<>!]?=|[<>])\s|^not\s|^missing$""")
@@ -36,7 +37,13 @@ def value_text(value: Any) -> str:
     if value is None:
         return "missing"
     if isinstance(value, datetime):
-        return value.isoformat(" ").removesuffix(" 00:00:00")
+        clock = value.replace(tzinfo=None).isoformat(" ").removesuffix(" 00:00:00")
+        offset = value.isoformat().removeprefix(value.replace(tzinfo=None).isoformat())
+        return f"{clock} UTC{offset}".removesuffix("+00:00") if offset else clock
+    if isinstance(value, timedelta):
+        seconds = value.total_seconds()
+        unit = next((unit for unit, size in UNITS.items() if seconds and not seconds % size), "s")
+        return f"{value_text(seconds / UNITS[unit])} {unit}"
     if isinstance(value, str):
         is_numeral = any(map(str.isdigit, value)) and to_number(value) is not None
         return repr(value) if is_numeral else _quoted(value)
@@ -48,13 +55,13 @@ def value_text(value: Any) -> str:
 class Clause:
     """A test of one feature.
 
-    `value` is a number or a time for ``<=`` and ``>``, and a tuple of categories for ``in`` and
-    ``not in``. A missing value meets only ``missing``, and a clause with `or_missing`.
+    `value` is a number, time or duration for ``<=`` and ``>``, and a tuple of categories for
+    ``in`` and ``not in``. A gap meets only ``missing``, and a clause with `or_missing`.
     """
 
     feature: str
     operator: str
-    value: float | datetime | tuple[Category, ...] | None = None
+    value: float | datetime | timedelta | tuple[Category, ...] | None = None
     or_missing: bool = False
 
     @property
@@ -62,6 +69,8 @@ class Clause:
         """The value of ``<=`` or ``>`` on the scale of its column."""
         if isinstance(self.value, datetime):
             return seconds_of(self.value)
+        if isinstance(self.value, timedelta):
+            return self.value.total_seconds()
         assert isinstance(self.value, int | float)
         return self.value
 
@@ -69,11 +78,6 @@ class Clause:
     def has_threshold(self) -> bool:
         """Whether it compares a number or a time."""
         return self.operator in ("<=", ">")
-
-    def at(self, threshold: float) -> "Clause":
-        """Move the threshold."""
-        is_time = isinstance(self.value, datetime)
-        return replace(self, value=moment(threshold) if is_time else float(threshold))
 
     def holds(self, column: Column) -> Array:
         """Mark the rows that meet it."""
@@ -119,6 +123,7 @@ class Clause:
     def to_json(self) -> dict[str, Any]:
         """Return it as values that JSON can hold."""
         value: Any = list(self.value) if isinstance(self.value, tuple) else self.value
+        value = value.total_seconds() if isinstance(value, timedelta) else value
         return vars(self) | {"value": value.isoformat() if isinstance(value, datetime) else value}
 
     @classmethod
@@ -133,6 +138,8 @@ class Clause:
                 value = tuple(value)
             elif basic == "<=" and kinds[feature] == "time":
                 value = datetime.fromisoformat(value)
+            elif basic == "<=" and kinds[feature] == "duration":
+                value = timedelta(seconds=value)
             else:
                 valid &= math.isfinite(value) if basic == "<=" else value is None
         except (KeyError, TypeError, ValueError, OverflowError):

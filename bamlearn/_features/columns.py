@@ -1,10 +1,10 @@
-"""A table of features as arrays: numbers, flags, times and categories, any of them missing."""
+"""A table of features as arrays: numbers, flags, times, durations and categories, with gaps."""
 
 import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import UTC, date, datetime, time
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from functools import cached_property
 from numbers import Number
 from typing import Any
@@ -28,7 +28,9 @@ from bamlearn._core.pickling import pickled_as
 from bamlearn._core.table import Table, as_list, as_table, is_blank, is_frame
 from bamlearn.exceptions import InputError
 
-KINDS = ("number", "flag", "time", "category")
+KINDS = ("number", "flag", "time", "category", "duration")
+#: The kinds whose values lie on a scale, and are cut at thresholds.
+SCALES = ("number", "time", "duration")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 Category = str | int | float | bool
@@ -41,15 +43,17 @@ Cells = Array | list[Any]
 class Column:
     """One feature. `values` are floats, with NaN for a missing value.
 
-    A flag is 0 or 1, a time is seconds since 1970 in UTC, and a category is a position among
-    `categories`. Single-precision numbers stay so, and are compared in that precision: a value
-    that prints as 0.8 must meet ``<= 0.8``.
+    A flag is 0 or 1, a time is seconds since 1970 in UTC, a duration is seconds, and a category is
+    a position among `categories`. Times are shown in their `zone`, if they came with one.
+    Single-precision numbers stay so, and are compared in that precision: a value that prints as 0.8
+    must meet ``<= 0.8``.
     """
 
     name: str
     kind: str
     values: Array
     categories: tuple[Category, ...] = ()
+    zone: tzinfo | None = None
 
     @cached_property
     def missing(self) -> Array:
@@ -68,7 +72,13 @@ class Column:
             return None
         if self.kind == "category":
             return self.categories[int(value)]
-        return moment(float(value)) if self.kind == "time" else float(str(value))
+        return self.shown(float(value) if self.kind in ("time", "duration") else float(str(value)))
+
+    def shown(self, value: float) -> float | datetime | timedelta:
+        """Return the number, time or duration that a value on the column's scale stands for."""
+        if self.kind == "duration":
+            return timedelta(seconds=value)
+        return moment(value, self.zone) if self.kind == "time" else value
 
 
 @pickled_as("Features")
@@ -102,9 +112,9 @@ class Features:
         return Features({name: replace(c, name=name) for name, c in zip(names, columns)})
 
 
-def moment(seconds: float) -> datetime:
+def moment(seconds: float, zone: tzinfo | None = None) -> datetime:
     """Return the time that a value of a time column stands for."""
-    return datetime.fromtimestamp(seconds, UTC).replace(tzinfo=None)
+    return datetime.fromtimestamp(seconds, zone or UTC).replace(tzinfo=zone)
 
 
 def seconds_of(when: date) -> float:
@@ -131,8 +141,8 @@ def _mapped_cells(values: Any) -> Cells:
         return _series_cells(nw.from_native(values, series_only=True))
     if isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind in "biuf":
         return values
-    if isinstance(values, np.ndarray) and values.dtype.kind == "M":
-        return as_list(values.astype("datetime64[us]"))
+    if isinstance(values, np.ndarray) and values.dtype.kind in "Mm":
+        return as_list(values.astype(f"{values.dtype.kind}8[us]"))
     return values if isinstance(values, Codes) else as_list(values)
 
 
@@ -168,14 +178,16 @@ def cells_of(data: Any) -> dict[Hashable, Cells]:
     return columns
 
 
-def _as_time(cell: Any) -> float | None:
-    """Read one cell: NaN if it is blank, None if it is no date or time."""
-    if is_blank(cell):
-        return np.nan
+def _as_time(cell: Any) -> date | None:
     if isinstance(cell, str) and _ISO_DATE.match(cell):
         with suppress(ValueError):
-            cell = datetime.fromisoformat(cell)
-    return seconds_of(cell) if isinstance(cell, date) else None
+            return datetime.fromisoformat(cell)
+    return cell if isinstance(cell, date) else None
+
+
+def _as_duration(cell: Any) -> timedelta | None:
+    cell = cell.astype("m8[us]").item() if isinstance(cell, np.timedelta64) else cell
+    return cell if isinstance(cell, timedelta) else None
 
 
 def _kind(cells: Cells) -> str:
@@ -183,9 +195,12 @@ def _kind(cells: Cells) -> str:
         return "number"
     if isinstance(cells, Codes) or all(isinstance(c, str) and is_blank(c) for c in cells):
         return "category"
+    is_duration = (_as_duration(cell) is not None for cell in cells if not is_blank(cell))
+    if next(is_duration, False) and all(is_duration):
+        return "duration"
     if all(isinstance(cell, Number | np.bool_) or is_blank(cell) for cell in cells):
         return "number"
-    return "time" if all(_as_time(cell) is not None for cell in cells) else "category"
+    return "time" if all(is_blank(cell) or _as_time(cell) for cell in cells) else "category"
 
 
 def _numbers(name: str, cells: Cells, place: Place) -> Array:
@@ -198,12 +213,28 @@ def _numbers(name: str, cells: Cells, place: Place) -> Array:
     return Table({name: cells}, place).numbers(name)
 
 
-def _times(name: str, cells: list[Any], place: Place) -> Array:
-    seconds = [_as_time(cell) for cell in cells]
-    if None in seconds:
-        row = seconds.index(None)
-        raise InputError(f"{place(row)}: {cells[row]!r} in column {name!r} is not a date or time")
-    return np.array(seconds, dtype=np.float64)
+def _parsed(name: str, cells: list[Any], parse: Any, noun: str, place: Place) -> list[Any]:
+    """Parse each cell, with None for a blank."""
+    parsed = [None if is_blank(cell) else parse(cell) for cell in cells]
+    for row, (cell, value) in enumerate(zip(cells, parsed)):
+        if value is None and not is_blank(cell):
+            raise InputError(f"{place(row)}: {cell!r} in column {name!r} is not {noun}")
+    return parsed
+
+
+def _times(name: str, cells: list[Any], place: Place) -> Column:
+    """Read times. If their zones differ, they are shown in UTC."""
+    times = _parsed(name, cells, _as_time, "a date or time", place)
+    zones = [zone for when in times if (zone := getattr(when, "tzinfo", None))]
+    zone = next(iter(zones), None) if len(set(map(str, zones))) <= 1 else UTC
+    seconds = [None if when is None else seconds_of(when) for when in times]
+    return Column(name, "time", np.array(seconds, dtype=np.float64), zone=zone)
+
+
+def _durations(name: str, cells: list[Any], place: Place) -> Column:
+    spans = _parsed(name, cells, _as_duration, "a duration", place)
+    seconds = [None if span is None else span.total_seconds() for span in spans]
+    return Column(name, "duration", np.array(seconds, dtype=np.float64))
 
 
 def _categories(name: str, cells: list[Any], place: Place) -> Column:
@@ -219,8 +250,8 @@ def _column(name: str, cells: Cells, kind: str | None, place: Place) -> Column:
     guessed = kind or _kind(cells)
     if guessed == "category":
         return _categories(name, as_list(cells), place)
-    if guessed == "time":
-        return Column(name, "time", _times(name, as_list(cells), place))
+    if guessed in ("time", "duration"):
+        return (_times if guessed == "time" else _durations)(name, as_list(cells), place)
     values = _numbers(name, cells, place)
     is_flag = kind is None and ((values == 0) | (values == 1) | np.isnan(values)).all()
     return Column(name, "flag" if is_flag else guessed, values)

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from bamlearn._core.arrays import Array
 from bamlearn._features.clauses import Clause, Condition
-from bamlearn._features.columns import Column, Features, moment
+from bamlearn._features.columns import Column, Features
 from bamlearn._features.thresholds import thresholds
 
 #: A longer list of categories does not fit on a line.
@@ -30,7 +30,7 @@ def _named_codes(column: Column, most: int) -> list[int]:
 def _at_most(column: Column, threshold: float) -> Clause:
     if column.kind == "flag":
         return Clause(column.name, "false")
-    return Clause(column.name, "<=", moment(threshold) if column.kind == "time" else threshold)
+    return Clause(column.name, "<=", column.shown(threshold))
 
 
 @dataclass(frozen=True, eq=False)

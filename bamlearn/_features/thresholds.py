@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Iterator
-from datetime import datetime
+from datetime import tzinfo
+from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +17,8 @@ from bamlearn._features.columns import Column, moment, seconds_of
 _FEW_LEVELS = 12
 #: A level with more significant digits than this is a measurement, and is not repeated.
 _LEVEL_DIGITS = 4
-_DAY, _HOUR, _MINUTE = 86_400, 3_600, 60
+#: The seconds in each unit of a duration.
+UNITS = {"d": 86_400, "h": 3_600, "min": 60, "s": 1}
 
 
 def _round_numbers(low: float, high: float) -> Iterator[float]:
@@ -30,13 +33,20 @@ def _round_numbers(low: float, high: float) -> Iterator[float]:
             yield float(f"{(multiple - 1) * step}e{exponent}")
 
 
-def _round_times(low: float, high: float) -> Iterator[float]:
+def _round_times(zone: tzinfo | None, low: float, high: float) -> Iterator[float]:
     """Yield the last start of a year, month, day, hour, minute and second before `high`."""
-    last = max(low, high - 1)
-    yield seconds_of(datetime(moment(last).year, 1, 1))
-    yield seconds_of(datetime(moment(last).year, moment(last).month, 1))
-    for step in (_DAY, _HOUR, _MINUTE, 1):
-        yield last // step * step
+    last = moment(max(low, high - 1), zone)
+    starts: dict[str, Any] = {"month": 1, "day": 1, "hour": 0, "minute": 0, "second": 0}
+    starts["microsecond"] = 0
+    for coarsest in range(len(starts)):
+        yield seconds_of(last.replace(**dict(list(starts.items())[coarsest:])))
+
+
+def _round_durations(low: float, high: float) -> Iterator[float]:
+    """Yield round numbers of whole days, hours, minutes and seconds, and then of less."""
+    for size in UNITS.values():
+        yield from (size * n for n in _round_numbers(low / size, high / size) if n.is_integer())
+    yield from _round_numbers(low, high)
 
 
 def roundest(column: Column, low: float, high: float) -> float:
@@ -44,7 +54,11 @@ def roundest(column: Column, low: float, high: float) -> float:
     stored = column.values.dtype.type
     if math.isinf(low) or math.isinf(high):
         return float(str(stored(low))) if math.isfinite(low) else min(0.0, 2 * float(high) - 1)
-    choices = _round_times if column.kind == "time" else _round_numbers
+    by_kind: dict[str, Any] = {
+        "time": partial(_round_times, column.zone),
+        "duration": _round_durations,
+    }
+    choices = by_kind.get(column.kind, _round_numbers)
     with np.errstate(over="ignore"):
         inside = (t for t in choices(float(low), float(high)) if low <= stored(t) < high)
         return next(inside, float(str(stored(low))))

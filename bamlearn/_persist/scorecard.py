@@ -36,6 +36,7 @@ def write_fitted(card: Any) -> dict[str, Any]:
     return {
         "features": write_rows(card._kinds.items()),
         "named": hasattr(card, "feature_names_in_"),
+        "held_out": card._held_out,
         "terms": terms,
         "effects": effects,
         "stand_ins": write_rows(map(astuple, card.stand_ins_)),
@@ -91,6 +92,7 @@ def read_fitted(fields: Fields, card: Any) -> None:
     """Undo `write_fitted`."""
     for name, kind in _SCALARS.items():
         setattr(card, f"{name}_", fields.read(name, _scalar, kind))
+    card._held_out = fields.optional("held_out", of_type, str)
     card.effects_ = fields.read("effects", _effects)
     card.stand_ins_ = [StandIn(*row) for row in fields.read("stand_ins", read_rows, 3)]
     card.fidelity_interval_ = fields.read("fidelity_interval", _interval)

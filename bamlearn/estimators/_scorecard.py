@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 from bamlearn._core import params
 from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
-from bamlearn._core.labels import label_array
+from bamlearn._core.labels import label_array, row_place
 from bamlearn._core.notebook import ShownEstimator
 from bamlearn._core.parallel import one_blas_thread
 from bamlearn._core.pickling import pickled_as
@@ -23,16 +23,12 @@ from bamlearn._features import Features, as_features
 from bamlearn._features.columns import cells_of
 from bamlearn._inference.scorecard import facts
 from bamlearn._inference.scorecard.card import Card, CardSettings
-from bamlearn._inference.scorecard.evidence import Scores
+from bamlearn._inference.scorecard.evidence import Scores, credit
 from bamlearn._inference.scorecard.facts import Term
 from bamlearn._inference.scorecard.input import column_named, one_each, read_groups, read_scores
-from bamlearn._inference.scorecard.select import (
-    GROUPS_TO_HOLD_OUT,
-    MOST_PAIRS,
-    Training,
-    assign_folds,
-    fit_card,
-)
+from bamlearn._inference.scorecard.select import MOST_PAIRS, Training, fit_card
+from bamlearn._inference.scorecard.validation import GROUPS_TO_HOLD_OUT, fidelity_interval, units_of
+from bamlearn._read.layouts.columns import given_weights
 from bamlearn._results.ranker import RankerFindings
 from bamlearn._results.scorecard import CardFindings, PairExplanation
 from bamlearn.exceptions import InputError, _Message, _Parameter
@@ -101,7 +97,7 @@ class Scorecard(ShownEstimator, TransformerMixin, BaseEstimator):
         Near copies of those features.
     fidelity_ : float
         The share of held-out pairs in the right order, a tie counting half, by cross-validation
-        over groups or items. NaN if there are too few.
+        over groups or items, with equal rows in one fold. NaN if there are too few.
     fidelity_interval_ : (float, float)
         A 95% interval for it.
     fidelity_curve_ : ndarray
@@ -187,8 +183,8 @@ class Scorecard(ShownEstimator, TransformerMixin, BaseEstimator):
                 + (": there is only 1 sample" if len(features) == 1 else "")
             )
         seed = params.seed_of(self.random_state)
-        folds = assign_folds(evidence.groups, HELD_OUT_SHARE, np.random.default_rng(seed))
-        return self._fit(Training(features, evidence, folds, len(features)), features, seed)
+        training = Training.of(features, evidence, HELD_OUT_SHARE, np.random.default_rng(seed))
+        return self._fit(training, features, seed)
 
     @one_blas_thread()
     def _fit(self, training: Training, table: Features, seed: int) -> Self:
@@ -200,7 +196,11 @@ class Scorecard(ShownEstimator, TransformerMixin, BaseEstimator):
         sample = table.take(evidence.sample_rows(_STAND_IN_ITEMS, rng))
         self.stand_ins_ = facts.stand_ins(card, sample, [e.feature for e in self.effects_])
         self.fidelity_ = fitted.held_out.fidelity(fitted.held_out_scores)
-        self.fidelity_interval_ = facts.interval(fitted.held_out, fitted.held_out_scores)
+        units, tested = training.units or units_of(table, evidence), fitted.held_out
+        ends = units.codes[np.array([tested.winner, tested.loser])]
+        right = credit(tested.margins(fitted.held_out_scores))
+        self.fidelity_interval_ = fidelity_interval(right, tested.weight, ends)
+        self._held_out = units.noun
         self.fidelity_curve_ = fitted.curve
         self.train_fidelity_ = evidence.fidelity(card.scores(table))
         self.optimal_ = fitted.proof is not None and fitted.proof.proven
@@ -235,12 +235,18 @@ class Scorecard(ShownEstimator, TransformerMixin, BaseEstimator):
         """Return each item's points. Named columns are found by name, and others ignored."""
         return self._met(items) @ self._card.points
 
-    def score(self, items: Any, scores: Any, groups: Any = None) -> float:
+    def score(
+        self, items: Any, scores: Any, groups: Any = None, sample_weight: Any = None
+    ) -> float:
         """Return the share of pairs in the right order, a tie in points counting half.
 
-        A pair is two items of one group whose scores differ. Without any, the share is NaN.
+        A pair is two items of one group whose scores differ. Without any, the share is NaN. With
+        `sample_weight`, a pair counts as the product of its items' weights.
         """
-        return _split(items, scores, groups)[1].fidelity(self.predict(items))
+        known, points = _split(items, scores, groups)[1], self.predict(items)
+        if sample_weight is None:
+            return known.fidelity(points)
+        return known.fidelity(points, given_weights(sample_weight, len(points), row_place))
 
     def transform(self, items: Any, /) -> Array:
         """Return a Boolean column for each of `terms_`, as attributes for `BAMWithHas`."""

@@ -14,7 +14,7 @@ from bamlearn._core.pickling import pickled_as
 from bamlearn._core.sampling import count_pairs
 from bamlearn._core.text import short
 from bamlearn._features import Features
-from bamlearn._inference.scorecard.select import Training, assign_folds
+from bamlearn._inference.scorecard.select import Training
 from bamlearn._results.ranker import GroupFit, RankerFindings, WrongPair, wrong_pair_lines
 from bamlearn.estimators._scorecard import Scorecard
 from bamlearn.explain._answers import Answers, mistakes, worst_groups, wrong_pairs
@@ -70,9 +70,9 @@ class Cards:
         return np.random.default_rng(self.seed)
 
     def _training(self, answers: Answers) -> Training:
-        evidence = answers.evidence(self._rng())
-        folds = assign_folds(evidence.groups, self.test_size, self._rng())
-        return Training(self.features, evidence, folds, len(self.features))
+        return Training.of(
+            self.features, answers.evidence(self._rng()), self.test_size, self._rng()
+        )
 
     def _answers_of(self, voter: int) -> Answers:
         return self.answers.of_voter(voter) if self.are_several else self.answers

@@ -96,7 +96,8 @@ class Prober:
             for name, column in real.features.columns.items()
         }
         evidence = Scores(self.items.group[rows], scores)
-        return Training(replace(real.features, columns=columns), evidence, real.folds[rows], n)
+        features = replace(real.features, columns=columns)
+        return replace(real, features=features, evidence=evidence, folds=real.folds[rows])
 
     def refined(self, training: Training, rng: np.random.Generator) -> Training:
         """Drop the columns that the ranker does not read, and add made-up items."""

@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections.abc import Sequence
+from datetime import timedelta
 from typing import Any, Self
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from bamlearn._core.labels import listing
 from bamlearn._core.pickling import pickled_as
 from bamlearn._core.text import percent
+from bamlearn._features.thresholds import UNITS
 from bamlearn._results.scorecard import CardFindings
 from bamlearn.exceptions import InputError
 from bamlearn.explain import FeatureEffect, Scorecard, Term
@@ -105,6 +107,11 @@ class FeaturePointsDisplay:
     def _steps(self, ax: Any) -> None:
         ranges = [step for step in self.effect.steps if step.low is not None]
         edges = [ranges[0].low, *(step.high for step in ranges)]
+        unit = ""
+        if isinstance(edges[0], timedelta):
+            seconds = np.array([edge.total_seconds() for edge in edges])
+            name = next((name for name, size in UNITS.items() if np.ptp(seconds) > 2 * size), "s")
+            edges, unit = (seconds / UNITS[name]).tolist(), f" ({name})"
         if edges[0] == edges[1]:  # The lowest value is a step of its own, and needs some width.
             edges[0] = edges[0] - (edges[-1] - edges[0]) / 10
         heights = [step.points for step in [*ranges, ranges[-1]]]
@@ -113,12 +120,13 @@ class FeaturePointsDisplay:
         for missing in self.effect.steps[len(ranges) :]:
             ax.axhline(missing.points, color=ORANGE, linestyle="--", label="missing")
             ax.legend(frameon=False, fontsize=9)
-        ax.set_xlabel(shortened(self.effect.feature), **AS_TYPED)
+        ax.set_xlabel(shortened(self.effect.feature) + unit, **AS_TYPED)
         ax.set_ylabel("points")
         if not isinstance(edges[0], float):
             dates = pyplot().matplotlib.dates
-            ax.xaxis.set_major_locator(dates.AutoDateLocator(minticks=3, maxticks=6))
-            ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator()))
+            ticks = dates.AutoDateLocator(edges[0].tzinfo, minticks=3, maxticks=6)
+            ax.xaxis.set_major_locator(ticks)
+            ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ticks, edges[0].tzinfo))
 
     def _bars(self, ax: Any) -> None:
         steps = sorted(self.effect.steps, key=lambda step: step.points)

@@ -5,15 +5,18 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+import sklearn
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import estimator_checks_generator
 
-from bamlearn import BAMWithHas, InputError, Scorecard
-from bamlearn._inference.scorecard import facts as _facts
+from bamlearn import BAMWithHas, InputError, Scorecard, load_model, save_model
 from bamlearn._inference.scorecard import select as _select
-from bamlearn._inference.scorecard.evidence import Scores
+from bamlearn._inference.scorecard.evidence import Scores, credit
+from bamlearn._inference.scorecard.validation import fidelity_interval
 
 
 def fitted(items, scores, groups=None, **options):
@@ -200,7 +203,9 @@ def test_the_interval_covers_the_truth_though_pairs_share_items():
     truth, covered = evidence.fidelity(points), []
     for _ in range(200):
         evidence, points = sample(40, rng)
-        low, high = _facts.interval(evidence.pairs(1000, rng), points)
+        pairs = evidence.pairs(1000, rng)
+        ends = np.array([pairs.winner, pairs.loser])
+        low, high = fidelity_interval(credit(pairs.margins(points)), pairs.weight, ends)
         covered.append(low < truth < high)
     assert 0.92 < np.mean(covered) < 1
 
@@ -243,3 +248,58 @@ CHECKS = [
 @pytest.mark.parametrize(("estimator", "check"), CHECKS)
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
+
+
+@pytest.mark.parametrize("design", ["numbers", "flags", "in groups", "one column"])
+def test_repeated_noise_is_not_tested_from_memory(design):
+    rng = np.random.default_rng(0)
+    shape = {"flags": (25, 20), "one column": (25, 1)}.get(design, (25, 6))
+    items = rng.integers(2, size=shape) if design == "flags" else rng.normal(size=shape)
+    rows = np.tile(np.arange(25), 8)
+    groups = np.arange(200) // 25 if design == "in groups" else None
+    found = Scorecard(5, random_state=0).fit(items[rows], rng.normal(size=25)[rows], groups)
+    assert found.fidelity_interval_[0] <= 0.5 and found.fidelity_ < 0.7
+    assert "held-out items" in found.summary()
+
+
+def test_equal_rows_with_scores_of_their_own_all_count():
+    rng = np.random.default_rng(0)
+    age = rng.integers(20, 60, 1000)
+    found = Scorecard(2, random_state=0).fit({"age": age}, (age > 40) + rng.normal(0, 2, 1000))
+    assert found.terms_[0].condition.startswith("age > ")
+
+
+def times_and_durations():
+    midnight = pd.Timestamp("2022-01-02", tz="Asia/Tokyo")
+    times = pd.Series(midnight + pd.to_timedelta(np.arange(-24, 24), "h"))
+    waits = pd.Series(pd.to_timedelta(np.arange(200), "min"))
+    yield times, times > midnight, "t > 2022-01-02 UTC+09:00"
+    yield times.dt.tz_convert("UTC"), times > midnight, "t > 2022-01-01 15:00:00 UTC"
+    yield times.astype(str), times > midnight, "t > 2022-01-02 UTC+09:00"
+    yield waits, waits > pd.Timedelta("100min"), "t > 100 min"
+    yield waits.to_numpy(), waits > pd.Timedelta("2h"), "t > 2 h"
+    yield (
+        pl.Series([None, *(wait.to_pytimedelta() for wait in waits[1:])]),
+        waits > pd.Timedelta("2h"),
+        "t > 2 h",
+    )
+
+
+@pytest.mark.parametrize(("column", "is_late", "condition"), list(times_and_durations()))
+def test_zones_and_durations_are_written_as_they_were_given(column, is_late, condition, tmp_path):
+    found = Scorecard(1, random_state=0).fit({"t": column}, 1 * is_late)
+    save_model(found, tmp_path / "card.json")
+    for card in (found, load_model(tmp_path / "card.json")):
+        assert [term.condition for term in card.terms_] == [condition]
+        assert card.predict({"t": column}).tolist() == is_late.tolist()
+
+
+def test_a_routed_pipeline_scores_and_weights_multiply():
+    items = np.random.default_rng(0).normal(size=(30, 2))
+    with sklearn.config_context(enable_metadata_routing=True):
+        pipeline = make_pipeline(StandardScaler(), Scorecard(2, random_state=0))
+        assert pipeline.fit(items, items[:, 0]).score(items, items[:, 0]) > 0.75
+    card, scores, copies = pipeline[-1], items.sum(axis=1), np.arange(30) % 3
+    repeated = card.score(np.repeat(items, copies, axis=0), np.repeat(scores, copies))
+    assert card.score(items, scores, sample_weight=copies) == pytest.approx(repeated)
+    assert card.score(items, scores) != pytest.approx(repeated)

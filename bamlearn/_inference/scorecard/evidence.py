@@ -136,22 +136,30 @@ class Scores:
         winner, loser = items[sample.first], items[sample.second]
         return Pairs(self.groups, winner, loser, np.ones(len(winner)))
 
-    def tally(self, scores: Array) -> tuple[Array, Array]:
+    def tally(self, scores: Array, weight: Array | None = None) -> tuple[Array, Array]:
         """Return each group's pairs that a card orders rightly, and all of its pairs.
 
-        The time grows with the items times the card's distinct scores, which are few.
+        A pair counts as the product of its items' weights. The time grows with the items times the
+        card's distinct scores, which are few.
         """
         order, group_start, tie_start = self._rising
+        weight = np.ones(len(order)) if weight is None else weight[order]
+
+        def of_worse(values: Array) -> Array:
+            """Add up, for each item, the values of the worse items of its group."""
+            sums = np.append(0, (values * weight).cumsum())
+            return weight * (sums[tie_start] - sums[group_start])
+
         scores, right = scores[order], np.zeros(len(order))
         for level in np.unique(scores):
-            earned, at = np.append(0, credit(level - scores).cumsum()), scores == level
-            right[at] = earned[tie_start[at]] - earned[group_start[at]]
+            np.copyto(right, of_worse(credit(level - scores)), where=scores == level)
         groups = self.groups[order]
-        return np.bincount(groups, right), np.bincount(groups, tie_start - group_start)
+        return np.bincount(groups, right), np.bincount(groups, of_worse(np.ones(len(order))))
 
-    def fidelity(self, scores: Array) -> float:
+    def fidelity(self, scores: Array, weight: Array | None = None) -> float:
         """Return the share of all pairs that a card's scores put in the right order."""
-        return float(self.tally(scores)[0].sum() / self.n_pairs) if self.n_pairs else np.nan
+        right, total = (tally.sum() for tally in self.tally(scores, weight))
+        return float(right / total) if total else np.nan
 
 
 KnownOrder = Pairs | Scores

@@ -1,6 +1,5 @@
 """What is known of a fitted card, as plain data."""
 
-import math
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
@@ -12,10 +11,8 @@ from bamlearn._core.pickling import pickled_as
 from bamlearn._features import Clause, Column, Condition, Features, Grid
 from bamlearn._features.splits import Split
 from bamlearn._inference.scorecard.card import Card
-from bamlearn._inference.scorecard.evidence import Pairs, credit
-from bamlearn._inference.scorecard.select import holds_out_groups
+from bamlearn._inference.scorecard.evidence import Pairs
 
-_Z_95 = 1.959964
 #: Another column stands in for one if its best clauses correlate this well with the card's. That
 #: is what two normal variables with a correlation of 0.95 reach.
 _STAND_IN_CORRELATION = 0.8
@@ -61,8 +58,8 @@ class FeatureStep:
         it does on average over the fitted items.
     share : float
         The share of the fitted items in the range.
-    low, high : float, datetime or None
-        The ends of a range of numbers or times; the outermost are the items' extremes.
+    low, high : float, datetime, timedelta or None
+        The ends of a range on a scale; the outermost are the items' extremes.
     """
 
     condition: str
@@ -207,26 +204,3 @@ def stand_ins(card: Card, features: Features, read: list[str]) -> list[StandIn]:
         for copy in _near_copies(grid, name, _clauses_on(card, name)):
             found.setdefault(frozenset([name, copy.other]), copy)
     return list(found.values())
-
-
-def interval(pairs: Pairs, scores: Array) -> tuple[float, float]:
-    """Return a 95% interval for the fidelity on held-out pairs.
-
-    Pairs that share an item or a group are not independent, so the variance comes from how much
-    each of those moves the mean. Wilson's formula then keeps the interval within 0 and 1.
-    """
-    if not len(pairs):
-        return math.nan, math.nan
-    fidelity, share = pairs.fidelity(scores), pairs.weight / pairs.weight.sum()
-    deviation = share * (credit(pairs.margins(scores)) - fidelity)
-    if holds_out_groups(pairs.groups):
-        influence = np.bincount(pairs.groups[pairs.winner], deviation)
-    else:
-        influence = pairs.by_item(deviation)
-    variance, spread = influence @ influence, fidelity * (1 - fidelity)
-    n_items = np.count_nonzero(pairs.by_item(share))
-    n = min(len(pairs), spread / variance if variance > 1e-18 else n_items)
-    centre = fidelity + _Z_95**2 / (2 * n)
-    reach = _Z_95 * math.sqrt(spread / n + _Z_95**2 / (4 * n * n))
-    low, high = np.clip(np.array([centre - reach, centre + reach]) / (1 + _Z_95**2 / n), 0, 1)
-    return min(float(low), fidelity), max(float(high), fidelity)

@@ -111,7 +111,7 @@ def _moved(card: Card, term: int, side: int, features: Features, pairs: Pairs) -
     ahead = others + term_points(clause.opposite(column).operator)
     gains = _fidelity_by_cut(pairs, level, passed, ahead)
     threshold = _best_threshold(column, clause.threshold, gains, _slack(pairs, scores))
-    return _with(card, term, side, clause.at(threshold))
+    return _with(card, term, side, replace(clause, value=column.shown(threshold)))
 
 
 def _climbed(points: Array, contrasts: Contrasts, max_points: int) -> Array:

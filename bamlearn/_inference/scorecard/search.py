@@ -55,12 +55,17 @@ class CardSearch:
     """The search for a card on some rows of a source. `pairs` are numbered within those rows."""
 
     def __init__(
-        self, source: ConditionSource, rows: Array, pairs: Pairs, settings: CardSettings
+        self,
+        source: ConditionSource,
+        rows: Array,
+        pairs: Pairs,
+        settings: CardSettings,
+        copies: float,
     ) -> None:
         self.pool = ConditionPool(source, rows, settings.interactions)
         self.pairs, self.settings = pairs, settings
         self.features = source.features.take(rows)
-        self.n_items = effective_items(pairs)
+        self.n_items = effective_items(pairs) / copies  # Equal rows are one observation.
         self.penalties = Penalties(
             cut=_COST_OF_CUT,
             double=_COST_OF_DOUBLE * max(1, self.n_items / _ITEMS_FOR_DOUBLE),

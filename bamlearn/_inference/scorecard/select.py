@@ -14,6 +14,12 @@ from bamlearn._inference.scorecard.polish import finished, polished
 from bamlearn._inference.scorecard.pool import ConditionSource
 from bamlearn._inference.scorecard.search import CardSearch, Draft
 from bamlearn._inference.scorecard.shortest import Prover, Shortest
+from bamlearn._inference.scorecard.validation import (
+    ITEMS_TO_VALIDATE,
+    HeldOutUnits,
+    assign_folds,
+    units_of,
+)
 
 #: Terms are chosen on this many items at most. More would not change ten of them.
 _SEARCH_ITEMS = 4_000
@@ -22,13 +28,6 @@ _SEARCH_PAIRS = 45_000
 _PAIRS_AN_ITEM, _LEAST_PAIRS = 20, 15_000
 #: Thresholds and points are then settled on more pairs, of all items; and fidelity is measured.
 _POLISH_PAIRS_AN_ITEM, MOST_PAIRS = 100, 200_000
-_MAX_FOLDS = 5
-#: No further fold is held out once so many items have been.
-_ENOUGH_HELD_OUT = 1_000
-#: With fewer groups than this, items are held out rather than groups.
-GROUPS_TO_HOLD_OUT = 8
-#: With fewer items than this, folds are too small to say how many terms hold up.
-_ITEMS_TO_VALIDATE = 12
 #: On average a term must raise held-out fidelity by this much.
 _LEAST_RISE = 0.0004
 #: A card that explains every comparison is taken whole, if held-out fidelity reaches this and it
@@ -51,6 +50,16 @@ class Training:
     evidence: KnownOrder
     folds: Array
     n_real: int
+    #: What the folds keep together among the real items. A released pickle has None.
+    units: HeldOutUnits | None = None
+
+    @classmethod
+    def of(
+        cls, features: Features, evidence: KnownOrder, share: float, rng: np.random.Generator
+    ) -> "Training":
+        """Deal real items into folds of that share."""
+        units = units_of(features, evidence)
+        return cls(features, evidence, assign_folds(units, share, rng), len(features), units)
 
     def take(self, rows: Array) -> "Training":
         """Keep those rows, which are in rising order."""
@@ -62,24 +71,6 @@ class Training:
     def real(self) -> "Training":
         """Leave out the items that were made up."""
         return self if self.n_real == len(self.folds) else self.take(np.arange(self.n_real))
-
-
-def holds_out_groups(groups: Array) -> bool:
-    """Tell whether there are groups enough to hold out whole ones."""
-    return len(np.unique(groups)) >= GROUPS_TO_HOLD_OUT
-
-
-def assign_folds(groups: Array, share: float, rng: np.random.Generator) -> Array:
-    """Deal the groups, or else the items, into folds of about that share."""
-    if not share:
-        return np.full(len(groups), -1)
-    units = groups if holds_out_groups(groups) else np.arange(len(groups))
-    _, unit = np.unique(units, return_inverse=True)
-    n_units = unit.max() + 1
-    # A fold needs one group, or two items, to have a pair.
-    folds = rng.permutation(n_units)[unit] / max(1 if units is groups else 2, share * n_units)
-    n_folds = min(_MAX_FOLDS, int(1 / share), np.ceil(_ENOUGH_HELD_OUT / (share * len(groups))))
-    return np.where(folds < n_folds, folds.astype(np.int64), -1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,6 +129,7 @@ class _CardFit:
         self.training, self.settings, self.budget = training, settings, budget
         # The seed's first stream dealt the folds, and would sample the items of the first fold.
         self.rng, self.timed_out = budget.rng(1), False
+        self.copies = training.units.copies if training.units else 1.0
         self.sample = training.take(training.evidence.sample_rows(_SEARCH_ITEMS, self.rng))
         if not self.sample.evidence.n_pairs:  # The few items that differ were all passed over.
             some = training.evidence.pairs(_SEARCH_ITEMS // 2, self.rng)
@@ -150,7 +142,9 @@ class _CardFit:
         if evidence.n_pairs > most:
             most = min(most, max(_LEAST_PAIRS, _PAIRS_AN_ITEM * len(rows)))
         pairs = evidence.pairs(most, self.rng)
-        return CardSearch(self.source, rows, pairs, self.settings) if len(pairs) else None
+        if not len(pairs):
+            return None
+        return CardSearch(self.source, rows, pairs, self.settings, self.copies)
 
     def folds(self, real: Training) -> list[_CardFold]:
         budget, folds = self.budget.share(_TIME_FOR_FOLDS), []
@@ -169,8 +163,9 @@ class _CardFit:
 
     def choice(self, drafts: list[Draft], curve: Array | None) -> Draft:
         """Choose the cheapest draft of those whose length held-out fidelity supports."""
-        n_items, exact = self.training.n_real, [draft for draft in drafts if draft.is_exact]
-        if curve is None or n_items < _ITEMS_TO_VALIDATE:
+        n_items = round(self.training.n_real / self.copies)
+        exact = [draft for draft in drafts if draft.is_exact]
+        if curve is None or n_items < ITEMS_TO_VALIDATE:
             return _cheapest(exact or drafts)
         most = n_items // _ITEMS_A_TERM if curve.max() >= _CREDIBLE else 0
         if credible := [draft for draft in exact if len(draft.terms) <= most]:

@@ -7,14 +7,16 @@ They need no model and no network. Only `apologises` and `hedges` depend on the 
 
 import re
 import string
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
-from itertools import repeat
+from itertools import chain, pairwise, repeat
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from bamlearn._core.arrays import Array
+from bamlearn._core.arrays import Array, offsets_of
 
 #: The measures that "style" stands for, as on the Arena leaderboard.
 STYLE = ("words", "headings", "list_items", "bold")
@@ -25,6 +27,7 @@ _UNSPACED_WORD = re.compile(
     r"[\u3400-\u9fff\uf900-\ufaff\U00020000-\U0003ffff]|[\u3041-\u30ff]{1,3}"
     r"|[\u0e00-\u0fff\u1000-\u109f\u1780-\u17ff]{1,4}"
 )
+_NOT_ASCII = re.compile(r"[^\0-\x7f][^\0-\x7f]*")
 _EMOJI = re.compile(r"[\u2600-\u27bf\U0001f300-\U0001faff]")
 _OTHER_PUNCTUATION = re.compile(
     r"[\xa1-\xbf\u060c\u061f\u0964\u2000-\u2bff\u3000-\u3004\u3008-\u303f\ufe0f"
@@ -33,6 +36,7 @@ _OTHER_PUNCTUATION = re.compile(
 _PUNCTUATION_TO_SPACE = bytes.maketrans(string.punctuation.encode(), b" " * len(string.punctuation))
 # Patterns open with a plain character where they can, which makes the search ten times faster.
 _LIST_ITEM = re.compile(r"\n[ \t]*(?:[-*+•][ \t]|\d{1,3}[.)][ \t]|\d{1,3}、)")
+_LIST_NUMBER = re.compile(r"\n[ \t]*\d{1,3}\. +\S")
 _HEADING = re.compile(r"\n {0,3}#{1,6}[ \t]")
 _TABLE_ROW = re.compile(r"\n[ \t]*\|[^\n]*\|")
 _BLANK_LINE = re.compile(r"\n[ \t\r]*\n\s*")
@@ -45,11 +49,16 @@ _HEDGES = frozenset({"may", "might", "perhaps", "maybe", "possibly", "probably",
 _WORDS_OF_A_SENTENCE = 8
 
 
-def words_of(text: str) -> list[str]:
+def _spaced(letters: re.Match[str]) -> str:
+    """Put spaces in place of punctuation, and between the words of a script that has none."""
+    spaced = _UNSPACED_WORD.sub(r" \g<0> ", letters[0].replace("’", ""))
+    return _OTHER_PUNCTUATION.sub(" ", spaced)
+
+
+def split_words(text: str) -> list[str]:
     """Split a text into words in lower case, without punctuation. "Don't" is one word, "dont"."""
     if not text.isascii():
-        spaced = _UNSPACED_WORD.sub(r" \g<0> ", text.replace("’", ""))
-        text = _OTHER_PUNCTUATION.sub(" ", spaced)
+        text = _NOT_ASCII.sub(_spaced, text)
     octets = text.lower().encode(errors="replace")
     return octets.translate(_PUNCTUATION_TO_SPACE, b"'").decode().split()
 
@@ -68,7 +77,7 @@ class _ParsedText:
 
     @cached_property
     def words(self) -> list[str]:
-        return words_of(self.text)
+        return split_words(self.text)
 
     @cached_property
     def vocabulary(self) -> set[str]:
@@ -77,14 +86,27 @@ class _ParsedText:
     @cached_property
     def n_sentences(self) -> int:
         """Each line ends a sentence, and so does each stop within a line."""
-        text = self.text
-        lines = [line for line in map(str.strip, text.splitlines()) if line]
-        inner = sum(text.count(stop + " ") for stop in _STOPS) - text.count(". \n")
-        inner += sum(line.count(stop, 0, -1) for stop in _UNSPACED_STOPS for line in lines)
-        return len(lines) + inner
+        lines = [line for line in map(str.strip, self.text.splitlines()) if line]
+        text = "\n".join(lines)
+        n_stops = sum(text.count(f"{stop} ") for stop in _STOPS)
+        for stop in _UNSPACED_STOPS:
+            n_stops += text.count(stop, 0, -1) - text.count(f"{stop}\n")
+        return len(lines) + n_stops - len(_LIST_NUMBER.findall(self.prose))
 
     def count(self, pattern: re.Pattern[str]) -> int:
         return len(pattern.findall(self.prose))
+
+    def uses(self, words: frozenset[str]) -> bool:
+        return not words.isdisjoint(self.vocabulary)
+
+    def word_length(self) -> float:
+        return _share(len("".join(self.words)), len(self.words))
+
+    def sentence_length(self) -> float:
+        return _share(len(self.words), self.n_sentences)
+
+    def distinct_words(self) -> float:
+        return _share(len(self.vocabulary), len(self.words))
 
     def repetition(self) -> float:
         words = self.words
@@ -110,32 +132,40 @@ class _ParsedText:
 
 
 class Measure(NamedTuple):
-    """How to take a measure, and how to say it.
+    """How to take a measure, and how to say it of a text.
 
-    `kind` is "count", "mean", "share" or "flag". `noun` follows a number, as in "200 words".
-    `some` says of a text that the measure is above 0, and `more` that it is the higher of two.
+    `kind` is "count", "mean", "share" or "flag". `noun` follows a number, as in "200 words". Each
+    of the last two has a phrase for a high value and one for a low value: by itself, and
+    `compared` with another text.
     """
 
     take: Callable[[_ParsedText], float]
     kind: str
     noun: str
-    some: str
-    more: str
+    plain: tuple[str, str] = ("", "")
+    compared: tuple[str, str] = ("", "")
 
 
 def _count(take: Callable[[_ParsedText], float], noun: str) -> Measure:
-    return Measure(take, "count", noun, f"has {noun}", f"has more {noun}")
+    compared = (f"has more {noun}", f"has fewer {noun}")
+    return Measure(take, "count", noun, (f"has {noun}", f"has no {noun}"), compared)
 
 
-def _flag(take: Callable[[_ParsedText], float], phrase: str) -> Measure:
-    return Measure(take, "flag", "", phrase, phrase)
+def _mean(take: Callable[[_ParsedText], float], noun: str, parts: str) -> Measure:
+    return Measure(take, "mean", noun, compared=(f"has longer {parts}", f"has shorter {parts}"))
+
+
+def _part(take: Callable[[_ParsedText], float], noun: str, does: str, does_not: str) -> Measure:
+    return Measure(take, "share", noun, (does, does_not), (f"{does} more", f"{does} less"))
+
+
+def _flag(take: Callable[[_ParsedText], float], does: str, does_not: str) -> Measure:
+    return Measure(take, "flag", "", (does, does_not))
 
 
 MEASURES: dict[str, Measure] = {
-    "words": Measure(lambda t: len(t.words), "count", "words", "is not empty", "has more words"),
-    "characters": Measure(
-        lambda t: len(t.text), "count", "characters", "is not empty", "has more characters"
-    ),
+    "words": _count(lambda t: len(t.words), "words"),
+    "characters": _count(lambda t: len(t.text), "characters"),
     "sentences": _count(lambda t: t.n_sentences, "sentences"),
     "paragraphs": _count(lambda t: len(_BLANK_LINE.findall(t.text)) + bool(t.text), "paragraphs"),
     "list_items": _count(lambda t: t.count(_LIST_ITEM), "list items"),
@@ -148,34 +178,30 @@ MEASURES: dict[str, Measure] = {
     "questions": _count(lambda t: sum(map(t.prose.count, "?？؟")), "question marks"),
     "exclamations": _count(lambda t: sum(map(t.prose.count, "!！")), "exclamation marks"),
     "emoji": _count(lambda t: 0 if t.text.isascii() else t.count(_EMOJI), "emoji"),
-    "word_length": Measure(
-        lambda t: _share(len("".join(t.words)), len(t.words)),
-        *("mean", "letters a word", "has words", "has longer words"),
+    "word_length": _mean(_ParsedText.word_length, "letters a word", "words"),
+    "sentence_length": _mean(_ParsedText.sentence_length, "words a sentence", "sentences"),
+    "distinct_words": _part(
+        _ParsedText.distinct_words, "are different", "varies its words", "does not vary its words"
     ),
-    "sentence_length": Measure(
-        lambda t: _share(len(t.words), t.n_sentences),
-        *("mean", "words a sentence", "has words", "has longer sentences"),
+    "repetition": _part(
+        _ParsedText.repetition, "of its phrases recur", "repeats itself", "does not repeat itself"
     ),
-    "distinct_words": Measure(
-        lambda t: _share(len(t.vocabulary), len(t.words)),
-        *("share", "of its words are different", "has words", "varies its words more"),
+    "starts_mid_sentence": _flag(
+        _ParsedText.starts_mid_sentence, "starts in mid-sentence", "does not start in mid-sentence"
     ),
-    "repetition": Measure(
-        _ParsedText.repetition,
-        *("share", "of its phrases are repeats", "repeats itself", "repeats itself more"),
+    "ends_mid_sentence": _flag(
+        _ParsedText.ends_mid_sentence, "ends in mid-sentence", "does not end in mid-sentence"
     ),
-    "starts_mid_sentence": _flag(_ParsedText.starts_mid_sentence, "starts in mid-sentence"),
-    "ends_mid_sentence": _flag(_ParsedText.ends_mid_sentence, "ends in mid-sentence"),
-    "apologises": _flag(lambda t: not _APOLOGIES.isdisjoint(t.vocabulary), "apologises"),
-    "hedges": _flag(lambda t: not _HEDGES.isdisjoint(t.vocabulary), "hedges"),
-    "prompt_echo": Measure(
-        _ParsedText.prompt_echo,
-        *("share", "of its words are the prompt's", "echoes the prompt", "echoes the prompt more"),
+    "apologises": _flag(lambda t: t.uses(_APOLOGIES), "apologises", "does not apologise"),
+    "hedges": _flag(lambda t: t.uses(_HEDGES), "hedges", "does not hedge"),
+    "prompt_echo": _part(
+        _ParsedText.prompt_echo, "of its words", "echoes the prompt", "does not echo the prompt"
     ),
-    "prompt_coverage": Measure(
+    "prompt_coverage": _part(
         _ParsedText.prompt_coverage,
-        *("share", "of the prompt's words are used", "uses words of the prompt"),
-        "uses more of the prompt's words",
+        "of them",
+        "uses the prompt's words",
+        "uses no word of the prompt",
     ),
 }
 #: The measures that compare a text with its prompt.
@@ -207,6 +233,29 @@ def measure_texts(
     values = np.full((len(distinct), len(names)), np.nan)
     for row, (text, prompt) in enumerate(distinct):
         if text is not None:
-            parsed = _ParsedText(text, frozenset(words_of(prompt or "")))
+            parsed = _ParsedText(text, frozenset(split_words(prompt or "")))
             values[row] = [take(parsed) for take in takers]
     return {name: values[rows, j] for j, name in enumerate(names)}
+
+
+def _phrases_in(text: str | None) -> set[str]:
+    words = split_words(text or "")
+    return {*words, *map(" ".join, pairwise(words))}
+
+
+def common_phrases(texts: Iterable[str | None], most: int, least_texts: int) -> list[str]:
+    """Return the words and two-word phrases that occur in the most texts; single words first."""
+    counts = Counter(chain.from_iterable(map(_phrases_in, texts)))
+    frequent = [(-n, phrase) for phrase, n in counts.items() if n >= least_texts]
+    return sorted((phrase for _, phrase in sorted(frequent)[:most]), key=lambda p: " " in p)
+
+
+def phrase_matrix(texts: Sequence[str | None] | Array, phrases: Sequence[str]) -> sparse.csr_array:
+    """Return a row for each text and a column for each phrase, with 1 where the text has it."""
+    column = {phrase: j for j, phrase in enumerate(phrases)}
+    distinct: dict[str | None, int] = {}
+    rows = [distinct.setdefault(text, len(distinct)) for text in texts]
+    found = [sorted(map(column.__getitem__, column.keys() & _phrases_in(t))) for t in distinct]
+    columns = np.fromiter(chain.from_iterable(found), np.int32)
+    parts = np.ones(len(columns), np.float32), columns, offsets_of(list(map(len, found)))
+    return sparse.csr_array(parts, shape=(len(distinct), len(phrases)))[rows]

@@ -2,7 +2,7 @@
 import numpy as np
 import pytest
 
-from bamlearn._features.text import MEASURES, STYLE, measure_texts, words_of
+from bamlearn._features.text import MEASURES, STYLE, measure_texts, split_words
 
 ANSWER = """# Tea
 
@@ -56,7 +56,7 @@ def test_a_short_answer_needs_no_full_stop():
     [("我喜欢喝茶。你呢？", 7), ("ฉันชอบดื่มชามาก", 4), ("मुझे चाय पसंद है।", 4), ("it’s — so", 2)],
 )
 def test_every_script_gets_a_sensible_length(text, n_words):
-    assert len(words_of(text)) == n_words
+    assert len(split_words(text)) == n_words
 
 
 @pytest.mark.parametrize("piece", ["", " ", "*", "\n", "\n ", "|", "\n|", "`", "\ud800", "a "])

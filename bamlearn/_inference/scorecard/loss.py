@@ -1,4 +1,7 @@
-"""The logistic loss on pairs, which stands in for fidelity while terms are chosen."""
+"""The pairwise logistic (Bradley-Terry) loss, which stands in for fidelity while terms are chosen.
+
+P(i beats j) = logistic(sum over terms t of w_t * (x_it - x_jt)),  x_it = 1 if i meets t
+"""
 
 from dataclasses import dataclass
 
@@ -9,9 +12,9 @@ from scipy.special import expit
 from bamlearn._core.arrays import Array, net_wins
 from bamlearn._inference.scorecard.evidence import Pairs, credit
 
-#: Each comparison is doubted by this much, which keeps the weights finite where a card orders every
-#: pair rightly. A ridge would too, but it rewards spreading a weight over copies of a term.
-_DOUBT = 5e-4
+#: Label smoothing: each comparison is doubted by this much. That keeps the weights finite where a
+#: card orders every pair rightly. A ridge would too, but it spreads a weight over copies of a term.
+DOUBT = 5e-4
 #: Just enough to make every system solvable.
 RIDGE = 3e-8
 #: A pair that is far from wrong has no curvature, which would make its terms look free to drop.
@@ -32,6 +35,7 @@ class Contrasts:
 
     rows: Array
     weight: Array
+    ridge: float = RIDGE
 
     @classmethod
     def of(cls, met: Array, pairs: Pairs) -> "Contrasts":
@@ -56,17 +60,17 @@ class Contrasts:
     def loss(self, weights: Array) -> float:
         """Return the mean loss, with the ridge."""
         margins = self.rows @ weights
-        each = np.log1p(np.exp(-np.abs(margins))) + np.maximum(-margins, 0) + _DOUBT * margins
-        return float(self.weight @ each + RIDGE / 2 * weights @ weights)
+        each = np.log1p(np.exp(-np.abs(margins))) + np.maximum(-margins, 0) + DOUBT * margins
+        return float(self.weight @ each + self.ridge / 2 * weights @ weights)
 
     def minimise(self, start: Array) -> tuple[Array, float]:
         """Return the best real weights and their loss, by Newton's method with halved steps."""
         weights, loss = start, self.loss(start)
         for _ in range(_MAX_NEWTON_STEPS):
             wrong = expit(-self.rows @ weights)
-            slope = (self.weight * (wrong - _DOUBT)) @ self.rows - RIDGE * weights
+            slope = (self.weight * (wrong - DOUBT)) @ self.rows - self.ridge * weights
             curvature = (self.rows.T * (self.weight * wrong * (1 - wrong))) @ self.rows
-            step = np.linalg.solve(curvature + RIDGE * np.eye(len(weights)), slope)
+            step = np.linalg.solve(curvature + self.ridge * np.eye(len(weights)), slope)
             step *= _LONGEST_STEP / max(_LONGEST_STEP, np.abs(step).max(initial=0))
             while step @ slope > _SETTLED * loss and self.loss(weights + step) > loss:
                 step = step / 2
@@ -103,7 +107,7 @@ class Slope:
         diagonal = np.diag(degree) if n <= _MAX_DENSE else sparse.diags_array(degree, format="csr")
         # Single precision halves the time of the product that a search spends most of it on.
         curvature = (diagonal - links - links.T).astype(np.float32)
-        pull = net_wins(n, pairs.winner, pairs.loser, share * (wrong - _DOUBT))
+        pull = net_wins(n, pairs.winner, pairs.loser, share * (wrong - DOUBT))
         return cls(pull, degree, curvature)
 
 

@@ -28,7 +28,7 @@ from bamlearn._read.layouts.columns import given_weights
 from bamlearn._read.rows import read_y
 from bamlearn._results.explanations import Explanation
 from bamlearn._results.tables import frame
-from bamlearn.estimators._findings import summary_of
+from bamlearn.estimators._findings import findings_of, summary_of
 from bamlearn.estimators._input import InputMixin, Rows
 from bamlearn.exceptions import InputError
 from bamlearn.model import Model
@@ -234,6 +234,10 @@ class AttributeEstimator(InputMixin, ShownEstimator, ClassifierMixin, BaseEstima
         """Return `cares_` as a labelled "pandas" or "polars" data frame."""
         check_is_fitted(self)
         return frame(self.cares_, self.voters_, self.attribute_names_, "voter", library)
+
+    def _findings(self) -> Any:
+        """Return the record that the summary and a notebook's HTML render."""
+        return findings_of(self)
 
     def summary(self, max_attributes: int | None = 40) -> str:
         """Say in words what the model found. With `max_attributes` None, nothing is left out."""

@@ -2,9 +2,9 @@
 
 import copy
 import warnings
-from collections.abc import Callable, Hashable
-from dataclasses import replace
-from typing import Any, Self
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.special import expit
@@ -12,14 +12,17 @@ from sklearn.utils.validation import check_is_fitted
 
 from bamlearn._core import params
 from bamlearn._core.arrays import Array, ranges
-from bamlearn._core.labels import codes_of, label_array, row_place
+from bamlearn._core.labels import codes_of, label_array, listing, row_place
 from bamlearn._core.near_labels import codes_with_warning
 from bamlearn._core.orders import Orders
+from bamlearn._core.pickling import pickled_as
 from bamlearn._exact.bounds.certificate import Certificate
 from bamlearn._features import as_features
 from bamlearn._features.aligned import with_listed_labels
+from bamlearn._features.design import Design
 from bamlearn._features.labelled import LabelledFeatures
 from bamlearn._features.paired import refuse_infinite
+from bamlearn._inference.leaderboard.effects import column_log_odds
 from bamlearn._read.rows import Preferences, read_options
 from bamlearn.estimators._base import AttributeEstimator
 from bamlearn.estimators._input import Rows, features_like, warn_of_unused
@@ -53,6 +56,39 @@ def _sorted_by(decide: Callable[[Array, Array], Array], size: int, needed: int) 
     return order[:needed]
 
 
+@pickled_as("SharedTerm")
+@dataclass(frozen=True, eq=False)
+class SharedTerm:
+    """What the columns that vary within a label, such as a bus's fare, are worth to everybody.
+
+    An option with the columns x gains the log-odds ``x @ weights - usual[alternative]``: the
+    model has already learned what each alternative is worth with its usual columns.
+    """
+
+    kinds: dict[str, str]
+    design: Design
+    weights: Array
+    usual: Array
+
+    @classmethod
+    def of(cls, orders: Orders, ties: bool) -> "SharedTerm | None":
+        """Estimate the term, if any column varies."""
+        found = column_log_odds(orders, ties)
+        return found and cls(as_features(orders.context.columns).kinds, *found)
+
+    def shifts(self, columns: Mapping[str, Any], codes: Array) -> Array:
+        """Return the log-odds of each entry. Without the columns, each is as usual."""
+        missing = [name for name in self.kinds if name not in columns]
+        if len(missing) == len(self.kinds):
+            return np.zeros(len(codes))
+        if missing:
+            raise InputError(f"the options lack {listing(missing)}, which they had in fit")
+        features = as_features({name: columns[name] for name in self.kinds}, self.kinds)
+        # The design is centred, so the usual value of a new alternative is 0.
+        usual = np.append(self.usual, 0)[np.minimum(codes, len(self.usual))]
+        return self.design.matrix(features) @ self.weights - usual
+
+
 class ProbabilisticEstimator(PopulationMixin, AttributeEstimator):
     """Leaderboards, recommendations and features, for an estimator whose `_decide` is log-odds.
 
@@ -64,6 +100,8 @@ class ProbabilisticEstimator(PopulationMixin, AttributeEstimator):
 
     #: A (voter, alternative) row for each entry of the voters who were folded in.
     _folded: Array = np.zeros((0, 2), dtype=np.int64)
+    _shared_term: SharedTerm | None = None
+    _saved: ClassVar[dict[str, type]] = {"_shared_term": SharedTerm}
 
     def _read_fit_input(
         self, X: Any, y: Any, sample_weight: Any
@@ -84,6 +122,11 @@ class ProbabilisticEstimator(PopulationMixin, AttributeEstimator):
         """Keep what a fit was given, in the codes of `alternatives_` and `voters_`."""
         self._orders, self._items, self._voters = orders, items, voters
         self._folded = ProbabilisticEstimator._folded
+        self._shared_term = SharedTerm.of(orders, self.ties == "equal")
+
+    def _shifts(self, columns: Mapping[str, Any], codes: Array) -> Array:
+        term = self._shared_term
+        return np.zeros(len(codes)) if term is None else term.shifts(columns, codes)
 
     def _claim_no_proof(self, solver: str, n_iter: int) -> None:
         """Set the released attributes that only an exact fit has anything to put in."""

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from scipy.special import expit
 from sklearn.base import clone
 from sklearn.compose import ColumnTransformer
 from sklearn.inspection import permutation_importance
@@ -209,3 +210,34 @@ def test_shares_of_labels_and_of_new_products():
             fitted.predict_shares(options)
     with pytest.raises(InputError, match="no column 'price'"):
         fitted.predict_shares(products[["brand"]])
+
+
+@probabilistic
+def test_a_column_that_varies_within_a_label_moves_predictions(model, tmp_path):
+    rng = np.random.default_rng(0)
+    modes, base = np.array(["bus", "car", "train"]), np.array([2.0, 6.0, 4.0])
+    a = rng.integers(3, size=600)
+    b = (a + rng.integers(1, 3, size=600)) % 3
+    rows = pd.DataFrame({"voter": rng.integers(10, size=600), "a": modes[a], "b": modes[b]})
+    rows["fare_a"], rows["fare_b"] = (base[side] + rng.uniform(-2, 2, 600) for side in (a, b))
+    lead = base[a] - rows.fare_a - (base[b] - rows.fare_b)
+    y = (rng.random(600) < expit(2 * lead)).astype(int)
+    fitted = clone(model).fit(rows[:400], y[:400])
+    assert fitted.alternatives_.tolist() == modes.tolist()
+    assert np.abs(fitted.predict_proba(rows)[:, 1] - expit(2 * lead)).mean() < 0.08
+    assert fitted.score(rows[400:], y[400:]) > 0.75 > fitted.score(rows.iloc[:, :3], y)
+    save_model(fitted, tmp_path / "model.json")
+    loaded = load_model(tmp_path / "model.json")
+    assert np.array_equal(loaded.decision_function(rows), fitted.decision_function(rows))
+    for controls in (None, ["fare"]):
+        board, kept = (each.leaderboard(controls=controls) for each in (fitted, loaded))
+        assert board.rows == kept.rows and board.side_bias == kept.side_bias is not None
+
+
+def test_shares_follow_a_column_that_varies_within_a_label():
+    rows = X[["voter", "brand_a", "brand_b", "price_a", "price_b"]][X.brand_a != X.brand_b]
+    rows = rows.rename(columns={"brand_a": "a", "brand_b": "b"})
+    fitted = clone(CONSENSUS).fit(rows, Y[rows.index])
+    offers = ({"brand": ["sony", "nikon"], "price": [price, 0.1]} for price in (0.1, 1.0))
+    cheap, dear = (fitted.predict_shares(pd.DataFrame(offer))[0] for offer in offers)
+    assert cheap > fitted.predict_shares(["sony", "nikon"])[0] > 0.5 > dear

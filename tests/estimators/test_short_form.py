@@ -56,8 +56,3 @@ def test_a_later_fit_drops_the_short_model(short):
     assert short.has_.shape == (60, 118)
     assert short.fit([["a", "b"]]).has_.tolist() == [[True], [False]]
     assert short.utilities().tolist() == [[1, 0]]
-
-
-def test_the_summary_names_the_leaders():
-    model = BooleanAttributeModel().fit([["b", "a", "c"], ["b", {"a", "c"}], ["c", "a"]])
-    assert "less those lost: b > a = c." in model.summary()

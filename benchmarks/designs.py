@@ -20,8 +20,9 @@ class Survey:
     of a choice or of a partial ranking of random alternatives, or how many of all the
     alternatives are listed ("top-k") or picked. Ratings are one to five stars.
 
-    If `unbalanced`, a few voters answer most tasks, and some alternatives are shown five times as
-    often as others. If `weighted`, voters have log-normal survey weights. With `n_prompts`, each
+    If `unbalanced`, a few voters answer most tasks, a few prompts get most votes, and some
+    alternatives are shown five times as often as others.
+    If `weighted`, voters have log-normal survey weights. With `n_prompts`, each
     task is on a prompt that suits some alternatives, by a standard deviation of `prompt_spread`.
     With a `side` in log-odds, the first shown gains that much, and is mostly the lower number.
     """
@@ -66,6 +67,9 @@ class Survey:
         felt = np.broadcast_to(utilities, (n, m))[voter[:, None], shown]
         felt = felt + rng.gumbel(size=shown.shape) + self.side * (np.arange(shown.shape[1]) == 0)
         prompt = rng.integers(max(1, self.n_prompts), size=len(voter))
+        if self.n_prompts and self.unbalanced:
+            prompt = (self.n_prompts + 1) ** rng.random(len(voter)) - 1
+            prompt = prompt.astype(np.int64)
         if self.n_prompts:
             felt += rng.normal(0, self.prompt_spread, (self.n_prompts, m))[prompt[:, None], shown]
 

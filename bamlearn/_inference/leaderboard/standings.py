@@ -35,6 +35,8 @@ _RANDOM_VOTER_VARIANCE = 1 / 12
 #: With that voter's variance added, few voters' is steadier than their number says. On planted
 #: data, this many more degrees of freedom bring two to five voters to the stated level.
 _ADDED_FREEDOM = 2
+#: How much the other alternatives say of one's spread over prompts, in degrees of freedom.
+_BORROWED_FREEDOM = 4
 
 
 @dataclass(frozen=True)
@@ -94,6 +96,21 @@ def _sampling_variance(fit: Strengths, clusters: Clustering, direct: Array, move
     return ((own**2).sum(axis=0) + ((moves @ squares + 2 * products) * moves).sum(axis=1)).clip(0)
 
 
+def _moderated(by_prompt: Array, by_both: Array, n_prompts: Array, own_slope: Array) -> Variance:
+    """Shrink each score's variance over prompts towards what the other alternatives suggest.
+
+    An alternative that was judged mostly on two or three prompts says little of its own spread.
+    This is the moderated t of gene-expression studies.
+    """
+    freedom = (n_prompts - 1).clip(0)
+    borrowed = (freedom.sum() / 2 - freedom).clip(1e-9, _BORROWED_FREEDOM)
+    per_spread = own_slope**2 / n_prompts.clip(1)
+    spread = max(0, freedom @ (by_prompt - by_both)) / max(freedom @ per_spread, 1e-300)
+    pooled = by_both + spread * per_spread
+    total = freedom + borrowed
+    return Variance((freedom * by_prompt + borrowed * pooled) / total, total)
+
+
 def _variance_of_uneven_pairs(fit: Strengths) -> Array:
     """Return the variance that comes of meeting some opponents more often than others.
 
@@ -135,14 +152,18 @@ def standings(fit: Strengths) -> Standings:
     gradient -= (fit.gram(direct * votes.weight * fit.spread)[:m] @ fit.design).toarray()
     moves = gradient @ fit.inverse
     sampled = [_sampling_variance(fit, clusters, direct, moves) for clusters in votes.clusterings]
-    n_voters, *n_others = (c.effective_number(fit.information(c)) for c in votes.clusterings)
+    n_clusters = [c.effective_number(fit.information(c)) for c in votes.clusterings[:2]]
 
     has_own_part = np.isin(np.arange(m), fit.owners)
     # A few voters may agree by chance, so allow for one more, who ranks at random.
-    dissent = has_own_part * (_RANDOM_VOTER_VARIANCE + (score - 0.5) ** 2) / (n_voters + 1) ** 2
-    freedom = np.where(has_own_part, n_voters, votes.people.sum()) + _ADDED_FREEDOM
-    by_others = (Variance(value, n - 1) for value, n in zip(sampled[1:], n_others))
-    of_sample = two_way([Variance(sampled[0] + dissent, freedom), *by_others])
+    dissent = (
+        has_own_part * (_RANDOM_VOTER_VARIANCE + (score - 0.5) ** 2) / (n_clusters[0] + 1) ** 2
+    )
+    freedom = np.where(has_own_part, n_clusters[0], votes.people.sum()) + _ADDED_FREEDOM
+    of_sample = Variance(sampled[0] + dissent, freedom)
+    if votes.prompt is not None:
+        by_prompt = _moderated(sampled[1], sampled[2], n_clusters[1], own_slope)
+        of_sample = two_way([of_sample, by_prompt, Variance(sampled[2])])
     of_priors = moves**2 @ fit.precision + ~has_own_part * own_slope**2 * fit.own_variance
     of_pairs = _variance_of_uneven_pairs(fit) + _variance_through_slopes(fit, moves)
     return Standings(score.clip(0, 1), *of_sample.plus(Variance(of_priors + of_pairs)))

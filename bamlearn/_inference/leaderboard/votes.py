@@ -120,31 +120,39 @@ class Votes:
         """Return a's value less b's, from a value or a row of them for each entry of the orders."""
         return values[self.entries[0]] - values[self.entries[1]]
 
-    def _correlation(self) -> float:
-        """Estimate how alike two of one voter's votes on the same alternative are."""
-        cell, m = self.by_voter.cells[1], self.n_alternatives
-        sides, weight = np.append(self.a, self.b), np.tile(self.weight, 2)
+    def _correlation(self, clusters: Clustering, weight: Array) -> float:
+        """Estimate how alike two votes of one cluster on the same alternative are."""
+        cell, m = clusters.cells[1], self.n_alternatives
+        sides, weight = np.append(self.a, self.b), np.tile(weight * clusters.times, 2)
         share = weight / np.bincount(cell, weight)[cell]
-        won, people = np.append(self.won, 1 - self.won), np.tile(self.row_people, 2)
-        mass = np.bincount(sides, people * share, m).clip(_TINY)
-        residual = won - (np.bincount(sides, people * share * won, m) / mass)[sides]
+        won = np.append(self.won, 1 - self.won)
+        copies = np.tile(clusters.copies[clusters.cluster], 2)
+        mass = np.bincount(sides, copies * share, m).clip(_TINY)
+        residual = won - (np.bincount(sides, copies * share * won, m) / mass)[sides]
         # Within each cell, the sum of products over pairs of different rows.
         weighted = share * residual
-        alike = people @ (weighted * (np.bincount(cell, weighted)[cell] - weighted))
-        possible = people @ (share * (1 - share)) * np.average(residual**2, weights=people * share)
+        alike = copies @ (weighted * (np.bincount(cell, weighted)[cell] - weighted))
+        possible = copies @ (share * (1 - share)) * np.average(residual**2, weights=copies * share)
         return float(alike / possible) if possible > _TINY else 1.0
 
-    def discounted(self) -> "Votes":
-        """Weigh the voters, and let their further votes on an alternative count for less.
+    def _design_effect(self, clusters: Clustering, weight: Array, least: float) -> Array:
+        """Return Kish's 1 + correlation * (n - 1), for the n votes on a row's alternatives."""
+        correlation = min(1, max(least, _CORRELATION_FACTOR * self._correlation(clusters, weight)))
+        seen = clusters.by_alternative(weight, weight).data[clusters.cells[1]]
+        return 1 + correlation * (seen.reshape(2, -1).mean(axis=0) - 1)
 
-        The more the voters differ, the nearer each comes to one vote on each alternative.
+    def discounted(self) -> "Votes":
+        """Weigh the voters, and let further votes of a voter or on a prompt count for less.
+
+        The more the voters differ, the nearer each comes to one vote on each alternative, and
+        likewise the prompts.
         """
-        seen = self.by_voter.by_alternative(self.weight, self.weight)
         n_cells = self.n_voters_of.sum()
         least = max(_LEAST_CORRELATION, _FEW_VOTERS * len(self.compared) / n_cells)
-        correlation = min(1, max(least, _CORRELATION_FACTOR * self._correlation()))
-        n_votes = seen.data[self.by_voter.cells[1]].reshape(2, -1).mean(axis=0)
-        weight = self.survey[self.voter] * self.weight / (1 - correlation + correlation * n_votes)
+        weight = self.weight / self._design_effect(self.by_voter, self.weight, least)
+        if self.prompt is not None:
+            weight /= self._design_effect(self.clusterings[1], weight / np.median(weight), 0)
+        weight *= self.survey[self.voter]
         return replace(self, weight=weight * n_cells / (2 * weight @ self.row_people))
 
 

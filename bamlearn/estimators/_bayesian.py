@@ -1,10 +1,10 @@
 """Predicting by an average over many Boolean attribute models."""
 
 import copy
-import math
 import warnings
+from collections import Counter
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -13,44 +13,47 @@ from sklearn.utils.validation import check_is_fitted
 
 from bamlearn._core import params
 from bamlearn._core.arrays import Array
-from bamlearn._core.budget import Budget
 from bamlearn._core.labels import codes_of, label_array, listing
-from bamlearn._core.limits import check_model_size
-from bamlearn._core.parallel import one_blas_thread, run_tasks
+from bamlearn._core.orders import Orders
 from bamlearn._core.pickling import pickled_as
+from bamlearn._core.sampling import count_pairs, split_weights
 from bamlearn._exact.dispatch import solve_tolerantly
 from bamlearn._features import Features
 from bamlearn._features.known import Known, read_known
-from bamlearn._inference.bayesian.features import (
-    Drawn,
-    Encoding,
-    attribute_names,
-    predictive_of,
-    rows_in,
-)
-from bamlearn._inference.bayesian.posterior import (
-    Evidence,
-    Given,
-    Samples,
-    fold_in,
-    r_hat,
-    representative,
-    run_chain,
-)
+from bamlearn._features.labelled import LabelledFeatures
+from bamlearn._inference.bayesian import graded
+from bamlearn._inference.bayesian.bits import fit_bits
+from bamlearn._inference.bayesian.graded import GradedPosterior
+from bamlearn._inference.bayesian.predictive import BitPosterior
+from bamlearn._inference.bayesian.shares import task_shares
+from bamlearn._inference.leaderboard.effects import features_of_has
 from bamlearn._inference.leaderboard.standings import Standings, standings_of_draws
-from bamlearn._results.effects import features_of_has
 from bamlearn._results.exact import net_wins
 from bamlearn._solve import pose
-from bamlearn.estimators._base import Rows
+from bamlearn.estimators._input import Rows
 from bamlearn.estimators._probabilistic import ProbabilisticEstimator
 from bamlearn.exceptions import InputError, _Parameter
 
-_WORK = 7.5e8  # bits resampled times rows, over all chains: a couple of seconds
-_SWEEPS = (250, 1000)
-_MAX_DRAWS = 150
-_MAX_STORED_BITS = 4e8
 _R_HAT_LIMIT = 1.2
 _LEADERBOARD_DRAWS = 50
+
+
+def _table(features: LabelledFeatures | None) -> Features | None:
+    return None if features is None else features.table
+
+
+def _people(orders: Orders) -> Array:
+    """Return how many people each voter stands for, with their survey weight."""
+    return orders.counts * split_weights(orders)[0]
+
+
+def _numbered(texts: Sequence[Hashable]) -> list[Hashable]:
+    """Name the copies of an attribute ``wifi``, ``wifi (2)``, ``wifi (3)``, ..."""
+    names, seen = [], Counter[Hashable]()
+    for text in texts:
+        seen[text] += 1
+        names.append(text if seen[text] == 1 else f"{text} ({seen[text]})")
+    return names
 
 
 @pickled_as("BayesianAttributeModel")
@@ -60,11 +63,16 @@ class BayesianAttributeModel(ProbabilisticEstimator):
     The chance that a voter prefers a to b is ``sigmoid(slope * score difference)``. The slope
     and each attribute's popularity are learned along with has and cares, by Gibbs sampling.
 
+    For choice tasks with features, and for alternatives that only features describe, attributes
+    are *graded*: they are made of the features, each voter cares about each to a degree, and a
+    choice counts as one choice rather than as its pairs.
+
     Parameters
     ----------
     n_attributes : int or "auto", default="auto"
         "auto" picks from 16 to 256, by the number of alternatives and the length of the voters'
         orders, and up to 96 more for `item_features`. With `has`, it is the size of `has`.
+        Only "auto" fits graded attributes, which take as many copies as they need.
     has : 0/1 matrix, labelled data frame or mapping, optional
         Known attributes, as in `BAMWithHas`.
     item_features : data frame, mapping or matrix, optional
@@ -80,9 +88,13 @@ class BayesianAttributeModel(ProbabilisticEstimator):
     time_limit : float, optional
         Seconds for the whole fit.
     max_iter : int, optional
-        Sweeps for each chain. By default 250 to 1,000, fewer for more data.
+        Sweeps for each chain. By default 250 to 1,000, fewer for more data, or 150 to 400 with
+        graded attributes.
     n_jobs, random_state, verbose
         As in `BooleanAttributeModel`.
+    paired : bool, default=False
+        Whether the left half of an array's columns describes a, and the right half b. Of an odd
+        number of columns, the first is the voter.
 
     Attributes
     ----------
@@ -93,7 +105,7 @@ class BayesianAttributeModel(ProbabilisticEstimator):
     cares_proba_ : ndarray of float or None
         With `has` given, each voter's probability of caring about each attribute.
     slope_ : float
-        The posterior mean of the slope.
+        The posterior mean of the slope or, with graded attributes, that of the representative.
     r_hat_ : float
         Near 1 when the chains agree on their predictions. Above 1.2, the fit warns.
 
@@ -103,9 +115,6 @@ class BayesianAttributeModel(ProbabilisticEstimator):
     >>> model.predict([(0, "a", "c"), ("a new voter", "b", "a")]).tolist()
     [1, 0]
     """
-
-    #: What the fit made of features, if it had any.
-    _encoding: Encoding | None = None
 
     def __init__(
         self,
@@ -121,6 +130,7 @@ class BayesianAttributeModel(ProbabilisticEstimator):
         n_jobs: int | None = None,
         random_state: Any = None,
         verbose: int = 0,
+        paired: bool = False,
     ) -> None:
         self.n_attributes = n_attributes
         self.has = has
@@ -133,11 +143,18 @@ class BayesianAttributeModel(ProbabilisticEstimator):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
+        self.paired = paired
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        if "_samples" in state and "_predictive" not in state:
-            self._keep(self._samples, self._best_draw)
+        """Gather the parts of the posterior, which earlier releases kept side by side."""
+        parts = ("_samples", "_best_draw", "_encoding", "_predictive")
+        super().__setstate__({name: value for name, value in state.items() if name not in parts})
+        samples, best, encoding, whole = map(state.get, parts)
+        if whole is not None:
+            self._keep(replace(whole, best=best, encoding=encoding))
+        elif samples is not None and best is not None:
+            rows = np.arange(len(self.alternatives_)), np.arange(len(self.voters_))
+            self._keep(BitPosterior.of(samples, best, rows))
 
     def _asked_size(self, has: Known | None) -> int | None:
         """Return the number of attributes, unless it is left to the data."""
@@ -156,50 +173,34 @@ class BayesianAttributeModel(ProbabilisticEstimator):
             )  # fmt: skip
         return None if self.has is None else read_known(self.has, "has")
 
-    def _sample(self, evidence: Evidence, given: Given, budget: Budget) -> list[Samples]:
-        c, k, n_chains = evidence.constraints, given.k, params.whole("n_chains", self.n_chains, 1)
-        sweep_work = n_chains * k * (len(c) + 6 * c.n_voters)
-        n_sweeps = budget.max_iter or int(np.clip(_WORK / sweep_work, *_SWEEPS))
-        n_weights = sum(map(math.prod, given.weight_shapes.values()))
-        bits = n_chains * (k * (len(evidence.first) + c.n_alternatives) + 32 * n_weights)
-        n_draws = int(np.clip(_MAX_STORED_BITS / bits, 10, _MAX_DRAWS))
-        budget.shared.n_rounds = n_sweeps
-        chain = partial(run_chain, evidence, given, n_sweeps, n_draws)
-        with one_blas_thread():
-            chains = run_tasks([partial(chain, i) for i in range(n_chains)], budget.share(0.95))
-        # A chain that the clock stopped in its burn-in has one draw, and only dilutes the rest.
-        return [samples for samples in chains if len(samples) > 1] or chains[:1]
-
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Fit on rankings or (voter, a, b) rows, as `BooleanAttributeModel.fit` does."""
-        budget, has = self._start_budget(), self._read_has()
+        budget, has, ties = self._start_budget(), self._read_has(), self.ties == "equal"
+        k, n_chains = self._asked_size(has), params.whole("n_chains", self.n_chains, 1)
         orders, items, voters = self._read_fit_input(X, y, sample_weight)
-        problem, orders = pose(orders, self.ties, has=has)
-        if not len(problem.pairs):
+        if not orders.weight.any():
+            raise InputError("the input is empty: all weights are zero")
+        if not count_pairs(orders, ties).any():
             raise InputError("the input is empty: it has no comparison to learn from")
-        drawn = Drawn.of(problem, orders, items, voters)
-        given, encoding = drawn.given(self._asked_size(has), has)
-        check_model_size(len(orders.voters) + len(orders.alternatives), given.k)
+        if has is not None:
+            has.positions(orders.alternatives)
+            orders = orders.over(has.labels)
+        of_items, of_voters = _table(items), _table(voters)
         with budget.catching_ctrl_c():
-            evidence = Evidence.of(drawn.pairs, orders.counts[drawn.voter_codes])
-            chains = self._sample(evidence, given, budget)
-            samples, own = Samples.joined(chains), evidence.constraints.of_voters(evidence.first)
-            best = int(samples.log_likelihood.argmax())
-            voter_rows = rows_in(drawn.voter_codes, len(orders.voters))
-            item_rows = rows_in(drawn.item_codes, len(orders.alternatives))
-            predictive = predictive_of(samples, voter_rows, item_rows, encoding, voters, items)
-            model = predictive.completed(representative(own, samples, best, given, budget), best)
-            names = has.names if has else attribute_names(encoding, given.k)
+            if k is None and of_items is not None and graded.suits(orders, of_items, ties):
+                fitted: Any = graded.fit_graded(orders, of_items, of_voters, ties, n_chains, budget)
+            else:
+                fitted = fit_bits(orders, k, has, of_items, of_voters, ties, n_chains, budget)
+            posterior, model, texts, self.r_hat_ = fitted
+            pairs = orders.constraints(ties, whole=True)
             self._attach_labels(orders, budget)
-            self._attach_model(model, names, orders.counts * (problem.said.sizes > 0))
-            self._attach_violations(problem.violations(model))
-            self._attach_form(X, y, len(orders.owner))
+            self._attach_model(model, has.names if has else _numbered(texts), _people(orders))
+            self._attach_violations(pairs.take(model._violated(pairs)))
+            self._attach_form(X, y)
             self._claim_no_proof("gibbs", max(1, budget.shared.n_rounds))
             self._net_wins = net_wins(orders)
             self._remember(orders, items, voters)
-            self._encoding = encoding
-            self._keep(samples, best, voter_rows, item_rows)
-            self.r_hat_ = r_hat(chains, own, budget.rng(9))
+            self._keep(posterior)
         if self.r_hat_ > _R_HAT_LIMIT:
             message = (
                 f"the chains disagree (R-hat {self.r_hat_:.2f}); their average is still usable, "
@@ -208,43 +209,36 @@ class BayesianAttributeModel(ProbabilisticEstimator):
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
         return self
 
-    def _keep(
-        self,
-        samples: Samples,
-        best: int,
-        voter_rows: Array | None = None,
-        item_rows: Array | None = None,
-    ) -> None:
-        """Hold the draws, and each label's row in them: by default, all are there in order."""
-        voter_rows = np.arange(len(self.voters_)) if voter_rows is None else voter_rows
-        item_rows = np.arange(len(self.alternatives_)) if item_rows is None else item_rows
-        self._samples, self._best_draw = samples, best
-        self._predictive = predictive_of(
-            samples, voter_rows, item_rows, self._encoding, self._voters, self._items
-        )
-        self.slope_ = float(samples.slope.mean())
-        self.cares_proba_ = None if self.has is None else self._predictive.mean_cares()
+    def _feature_tables(self) -> tuple[Features | None, Features | None]:
+        return _table(self._items), _table(self._voters)
+
+    def _keep(self, posterior: BitPosterior | GradedPosterior) -> None:
+        self._posterior, self.slope_, self.cares_proba_ = posterior, posterior.slope, None
+        if self.has is not None and isinstance(posterior, BitPosterior):
+            self.cares_proba_ = posterior.mean_cares()
 
     def _add_labels(self, n_items: int, n_voters: int) -> None:
-        before = self._predictive
-        voter_rows = np.pad(before.voters.row, (0, n_voters), constant_values=-1)
-        item_rows = np.pad(before.items.row, (0, n_items), constant_values=-1)
-        self._keep(self._samples, self._best_draw, voter_rows, item_rows)
-        likely = self._predictive.likeliest(self._best_draw)
-        self.has_ = np.vstack([self.has_, likely.has[len(self.has_) :]])
-        self.cares_ = np.vstack([self.cares_, likely.cares[len(self.cares_) :]])
+        self._keep(self._posterior.widened(n_items, n_voters, *self._feature_tables()))
+        items, voters = len(self.has_) + np.arange(n_items), len(self.cares_) + np.arange(n_voters)
+        more = self._posterior.guessed(items, voters)
+        self.has_ = np.vstack([self.has_, more.has])
+        self.cares_ = np.vstack([self.cares_, more.cares])
+
+    def _task_shares(self, tasks: Array, voters: Array | None, shift: Array | None = None) -> Array:
+        people = self.counts_ if self._orders is None else _people(self._orders)
+        return task_shares(self._posterior.scores, tasks, voters, people, shift)
 
     def _decide(self, rows: Rows) -> Array:
         """Return the log-odds of the mean probability, exactly opposite for swapped rows."""
-        lean = self._predictive.lean(rows.voter, rows.a, rows.b)
+        lean = self._posterior.lean(rows.voter, rows.a, rows.b)
         # A tenth of a draw that says "even" keeps a finite sample from claiming certainty.
-        odds = 2 * np.arctanh(lean / (len(self._samples) + 0.1))
+        odds = 2 * np.arctanh(lean / (self._posterior.n_draws + 0.1))
         return np.where(np.abs(odds) < 1e-9, np.where(rows.a_first, 1e-9, -1e-9), odds)
 
     def expected_utilities(self) -> Array:
         """Return each voter's posterior mean score of each alternative."""
         check_is_fitted(self)
-        return self._predictive.mean_scores()
+        return self._posterior.mean_scores()
 
     def infer_cares(self, rankings: Any, y: Any = None) -> Array:
         """Return the cares of new voters under the fitted `has_`, a row each, without a refit.
@@ -252,8 +246,8 @@ class BayesianAttributeModel(ProbabilisticEstimator):
         Each gets a smallest set among those that violate the least weight. With `y`, the
         input is (voter, a, b) rows, and the voters come in sorted order.
         """
-        orders = self._over_fitted_alternatives(rankings, y)
-        has = Known("has", orders.alternatives, tuple(self.attribute_names_), self.has_)
+        wider, orders = self._with_orders(rankings, y)
+        has = Known("has", orders.alternatives, tuple(self.attribute_names_), wider.has_)
         problem, budget = pose(orders, self.ties, has=has)[0], self._start_budget(self._seed)
         with budget.catching_ctrl_c():
             model = solve_tolerantly(problem, "auto", budget).model
@@ -266,8 +260,11 @@ class BayesianAttributeModel(ProbabilisticEstimator):
         A voter whom only the features list counts as new, and keeps those as their prior. Nothing
         else changes: has, the popularity, the slope and the leaderboard do not learn from them.
         """
-        orders = self._over_fitted_alternatives(X, y, sample_weight)
-        before, labels = self._predictive, label_array(orders.voters)
+        model, orders = self._with_orders(X, y, sample_weight)
+        return model._folded_in(orders)
+
+    def _folded_in(self, orders: Orders) -> Self:
+        before, labels = self._posterior, label_array(orders.voters)
         codes = codes_of(labels, self.voters_)
         if (drawn := before.voters.rows(codes) >= 0).any():
             raise InputError(
@@ -282,22 +279,12 @@ class BayesianAttributeModel(ProbabilisticEstimator):
         wider.counts_[codes] = orders.counts
         wider._remember_more(orders)
 
-        c = Evidence.of(orders.constraints(self.ties == "equal"), orders.counts, False).constraints
         budget = replace(self._start_budget(self._seed), deadline=np.inf)
-        design = None
-        if self._encoding is not None:
-            design = self._encoding.voter_design(wider._voters, len(wider.voters_))[codes]
-        c, used = c.compact() if len(c) else (c, np.arange(c.n_alternatives))
-        over_used = before.with_has_of(used, budget.rng(10))
-        new = fold_in(c, over_used, design, budget)
-        given = Given(self.n_attributes_, self.has_[used])
+        listed = before.widened(0, n_new, *wider._feature_tables())
+        posterior, cares = listed.folded_in(orders, codes, self.ties == "equal", self.has_, budget)
         wider.cares_ = np.pad(self.cares_, ((0, n_new), (0, 0)))
-        wider.cares_[codes] = representative(c, new, self._best_draw, given, budget).cares
-
-        voter_rows = np.pad(before.voters.row, (0, n_new))
-        voter_rows[codes] = self._samples.cares.shape[1] + np.arange(len(codes))
-        samples = replace(self._samples, cares=np.concatenate([self._samples.cares, new.cares], 1))
-        wider._keep(samples, self._best_draw, voter_rows, before.items.row)
+        wider.cares_[codes] = cares
+        wider._keep(posterior)
         return wider
 
     def _known_attributes(self) -> Features | None:
@@ -306,13 +293,14 @@ class BayesianAttributeModel(ProbabilisticEstimator):
         return super()._known_attributes()
 
     def _standings_of_the_model(self) -> Standings:
-        samples = self._samples
+        assert isinstance(self._posterior, BitPosterior)
+        samples = self._posterior.samples
         chosen = range(0, len(samples), 1 + len(samples) // _LEADERBOARD_DRAWS)
         draws = ((samples.model(i).scores(), samples.slope[i]) for i in chosen)
         return standings_of_draws(draws, self.counts_)
 
     def _status(self) -> str:
         return (
-            f"One representative of {len(self._samples)} posterior draws "
+            f"One representative of {self._posterior.n_draws} posterior draws "
             f"(slope {self.slope_:.2f}, R-hat {self.r_hat_:.2f})."
         )

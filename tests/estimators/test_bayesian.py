@@ -61,6 +61,25 @@ def test_counts_weights_and_ties_are_evidence():
     assert chance(tied, 0) < 0.65 < chance(tied, 0, ties="ignore")
 
 
+def test_a_survey_weight_weighs_a_voter_and_a_common_one_changes_nothing():
+    rows = [(v, "a", "b", "ab"[v % 2]) for v in range(40) for _ in range(3)]
+    weight = np.array([4.0 if row[3] == "a" else 1.0 for row in rows])
+    chances = [
+        chance(Profile.from_comparisons(rows, weight=w), "new", n_chains=1)
+        for w in (None, np.full(120, 10), weight, weight / 64)
+    ]
+    assert chances[0] == chances[1] < 0.6 < 0.7 < chances[2] == chances[3]
+
+
+def test_shares_of_two_are_the_chances_of_the_pair(fitted):
+    for voter, tolerance in ((12, 0.001), ("new", 0.03)):
+        shares = [fitted.predict_shares([a, 0], voter)[0] for a in range(1, 10)]
+        pairs = fitted.predict_proba([(voter, a, 0) for a in range(1, 10)])[:, 1]
+        assert shares == pytest.approx(pairs, abs=tolerance) and np.ptp(pairs) > 0.2
+    each = [fitted.predict_shares([1, 2, 3], voter) for voter in fitted.voters_]
+    assert fitted.predict_shares([1, 2, 3]) == pytest.approx(np.mean(each, axis=0))
+
+
 def test_chains_cut_short_warn_and_still_predict(capsys):
     with pytest.warns(ConvergenceWarning, match="R-hat"):
         fitted = BayesianAttributeModel(time_limit=0).fit(DATA.X, DATA.y)

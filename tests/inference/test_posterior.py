@@ -7,7 +7,7 @@ from bamlearn import BayesianAttributeModel, Profile
 from bamlearn._inference.bayesian import posterior, priors
 
 ROWS = [(0, 0, 1, "a"), (0, 0, 2, "a"), (0, 1, 2, "b"), (1, 2, 0, "a"), (1, 1, 2, "tie")]
-WEIGHTS = [3, 4, 0.5, 4, 1]
+REPEATS = [3, 4, 1, 4, 1]
 QUESTIONS = [(v, a, b) for v in (0, 1) for a, b in ((0, 1), (0, 2), (1, 2))]
 
 
@@ -19,7 +19,7 @@ def exact_posterior(has_choices, k):
         cares = np.reshape(bits, (2, k))
         score, caring = cares @ has.T, cares.sum(axis=0)
         mass = np.exp(posterior.SLOPE_LOG_PRIOR + betaln(prior + caring, prior + 2 - caring).sum())
-        for (v, a, b, outcome), weight in zip(ROWS, WEIGHTS):
+        for (v, a, b, outcome), weight in zip(ROWS, REPEATS):
             p, won = (
                 expit(slopes * (score[v, a] - score[v, b])),
                 {"a": 1, "b": 0, "tie": 0.5}[outcome],
@@ -33,7 +33,7 @@ def exact_posterior(has_choices, k):
 
 def sampled(**options):
     model = BayesianAttributeModel(n_chains=24, max_iter=500, random_state=0, **options)
-    return model.fit(Profile.from_comparisons(ROWS, weight=WEIGHTS))
+    return model.fit(Profile.from_comparisons([r for r, n in zip(ROWS, REPEATS) for _ in range(n)]))
 
 
 def test_predictions_match_the_enumerated_posterior():

@@ -1,4 +1,6 @@
-"""Sampling has and cares under P(a > b) = sigmoid(slope * score difference).
+"""Gibbs sampling of has and cares, bit by bit, under a Bradley-Terry likelihood:
+
+    P(v prefers a to b) = sigmoid(slope * sum over j of cares[v, j] * (has[a, j] - has[b, j]))
 
 Priors: each bit of has is a fair coin; each attribute has a popularity, with which voters
 care about it; the slope is log-normal. With features, those chances are probit regressions on
@@ -9,15 +11,18 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import logit
 
-from bamlearn._core.arrays import Array, pack, ranges, unpack
+from bamlearn._core.arrays import Array, pack, unpack
 from bamlearn._core.budget import Budget
 from bamlearn._core.constraints import Constraints
 from bamlearn._core.graph import Graph
+from bamlearn._core.orders import Orders
 from bamlearn._core.pickling import pickled_as
+from bamlearn._core.sampling import split_weights
 from bamlearn._exact.bounds.lemmas import peak
 from bamlearn._exact.engines.chain import Chain
+from bamlearn._inference.bayesian.chains import Copies, Draws
 from bamlearn._inference.bayesian.priors import Links, Popularity, Probit, Spread
 from bamlearn._kernels.gibbs import CERTAIN
 from bamlearn.model import Model
@@ -25,8 +30,6 @@ from bamlearn.model import Model
 SLOPES = np.geomspace(0.05, 12, 160)
 SLOPE_LOG_PRIOR = -0.5 * (np.log(SLOPES / 1.5) / 0.7) ** 2
 
-_BURN_IN = 0.35
-_MAX_EXPANDED_ROWS = 100_000
 _FOLD_IN_SWEEPS = 8
 #: What an alternative is like may well settle what it has. Who a voter is seldom says much
 #: about their tastes, and it takes many voters to show otherwise.
@@ -49,12 +52,6 @@ class Samples:
     log_likelihood: Array
     has_weights: Array | None = None
     cares_weights: Array | None = None
-
-    @classmethod
-    def joined(cls, parts: list["Samples"]) -> "Samples":
-        """Put several chains' draws one after another."""
-        names = [name for name, values in vars(parts[0]).items() if values is not None]
-        return cls(**{name: np.concatenate([getattr(p, name) for p in parts]) for name in names})
 
     def __len__(self) -> int:
         return len(self.slope)
@@ -111,37 +108,11 @@ class Given:
         return np.hstack([np.where(self.has, CERTAIN, -CERTAIN), free])
 
 
-@dataclass(frozen=True)
-class Evidence:
-    """The rows to sample on, in which a counted ballot is several voters.
-
-    `first` is each input voter's first copy. Where there are fewer copies than people, each
-    copy stands for `people` of them in all but its own cares.
-    """
-
-    constraints: Constraints
-    people: Array
-    first: Array
-
-    @classmethod
-    def of(cls, c: Constraints, counts: Array, expand: bool = True) -> "Evidence":
-        """Copy counted ballots, as far as a limit on the rows allows."""
-        c = replace(c, weight=c.weight / counts[c.voter] / (2 - c.gap)).merge_repeats()
-        share = min(1.0, _MAX_EXPANDED_ROWS / max(1, int(counts @ c.sizes))) if expand else 0
-        copies = np.ceil(counts * share * (c.sizes > 0)).astype(np.int64).clip(1)
-        source, _ = ranges(np.zeros_like(copies), copies)
-        people = (counts / copies * (c.sizes > 0))[source]
-        return cls(c.of_voters(source), people, np.cumsum(copies) - copies)
-
-    @property
-    def source(self) -> Array:
-        """The input voter of whom each voter is a copy."""
-        return np.searchsorted(self.first, np.arange(len(self.people)), side="right") - 1
-
-    @property
-    def total_weight(self) -> Array:
-        """Each row's weight over all the people whom it stands for."""
-        return self.constraints.weight * self.people[self.constraints.voter]
+def observed(orders: Orders, ties: bool) -> Constraints:
+    """Return one person's pairs for each voter, weighed within the voter. A tie is two halves."""
+    alone = replace(orders, counts=np.ones_like(orders.counts), weight=split_weights(orders)[1])
+    c = alone.constraints(ties)
+    return replace(c, weight=c.weight / (2 - c.gap)).merge_repeats()
 
 
 def automatic_size(c: Constraints) -> int:
@@ -168,13 +139,13 @@ def _draw_slope(chain: Chain, weight: Array, table: Array) -> tuple[float, float
 class _Priors:
     """The priors of one chain, which it learns along with has and cares."""
 
-    def __init__(self, evidence: Evidence, given: Given, rng: np.random.Generator) -> None:
-        self.given, self.people, shapes = given, evidence.people, given.weight_shapes
-        self.cares: Popularity | Probit = Popularity(evidence.people, given.k, rng)
+    def __init__(self, copies: Copies, given: Given, rng: np.random.Generator) -> None:
+        self.given, self.people, shapes = given, copies.people, given.weight_shapes
+        self.cares: Popularity | Probit = Popularity(copies.people, given.k, rng)
         self.has: Probit | None = None
         if given.voters is not None:
-            design, weights = given.voters[evidence.source], np.zeros(shapes["cares_weights"])
-            self.cares = Probit(design, evidence.people, weights, _VOTER_SPREAD, rng)
+            design, weights = given.voters[copies.source], np.zeros(shapes["cares_weights"])
+            self.cares = Probit(design, copies.people, weights, _VOTER_SPREAD, rng)
         if given.items is not None:
             weights = np.zeros(shapes["has_weights"])
             self.has = Probit(given.items, np.ones(len(given.items)), weights, _ITEM_SPREAD, rng)
@@ -208,35 +179,37 @@ class _Priors:
         return state
 
 
-def run_chain(
-    evidence: Evidence, given: Given, n_sweeps: int, n_draws: int, number: int, budget: Budget
-) -> Samples:
-    """Run one chain. If the budget ends first, its last state is its last draw."""
-    c, rng, weight = evidence.constraints, budget.rng(6, number), evidence.total_weight
-    priors = _Priors(evidence, given, rng)
-    chances = 0.5 if priors.has is None else priors.has.chances
-    has = np.hstack([given.has, rng.random((c.n_alternatives, given.n_free)) < chances])
-    start = Model(has, rng.random((c.n_voters, given.k)) < 0.5)
-    chain = Chain(c, start, rng, weight, compiled=True)
-    table = -np.logaddexp(0, -chain.grid[:, None] * SLOPES)
-    kept = set(np.linspace(n_sweeps - 1, _BURN_IN * n_sweeps, n_draws).astype(int).tolist())
-    slope, draws = 0.5, []
-    for sweep in range(n_sweeps):
-        _set_slope(chain, slope)
-        going = chain.sweep("cares", priors.cares.log_odds, 1, budget)
-        going = going and (not given.n_free or chain.sweep("has", priors.has_log_odds, 1, budget))
-        model = chain.model
-        priors.update(model)
-        slope, likelihood = _draw_slope(chain, weight, table)
-        if sweep in kept or not going:
-            bits = {"has": model.has, "cares": model.cares[evidence.first]}
-            words = {name: pack(matrix, np.uint32) for name, matrix in bits.items()}
-            draws.append(words | priors.drawn() | {"slope": slope, "log_likelihood": likelihood})
-        if not going:
-            break
-        if (sweep + 1) % max(1, n_sweeps // 5) == 0:
-            budget.say(f"chain {number + 1}: sweep {sweep + 1} of {n_sweeps}, slope {slope:.2f}")
-    return Samples(**{name: np.array([draw[name] for draw in draws]) for name in draws[0]})
+class BitSampler:
+    """One chain. The voters of `c` are the `copies`."""
+
+    def __init__(
+        self, c: Constraints, copies: Copies, given: Given, rng: np.random.Generator
+    ) -> None:
+        self.given, self.first, self.priors = given, copies.first, _Priors(copies, given, rng)
+        self.weight = c.weight * copies.people[c.voter]
+        chances = 0.5 if self.priors.has is None else self.priors.has.chances
+        has = np.hstack([given.has, rng.random((c.n_alternatives, given.n_free)) < chances])
+        start = Model(has, rng.random((c.n_voters, given.k)) < 0.5)
+        self.chain = Chain(c, start, rng, self.weight, compiled=True)
+        self.table = -np.logaddexp(0, -self.chain.grid[:, None] * SLOPES)
+        self.slope = self.log_likelihood = 0.5
+
+    def sweep(self, is_burn_in: bool, budget: Budget) -> None:
+        """Draw cares, has, their priors and the slope."""
+        chain, priors = self.chain, self.priors
+        _set_slope(chain, self.slope)
+        if chain.sweep("cares", priors.cares.log_odds, 1, budget) and self.given.n_free:
+            chain.sweep("has", priors.has_log_odds, 1, budget)
+        priors.update(chain.model)
+        self.slope, self.log_likelihood = _draw_slope(chain, self.weight, self.table)
+
+    def draw(self) -> Draws:
+        """Return the present state, as fields of `Samples`."""
+        model = self.chain.model
+        bits = {"has": model.has, "cares": model.cares[self.first]}
+        words = {name: pack(matrix, np.uint32) for name, matrix in bits.items()}
+        fit = {"slope": self.slope, "log_likelihood": self.log_likelihood}
+        return words | self.priors.drawn() | fit
 
 
 def fold_in(c: Constraints, samples: Samples, design: Array | None, budget: Budget) -> Samples:
@@ -276,20 +249,3 @@ def representative(
         if given.n_free:
             chain.sweep("has", given.has_log_odds(0), 0, budget)
     return chain.model
-
-
-def r_hat(chains: list[Samples], c: Constraints, rng: np.random.Generator) -> float:
-    """Return the split R-hat of predicted probabilities: its mean over random comparisons.
-
-    Predictions do not depend on the order of the attributes, which differs between chains.
-    """
-    half = min(map(len, chains)) // 2
-    if half < 2:
-        return float("inf")
-    rows, others = rng.integers(len(c), size=(2, 300))
-    probes = (c.voter[rows], c.winner[rows], c.loser[others])
-    draws = np.array([expit(s.logits(slice(2 * half), *probes)) for s in chains])
-    halves = draws.reshape(2 * len(chains), half, -1)
-    within = halves.var(axis=1, ddof=1).mean(axis=0) + 1e-3
-    between = halves.mean(axis=1).var(axis=0, ddof=1)
-    return float(np.mean(np.sqrt((half - 1) / half + between / within)))

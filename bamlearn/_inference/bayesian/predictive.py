@@ -1,59 +1,75 @@
-"""Predicting from the posterior's draws, also for labels that were not part of them."""
+"""Predicting from draws of has and cares, also for labels that were not part of them."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from bamlearn._core.arrays import Array, pack, unpack
+from bamlearn._core.budget import Budget
+from bamlearn._core.orders import Orders
 from bamlearn._core.pickling import pickled_as
-from bamlearn._inference.bayesian.posterior import Samples
+from bamlearn._features import Features
+from bamlearn._inference.bayesian.chains import DrawnLabels, design_rows
+from bamlearn._inference.bayesian.features import Encoding
+from bamlearn._inference.bayesian.posterior import Given, Samples, fold_in, observed, representative
 from bamlearn._inference.bayesian.priors import with_intercept
+from bamlearn._inference.bayesian.shares import N_STAND_INS, blocks, even_uniforms
 from bamlearn.model import Model
 
-#: Draws are taken together in blocks of about this many numbers, which stay in the cache.
-_BLOCK_CELLS = 100_000
+#: Guessing from features averages over most bits by itself, and so needs fewer draws.
 _DRAWS_FOR_GUESSES = 200
-
-
-@pickled_as("Side")
-@dataclass(frozen=True)
-class Side:
-    """All the voters, or all the alternatives, that a model knows.
-
-    `row` is each one's row in the draws, or -1. The bits of those without one are guessed from
-    their row of `design`, save for an alternative's `known` attributes, which come first.
-    """
-
-    row: Array
-    design: Array | None = None
-    known: Array | None = None
-
-    def rows(self, codes: Array) -> Array:
-        """Return the rows in the draws; the code -1, of an unknown label, has none."""
-        return np.where(codes < 0, -1, self.row[codes])
 
 
 @pickled_as("Predictive")
 @dataclass(frozen=True)
-class Predictive:
-    """The draws, and what is known about the labels. Methods take a slice of the draws."""
+class BitPosterior:
+    """The draws, and what is known about the labels. The representative is near the `best` draw."""
 
     samples: Samples
-    voters: Side
-    items: Side
+    voters: DrawnLabels
+    items: DrawnLabels
+    encoding: Encoding | None = None
+    best: int = 0
+
+    @classmethod
+    def of(
+        cls,
+        samples: Samples,
+        best: int,
+        rows: tuple[Array, Array],
+        encoding: Encoding | None = None,
+        items: Features | None = None,
+        voters: Features | None = None,
+    ) -> "BitPosterior":
+        """Put the draws together with each alternative's and each voter's row in them."""
+        of_items, of_voters = map(DrawnLabels, rows)
+        if encoding is not None:
+            of_voters = DrawnLabels(rows[1], design_rows(encoding.voters, voters, len(rows[1])))
+            if items is not None and encoding.items is not None:
+                of_items = DrawnLabels(rows[0], encoding.items.matrix(items), encoding.known(items))
+        return cls(samples, of_voters, of_items, encoding, best)
 
     @property
     def k(self) -> int:
         """The number of attributes."""
         return int(self.samples.popularity.shape[1])
 
+    @property
+    def n_draws(self) -> int:
+        """The number of draws."""
+        return len(self.samples)
+
+    @property
+    def slope(self) -> float:
+        """The posterior mean of the slope."""
+        return float(self.samples.slope.mean())
+
     def blocks(self, cells_a_draw: int) -> Iterator[slice]:
         """Cut the draws into blocks."""
-        step = max(1, _BLOCK_CELLS // max(1, cells_a_draw))
-        return (slice(start, start + step) for start in range(0, len(self.samples), step))
+        return blocks(len(self.samples), cells_a_draw)
 
     def has(self, draws: slice, codes: Array) -> Array:
         """Return the chances of having: draws by `codes` by attributes. -1 is an average one."""
@@ -108,20 +124,55 @@ class Predictive:
             total += np.tensordot(cares, has, axes=([0, 2], [0, 2]))
         return total / len(self.samples)
 
-    def likeliest(self, draw: int) -> Model:
-        """Return one draw for all labels, with the likelier value of each guessed bit."""
-        has, cares = self._everyone(slice(draw, draw + 1))
-        return Model(has[0] > 0.5, cares[0] > 0.5)
+    def guessed(self, items: Array, voters: Array) -> Model:
+        """Return these rows of the best draw, with the likelier value of each guessed bit."""
+        draw = slice(self.best, self.best + 1)
+        return Model(self.has(draw, items)[0] > 0.5, self.cares(draw, voters)[0] > 0.5)
 
-    def completed(self, model: Model, draw: int) -> Model:
-        """Extend a model of the drawn labels to all, by the guesses of one draw."""
-        items, voters, guessed = self.items.row, self.voters.row, self.likeliest(draw)
-        return Model(
-            np.where(items[:, None] < 0, guessed.has, model.has[items]),
-            np.where(voters[:, None] < 0, guessed.cares, model.cares[voters]),
+    def widened(
+        self, n_items: int, n_voters: int, items: Features | None, voters: Features | None
+    ) -> "BitPosterior":
+        """Know so many more labels, which end the tables of features."""
+        item_rows = np.pad(self.items.row, (0, n_items), constant_values=-1)
+        voter_rows = np.pad(self.voters.row, (0, n_voters), constant_values=-1)
+        rows = (item_rows, voter_rows)
+        return self.of(self.samples, self.best, rows, self.encoding, items, voters)
+
+    def folded_in(
+        self, orders: Orders, codes: Array, ties: bool, has: Array, budget: Budget
+    ) -> tuple["BitPosterior", Array]:
+        """Draw the voters `codes` from their `orders`; also return their cares under `has`."""
+        c = observed(orders, ties)
+        c, used = c.compact() if len(c) else (c, np.arange(c.n_alternatives))
+        design = None if self.voters.design is None else self.voters.design[codes]
+        new = fold_in(c, self._with_has_of(used, budget.rng(10)), design, budget)
+        wider = replace(
+            self,
+            samples=replace(self.samples, cares=np.hstack([self.samples.cares, new.cares])),
+            voters=replace(self.voters, row=self.voters.rows_with(codes)),
         )
+        return wider, representative(c, new, self.best, Given(self.k, has[used]), budget).cares
 
-    def with_has_of(self, codes: Array, rng: np.random.Generator) -> Samples:
+    def _stand_ins(self, draws: slice, voter: Array) -> Array:
+        """Make up the cares of a voter who was not drawn: draws by stand-ins by attributes."""
+        n_factors = 0 if self.voters.design is None else self._split_weights(draws)[1].shape[1]
+        uniform = even_uniforms(self.n_draws, self.k + n_factors)[draws]
+        if n_factors:
+            loadings, normal = self._split_weights(draws)[1], ndtri(uniform)
+            rest = np.sqrt(1 - (loadings**2).sum(axis=1, keepdims=True))
+            uniform = ndtr(normal[..., :n_factors] @ loadings + normal[..., n_factors:] * rest)
+        return np.asarray(uniform < self.cares(draws, voter))
+
+    def scores(self, voters: Array, codes: Array) -> Iterator[Array]:
+        """Yield blocks of samples by `voters` by `codes`. Of several voters, all were drawn."""
+        is_drawn = self.voters.rows(voters)[0] >= 0
+        width = len(voters) if is_drawn else N_STAND_INS
+        for draws in self.blocks((width + self.k) * (len(codes) + self.k)):
+            cares = self.cares(draws, voters) if is_drawn else self._stand_ins(draws, voters)
+            worth = self.has(draws, codes) * self.samples.slope[draws, None, None]
+            yield (cares @ worth.transpose(0, 2, 1)).reshape(-1, len(voters), len(codes))
+
+    def _with_has_of(self, codes: Array, rng: np.random.Generator) -> Samples:
         """Return the draws with a has for just these alternatives, drawing what is guessed."""
         chances = (self.has(draws, codes) for draws in self.blocks(len(codes) * self.k))
         words = [pack(rng.random(block.shape) < block, np.uint32) for block in chances]
@@ -145,8 +196,7 @@ class Predictive:
         slope = self.samples.slope[draws, None]
         return slope * mean.sum(axis=2) / np.sqrt(1 + np.pi / 8 * slope**2 * variance)
 
-    def _thinned(self) -> "Predictive":
-        """Keep enough draws for guessing from features, which averages over most bits itself."""
+    def _thinned(self) -> "BitPosterior":
         if self.voters.design is None:
             return self
         step = -(-len(self.samples) // _DRAWS_FOR_GUESSES)
@@ -164,8 +214,7 @@ class Predictive:
         )
         others, back = np.unique(np.array([voter, a, b]).T[~is_drawn], axis=0, return_inverse=True)
         guessed, thinned = np.zeros(len(others)), self._thinned()
-        step = max(1, _BLOCK_CELLS // self.k)
-        for part in (slice(start, start + step) for start in range(0, len(others), step)):
+        for part in blocks(len(others), self.k):
             for draws in thinned.blocks(len(others[part]) * self.k):
                 logits = thinned._guessed_logits(draws, *others[part].T)
                 guessed[part] += np.tanh(logits / 2).sum(axis=0)

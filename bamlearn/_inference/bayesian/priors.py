@@ -106,7 +106,7 @@ class Probit:
         if len(loadings):
             rest = latent - self.design[:, : self.n_given] @ given
             precision = loadings @ loadings.T + np.eye(len(loadings))
-            self.design[:, self.n_given :] = _normal(precision, loadings @ rest.T, self.rng).T
+            self.design[:, self.n_given :] = draw_normal(precision, loadings @ rest.T, self.rng).T
         return latent
 
     def update(self, bits: Array, links: Links | None = None, has: Array | None = None) -> None:
@@ -118,7 +118,7 @@ class Probit:
         expected = np.zeros_like(self.weights)
         if links is not None and has is not None:
             expected = self._draw_leanings(links, has, precision, evidence)
-        deviations = _normal(precision, evidence - gram @ expected, self.rng)
+        deviations = draw_normal(precision, evidence - gram @ expected, self.rng)
         own, firmer = deviations[1 : self.n_given], np.ones(self.n_given - 1)
         if links is not None:
             firmer[links.feature] = _LINKED_PRECISION
@@ -135,7 +135,7 @@ class Probit:
         curvature = np.diag(self.precision[rows]) - shrunk[:, rows] * self.precision[rows]
         of_families = member.T @ (curvature * (sides @ sides.T)) @ member + np.eye(member.shape[1])
         pull = member.T @ (sides * (shrunk @ evidence)).sum(axis=1)
-        self.leaning[rows] = member @ _normal(of_families, pull, self.rng)
+        self.leaning[rows] = member @ draw_normal(of_families, pull, self.rng)
         expected = np.zeros_like(self.weights)
         expected[rows] = self.leaning[rows, None] * sides
         return expected
@@ -148,7 +148,7 @@ class Probit:
         return pull
 
 
-def _normal(precision: Array, pull: Array, rng: np.random.Generator) -> Array:
+def draw_normal(precision: Array, pull: Array, rng: np.random.Generator) -> Array:
     """Draw each column from the normal with that precision and the mean ``precision \\ pull``."""
     root = np.linalg.inv(np.linalg.cholesky(precision))
     return root.T @ (root @ pull + rng.normal(size=pull.shape))

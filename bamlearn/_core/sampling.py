@@ -9,6 +9,8 @@ from bamlearn._core.orders import Orders
 
 #: However long an order is, each of its places is paired at this many distances.
 _FEWEST_DISTANCES = 4
+#: As a share of the largest weight. A smaller one counts as little, and its square may underflow.
+_LEAST_WEIGHT = 1e-30
 
 
 class PairSample(NamedTuple):
@@ -109,7 +111,7 @@ def split_weights(orders: Orders) -> tuple[Array, Array]:
     speaks = weight > 0
     if not speaks.any():
         return np.zeros(n_voters), weight
-    relative = weight / weight.max()
+    relative = speaks * np.maximum(weight / weight.max(), _LEAST_WEIGHT)
     n_orders = np.bincount(orders.owner, speaks, n_voters)
     mean = np.bincount(orders.owner, relative, n_voters) / np.maximum(n_orders, 1)
     people = orders.counts * (n_orders > 0)

@@ -6,8 +6,8 @@ import pytest
 from scipy.special import expit
 
 from bamlearn import BayesianAttributeModel
-from bamlearn._features import as_features
-from bamlearn._results.kinds import kinds_of_voter
+from bamlearn._inference.leaderboard.effects import column_log_odds
+from tests.estimators.test_leaderboard import quick, random_pairs, shown
 
 ITEMS = pd.DataFrame(
     product(["x", "y", "z"], [0, 1], [10, 20, 30, 40]), columns=["brand", "wifi", "price"]
@@ -57,14 +57,67 @@ def test_attributes_that_always_go_together_are_flagged():
     assert "cannot be told from other attributes" in model.summary()
 
 
-def test_kinds_of_voter_are_found_and_seldom_invented():
-    rng, people = np.random.default_rng(0), np.ones(200)
-    table = {"age": rng.integers(4, size=200), "town": rng.choice(list("pqr"), 200)}
-    values = rng.random((200, 3)) + np.c_[table["age"] > 1, table["town"] != "q", people] / 3
-    values[:20] = np.nan
-    old, elsewhere, nobody = kinds_of_voter(as_features(table), values, people)
-    assert (str(old.condition), str(elsewhere.condition), nobody) == ("age > 1", "town != q", None)
-    assert old.clear and old.n_voters == (table["age"][20:] > 1).sum()
-    assert old.inside == pytest.approx(np.nanmean(values[table["age"] > 1, 0]))
-    noise = (kinds_of_voter(as_features(table), rng.random((200, 20)), people) for _ in range(40))
-    assert sum(any(kind and kind.clear for kind in kinds) for kinds in noise) <= 5
+def test_the_headline_names_only_effects_beyond_chance():
+    effects = fitted(item_features=ITEMS.assign(idle=np.arange(24) % 5 == 0)).net_effects()
+    assert "idle" not in effects.clear and len(effects.clear) == 5
+    claim, rest = effects.sentence
+    assert "like \u201cbrand = x\u201d" in claim and "dislike" in claim and "idle" not in claim
+    assert f"wins {(1 + effects[0].effect) / 2:.0%}" in rest
+    assert (
+        fitted(item_features=pd.DataFrame({"idle": np.arange(24) % 5 == 0})).net_effects().sentence
+        is None
+    )
+
+
+def test_an_effect_is_the_lead_that_it_gives_in_an_evenly_split_pair():
+    rng, has = np.random.default_rng(0), np.array(list(product([0, 1], repeat=3)))
+    taste, voter = rng.normal([2, 0, 0], [0, 2, 2], (300, 3)), np.repeat(np.arange(300), 12)
+    a, b = random_pairs(len(voter), 8, rng)
+    won = rng.random(len(a)) < expit(((has[a] - has[b]) * taste[voter]).sum(axis=1))
+    effects = quick(shown(voter, a, b, won), item_features=pd.DataFrame(has)).net_effects()
+    other_tastes = ((has[a] - has[b]) * taste[voter])[:, 1:].sum(axis=1)
+    assert effects[0].low < np.tanh((2 + other_tastes) / 2).mean() < effects[0].high < np.tanh(1)
+    assert "marginal" in str(effects)
+
+
+def test_a_column_that_varies_within_a_label_has_an_effect():
+    rng, n = np.random.default_rng(0), 3000
+    sides = random_pairs(n, 3, rng)
+    fare = 10 * sides + rng.normal(0, 5, (2, n))  # The better modes are the dearer.
+    won = rng.random(n) < expit(np.subtract(*(1.5 * sides - 0.1 * fare)))
+    profile = shown(np.arange(n) % 100, *sides, won, columns={"fare": fare.ravel()})
+    (row,) = quick(profile).net_effects()
+    assert row.attribute == "fare +10" and row.low < np.tanh(-0.5) < row.high < -0.35
+    design, weights, means = column_log_odds(profile._orders, ties=True)
+    assert weights[0] / design.regressors[0].scale == pytest.approx(-0.1, abs=0.015)
+    np.testing.assert_allclose(means, [1, 0, -1], atol=0.15)
+
+
+def guests_and_others(seed, design, keener=0.0):
+    rng, guest = np.random.default_rng(seed), np.arange(120) < (12 if design == "fewer" else 60)
+    voter = np.repeat(np.arange(120), np.where(guest & (design == "fewer"), 2, 20))
+    m = 4 if design == "opponents" else 6
+    sides = random_pairs(len(voter), m, rng) + (6 - m) * guest[voter]
+    prompt = rng.integers(8, size=len(voter)) + 8 * guest[voter]
+    luck = rng.normal(size=(16, 6)) * (design == "prompts")
+    felt = 0.6 * sides + luck[prompt, sides] + keener * guest[voter] * (sides == 2)
+    won = rng.random(len(voter)) < expit(felt[0] - felt[1])
+    profile = shown(voter, *sides, won, prompt=prompt if design == "prompts" else None)
+    people = pd.DataFrame({"guest": guest, "age": rng.integers(18, 80, 120)})
+    return quick(profile, voter_features=people)
+
+
+@pytest.mark.parametrize("design", ["fewer", "opponents", "prompts"])
+def test_voters_who_were_only_asked_differently_are_no_kind(design):
+    assert sum(len(guests_and_others(seed, design)._kinds()) > 0 for seed in range(20)) <= 2
+
+
+def test_a_kind_of_voter_is_found():
+    model = guests_and_others(0, "balanced", keener=1.5)
+    kinds = model._kinds()
+    assert kinds[0][:3] == ("guest", 60, "2")
+    against = [expit(lead - 0.6 * np.array([-2, -1, 1, 2, 3])).mean() for lead in (1.5, 0)]
+    assert kinds[0][3:] == pytest.approx(against, abs=0.05)
+    assert "care more for 2" in kinds.sentence.claim and str(kinds) in model.summary()
+    liked, constant = model._kinds_favouring(np.c_[np.arange(6) == 2, np.ones(6)])
+    assert str(liked.condition) == "guest" and constant is None

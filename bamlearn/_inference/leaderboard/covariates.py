@@ -69,7 +69,7 @@ def flips(orders: Orders, votes: Votes, side: Array) -> Flips:
     both = counts.all(axis=0)
     if context.prompt is None and context.text is None:
         # Nothing says that a voter's many verdicts on a pair are about the same thing.
-        both &= np.bincount(group).max() == 2
+        both &= np.bincount(group, votes.row_people).max() == 2
     if not both.any():
         return Flips(0, None)
     wins = np.array([np.bincount(group, rows * votes.won) for rows in decided])
@@ -90,7 +90,7 @@ def _names(controls: Any) -> list[str]:
 def _fixed_by_label(name: str) -> InputError:
     return InputError(
         _Parameter("controls"),
-        f" cannot hold {quoted(name)} equal: each alternative always has the same value of it, so "
+        f" cannot hold {quoted(name)} equal: no alternative has two different values of it, so "
         "nothing tells its effect from the alternative's own",
     )
 

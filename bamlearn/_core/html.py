@@ -10,7 +10,7 @@ from functools import cache
 from typing import Any
 
 import bamlearn
-from bamlearn._core.text import counted, joined, percent, short
+from bamlearn._core.text import counted, is_statement, joined, percent, short
 
 #: A label that is longer is a whole text, such as a model's answer, and is cut.
 LABEL_CHARACTERS = 400
@@ -67,7 +67,7 @@ def _environment() -> Any:
         return Markup(loader.get_source(environment, name)[0])
 
     environment.filters.update(_FILTERS)
-    environment.tests["nan"] = math.isnan
+    environment.tests.update(nan=math.isnan, statement=is_statement)
     environment.globals.update(asset=asset, version=bamlearn.__version__)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return environment

@@ -8,19 +8,15 @@ from bamlearn._core.html import render
 
 
 def _html(subject: Any) -> str:
-    if subject._view:
-        template, macro = subject._view.split(":")
-        return render("fragment.html", template=template, macro=macro, subject=subject)
-    from bamlearn.reporting._notebook import html_of
-
-    return html_of(subject)
+    template, macro = subject._view.split(":")
+    return render("fragment.html", template=template, macro=macro, subject=subject)
 
 
 class Shown:
     """A result that a notebook shows as HTML."""
 
     #: The macro that is given the object, as "template.html:macro".
-    _view = ""
+    _view = "common.html:text"
 
     def _repr_html_(self) -> str:
         return _html(self)
@@ -32,7 +28,7 @@ class ShownEstimator:
     It goes before scikit-learn's ``BaseEstimator``, whose ``display="text"`` turns both off.
     """
 
-    _view = ""
+    _view = "sections.html:estimator"
 
     def _has_findings(self) -> bool:
         return any(name.endswith("_") and not name.startswith("_") for name in vars(self))

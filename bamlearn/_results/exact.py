@@ -1,31 +1,33 @@
-"""A fitted model in words and in tables."""
+"""A model of has and cares as a record: its size, what is proven, and its attributes."""
 
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bamlearn._core.arrays import Array, run_starts
 from bamlearn._core.orders import Orders
+from bamlearn._core.sampling import order_of_entries
 from bamlearn._core.stacks import Stacks
-from bamlearn._core.text import counted, joined
+from bamlearn._core.text import (
+    MAX_NAMED,
+    Sentence,
+    aligned,
+    counted,
+    joined,
+    named,
+    percent,
+    wrapped,
+)
+from bamlearn._results.findings import size_in_words
 
-_MAX_LEADERS = 5
-#: Stacks are read for their drift, and a few show it.
-_MAX_STACKS_SHOWN = 12
-
-
-def holders(has: Array, alternatives: Array) -> str:
-    """Describe one attribute by who has it, or by who lacks it if that is shorter."""
-    if has.all() or not has.any():
-        return "all" if has.any() else "none"
-    if has.sum() > max(3, (~has).sum()):
-        return f"all but {joined(list(alternatives[~has]))}"
-    return joined(list(alternatives[has]))
+#: Stacks are read for their drift, and a few show it, each by the few alternatives at its top.
+_MAX_STACKS_SHOWN, _TOP_OF_STACK = 12, 3
 
 
 def net_wins(orders: Orders) -> Array:
     """Return the weight of each alternative's comparisons won less those lost, with no pairs."""
-    order = np.repeat(np.arange(len(orders.owner)), np.diff(orders.offsets))
+    order = order_of_entries(orders)
     opens = run_starts(order, orders.levels)
     tier, bounds = np.cumsum(opens) - 1, np.append(np.flatnonzero(opens), len(order))
     above, below = (
@@ -36,75 +38,121 @@ def net_wins(orders: Orders) -> Array:
     return np.bincount(orders.items, weight * (below - above), len(orders.alternatives))
 
 
-def _leaders(fitted: Any) -> list[str]:
-    scores, measure = fitted._net_wins, "comparisons won less those lost"
-    if scores is None:
-        scores, measure = fitted._population_scores()[:-1], "mean score"
-    if len(scores) < 2 or np.ptp(scores) == 0:
-        return []
-    best = np.argsort(-scores, kind="stable")[:_MAX_LEADERS]
-    steps = ["", *(" = " if gap == 0 else " > " for gap in np.diff(scores[best]))]
-    order = "".join(f"{step}{label}" for step, label in zip(steps, fitted.alternatives_[best]))
-    more = ", ..." if len(scores) > len(best) else "."
-    return [f"In the lead, by {measure}: {order}{more}"]
+def _listed(labels: Array) -> str:
+    return joined([*map(named, labels[:MAX_NAMED]), *labels[MAX_NAMED:]])
 
 
-def _attribute_lines(fitted: Any, max_attributes: int | None) -> list[str]:
-    shown = np.argsort(-fitted.popularity_, kind="stable")[:max_attributes]
-    names = [str(name) for name in fitted.attribute_names_[shown]]
-    width = max(map(len, ["attribute", *names]))
-    lines = ["", f"{'attribute':<{width}}  cares  who has it"] if names else []
-    for name, j in zip(names, shown):
-        who = holders(fitted.has_[:, j], fitted.alternatives_)
-        lines.append(f"{name:<{width}}  {fitted.popularity_[j]:5.0%}  {who}")
-    if len(shown) < fitted.n_attributes_:
-        lines.append(f"... and {fitted.n_attributes_ - len(shown):,} more")
-    return lines
+def _holders(has: Array, alternatives: Array) -> str:
+    """Describe one attribute by who has it, or by who lacks it if that is shorter."""
+    if has.all() or not has.any():
+        return "all" if has.any() else "none"
+    if has.sum() > max(3, (~has).sum()):
+        return f"all but {_listed(alternatives[~has])}"
+    return _listed(alternatives[has])
 
 
-def _stack_lines(fitted: Any, stacks: Stacks, max_attributes: int | None) -> list[str]:
-    most = None if max_attributes is None else min(max_attributes, _MAX_STACKS_SHOWN)
-    caring = fitted.popularity_[stacks.starts]
-    shown = np.argsort(-stacks.copies * caring, kind="stable")[:most]
-    lines = [
-        "",
-        f"The attributes form {counted(len(stacks.copies), 'stack')}; "
-        "the same voters care about all of a stack.",
-        "attributes  cares  who has most of them",
-    ]
-    for j in shown:
-        levels = stacks.levels[:, j]
-        best = np.argsort(-levels, kind="stable")[:3]
-        who = ", ".join(f"{fitted.alternatives_[a]} ({levels[a]:,})" for a in best if levels[a])
-        if (n_full := int((levels == levels.max()).sum())) > len(best):
-            who += f" and {n_full - len(best):,} more with as many"
-        lines.append(f"{stacks.copies[j]:10,}  {caring[j]:5.0%}  {who}")
-    if len(shown) < len(stacks.copies):
-        rest = stacks.n_attributes - int(stacks.copies[shown].sum())
-        lines.append(
-            f"... and {rest:,} more, in {counted(len(stacks.copies) - len(shown), 'stack')}"
-        )
-    return lines
+def _top_of_stack(levels: Array, alternatives: Array) -> str:
+    best = np.argsort(-levels, kind="stable")[:_TOP_OF_STACK]
+    top = ", ".join(f"{named(alternatives[a])} ({levels[a]:,})" for a in best if levels[a])
+    n_more = int((levels == levels.max()).sum()) - len(best)
+    return top + (f" and {n_more:,} more with as many" if n_more > 0 else "")
 
 
-def headline(fitted: Any, status: str) -> list[str]:
-    """Return the lines that say how large a model is, what is proven, and who leads."""
-    return [
-        f"{counted(fitted.n_attributes_, 'attribute')} for "
-        f"{counted(int(fitted.counts_.sum()), 'voter')} and "
-        f"{counted(len(fitted.alternatives_), 'alternative')}.",
-        status,
-        f"Unexplained: {counted(len(fitted.violations_), 'comparison')}, "
-        f"of weight {fitted.violation_weight_:,.10g}."
-        if fitted.violations_
-        else "Every comparison is explained.",
-        *_leaders(fitted),
-    ]
+class AttributeRow(NamedTuple):
+    """An attribute's name or a stack's size, the share of voters who care, and who has it."""
+
+    name: str
+    share: float
+    holders: str
 
 
-def summary(fitted: Any, status: str, max_attributes: int | None) -> str:
-    """Describe a fitted estimator."""
-    lines = headline(fitted, status)
-    if stacks := fitted._model()._stacked:
-        return "\n".join(lines + _stack_lines(fitted, stacks, max_attributes))
-    return "\n".join(lines + _attribute_lines(fitted, max_attributes))
+@dataclass(frozen=True, eq=False)
+class AttributeFindings:
+    """A model's attributes. `names` and `shares`, of the voters who care, have one for each.
+
+    `status` says what is proven. `lower_bound` is None for a model that proves nothing.
+    `is_trivial` means that the search ended before it improved on the model it started from.
+    """
+
+    stacks: Stacks
+    names: Array
+    shares: Array
+    alternatives: Array
+    n_voters: int
+    n_violations: int
+    violation_weight: float
+    status: str
+    lower_bound: int | None
+    is_trivial: bool
+
+    @property
+    def size(self) -> str:
+        """Such as "5 attributes for 3 voters and 3 alternatives."."""
+        size = size_in_words(self.n_voters, len(self.alternatives))
+        return f"{counted(self.stacks.n_attributes, 'attribute')} for {size}"
+
+    @property
+    def explained(self) -> str:
+        """What the model leaves unexplained."""
+        if not self.n_violations:
+            return "Every comparison is explained."
+        is_weighted = self.violation_weight != self.n_violations
+        weight = f", of weight {self.violation_weight:,.10g}" if is_weighted else ""
+        return f"Unexplained: {counted(self.n_violations, 'comparison')}{weight}."
+
+    @property
+    def sentence(self) -> Sentence:
+        """The size, and what is proven of it."""
+        if self.is_trivial:
+            return Sentence(
+                "The search ended before it improved on its first model",
+                f", so the size says little: {self.size} {self.status} {self.explained}",
+            )
+        return Sentence(self.size, f" {self.status} {self.explained}")
+
+    @property
+    def columns(self) -> tuple[str, str, str]:
+        """The heading of each field of `rows`."""
+        if self.stacks.is_plain:
+            return "attribute", "voters who care", "who has it"
+        return "attributes", "voters who care", "who has most of them"
+
+    def rows(self, most: int | None) -> list[AttributeRow]:
+        """Describe the `most` attributes that most voters care about, or the largest stacks."""
+        stacks, shares = self.stacks, self.shares[self.stacks.starts]
+        describe, names = _holders, self.names[stacks.starts]
+        if not stacks.is_plain:
+            describe, names = _top_of_stack, np.array([f"{n:,}" for n in stacks.copies])
+            most = None if most is None else min(most, _MAX_STACKS_SHOWN)
+        rows = []
+        for j in np.argsort(-stacks.copies * shares, kind="stable")[:most]:
+            levels = stacks.levels[:, j] > 0 if stacks.is_plain else stacks.levels[:, j]
+            rows.append(AttributeRow(str(names[j]), shares[j], describe(levels, self.alternatives)))
+        return rows
+
+    def remarks(self, n_shown: int) -> list[str]:
+        """Say how to read a table of so many rows."""
+        n_rows, remarks = len(self.stacks.copies), []
+        if not self.stacks.is_plain:
+            remarks.append(
+                f"The attributes form {counted(n_rows, 'stack')}; "
+                "the same voters care about all of a stack."
+            )
+        return remarks + [f"{n_rows - n_shown:,} more are not shown."] * (n_shown < n_rows)
+
+    def _lines(self, most: int | None) -> list[str]:
+        rows = self.rows(most)
+        cells = [self.columns, *((row.name, percent(row.share), row.holders) for row in rows)]
+        table = aligned(cells, "<><" if self.stacks.is_plain else ">><") if rows else []
+        return [*table, *wrapped(*self.remarks(len(rows)))]
+
+    def _json(self) -> dict[str, Any]:
+        """List each attribute or, of a model that is kept short, each stack with its levels."""
+        stacks, attributes = self.stacks, []
+        for start, copies, levels in zip(stacks.starts, stacks.copies, stacks.levels.T):
+            facts = {"name": self.names[start], "share": self.shares[start]}
+            facts["alternatives"] = self.alternatives[levels > 0]
+            if not stacks.is_plain:
+                facts |= {"copies": copies, "levels": levels[levels > 0]}
+            attributes.append(facts)
+        return {"attributes": attributes, "status": self.status}

@@ -14,7 +14,7 @@
     const cell = cells ? (i) => Number(cells[i]) : (i) => (octets[i >> 3] >> (i & 7)) & 1;
     return (row) => Array.from({ length: width }, (_, column) => cell(row * width + column));
   }
-  const { levels, cares, people, consensus, doubt, chances } = Object.fromEntries(
+  const { levels, cares, people, consensus, exactWorth, exactConsensus, doubt, chances } = Object.fromEntries(
     Object.entries(model.matrices).map(([name, matrix]) => [name, unpacked(matrix)]));
 
   const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
@@ -66,15 +66,15 @@
   }
 
   function pointsOf(alternative, caring) {
-    const has = levels(alternative);
-    return consensus(alternative)[0] + sum(model.points.map((points, j) => points * has[j] * caring[j]));
+    return consensus(alternative)[0] + sum(levels(alternative).map((points, j) => points * caring[j]));
   }
 
   // The chance that a is preferred, which doubt about the scores and the cares draws towards a half.
   function chanceOf(voter, a, b) {
-    const [caring, hasA, hasB] = [chances(voter), levels(a), levels(b)];
-    const lead = model.slope * (pointsOf(a, caring) - pointsOf(b, caring));
-    const spreads = caring.map((q, j) => (model.slope * model.points[j] * (hasA[j] - hasB[j])) ** 2 * q * (1 - q));
+    const [caring, worthB] = [chances(voter), exactWorth(b)];
+    const steps = exactWorth(a).map((worth, j) => worth - worthB[j]);
+    const lead = model.slope * (exactConsensus(a)[0] - exactConsensus(b)[0] + sum(steps.map((step, j) => step * caring[j])));
+    const spreads = caring.map((q, j) => (model.slope * steps[j]) ** 2 * q * (1 - q));
     const variance = doubt(a)[0] + doubt(b)[0] + model.wavering * sum(spreads);
     return model.lapse + (1 - 2 * model.lapse) / (1 + Math.exp(-lead / Math.sqrt(1 + (Math.PI / 8) * variance)));
   }
@@ -94,7 +94,7 @@
 
     const terms = [row("row", "consensus", consensus(a)[0], consensus(b)[0])];
     model.names.forEach((name, j) => {
-      const added = [hasA, hasB].map((has) => (has[j] ? `+${model.points[j]}` : ""));
+      const added = [hasA, hasB].map((has) => (has[j] ? `+${has[j]}` : ""));
       if (caring[j] && (hasA[j] || hasB[j])) terms.push(row("row", name, ...added));
     });
     const table = element("table", { className: "rows snug" },
@@ -125,7 +125,7 @@
   function answer() {
     const [voter, a, b] = menus.map((menu) => Number(menu.value));
     const hint = !menus[0].value ? "No voter has such a label." : a === b ? "Pick two different alternatives." : "";
-    const explain = model.points ? inPoints : inAttributes;
+    const explain = consensus ? inPoints : inAttributes;
     byId("explanation").replaceChildren(...(hint ? [element("p", {}, hint)] : explain(voter, a, b)));
     byId("ranking").textContent = hint ? "" : ranking(voter);
   }

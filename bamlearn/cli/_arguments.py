@@ -7,7 +7,7 @@ import bamlearn
 from bamlearn._core.solver_names import SOLVERS
 from bamlearn.cli._explain_flags import add_explain_flags
 from bamlearn.cli._reading_flags import add_reading_flags
-from bamlearn.cli._report_flags import add_report_flags
+from bamlearn.cli._report_flags import add_controls_flag, add_report_flags
 from bamlearn.exceptions import InputError
 
 _STATUSES = (
@@ -58,9 +58,11 @@ def _add_fit(fit: argparse.ArgumentParser) -> None:
         "--consensus", action="store_true", help="find what voters agree on, and what divides them"
     )
     kind("--bayesian", action="store_true", help="average over many models, for prediction")
-    either = "with --consensus or --bayesian"
-    add("--item-features", metavar="FILE", help=f"a table with a row an alternative; {either}")
-    add("--voter-features", metavar="FILE", help=f"a table with a row a voter; {either}")
+    items = "a table with a row an alternative; with no FILE, the columns that describe them"
+    add("--item-features", metavar="FILE", nargs="?", const="", help=items)
+    voters = "a table with a row a voter; with --consensus or --bayesian"
+    add("--voter-features", metavar="FILE", help=voters)
+    add_controls_flag(fit)
     add("--solver", choices=SOLVERS, metavar="NAME", help=f"one of {', '.join(SOLVERS)}")
     add("--violations", choices=["minimize", "raise"], help="if no model explains everything")
     add("--ties", choices=["ignore", "equal"], help="whether a tie demands equal scores")

@@ -15,6 +15,7 @@ from bamlearn.estimators._bayesian import BayesianAttributeModel
 from bamlearn.estimators._boolean import BooleanAttributeModel
 from bamlearn.estimators._completion import BAMWithCares, BAMWithHas
 from bamlearn.estimators._consensus import ConsensusAttributeModel
+from bamlearn.estimators._findings import findings_of
 from bamlearn.exceptions import InputError, _Parameter
 from bamlearn.profile import Profile
 
@@ -25,16 +26,19 @@ def _refuse(options: Namespace, flag: str, *others: str) -> None:
             raise InputError(f"{flag} does not go with ", _Parameter(name))
 
 
-def _features(options: Namespace, profile: Profile) -> dict[str, Any]:
+def feature_tables(options: Namespace, profile: Profile) -> dict[str, Any]:
+    """Read the tables of features that the flags name, as the estimators' parameters."""
     tables = {}
-    for name, of, labels in (
-        ("item_features", "alternative", profile.alternatives),
-        ("voter_features", "voter", profile.voters),
-    ):
-        if (path := getattr(options, name)) is not None:
-            if not (options.consensus or options.bayesian):
-                raise InputError(_Parameter(name), " needs --consensus or --bayesian")
-            tables[name] = read_labelled_features(path, of, labels, options)
+    if options.item_features == "":
+        if profile.item_features is None:
+            raise InputError("--item-features needs a file, as no column of FILE is a feature")
+        tables["item_features"] = profile.item_features
+    elif options.item_features is not None:
+        table = (options.item_features, "alternative", profile.alternatives)
+        tables["item_features"] = read_labelled_features(*table, options)
+    if options.voter_features is not None:
+        table = (options.voter_features, "voter", profile.voters)
+        tables["voter_features"] = read_labelled_features(*table, options)
     return tables
 
 
@@ -43,7 +47,10 @@ def _estimator(options: Namespace, profile: Profile) -> Any:
     settings = {"n_jobs": o.jobs, "random_state": o.seed, "verbose": int(shows_progress(o))}
     chosen = ("ties", "time_limit", "max_iter", "solver", "violations")
     settings |= {name: getattr(o, name) for name in chosen if getattr(o, name) is not None}
-    settings |= _features(o, profile)
+    for name in ("voter_features", "controls"):
+        if getattr(o, name) is not None and not (o.consensus or o.bayesian):
+            raise InputError(_Parameter(name), " needs --consensus or --bayesian")
+    settings |= feature_tables(o, profile)
     if o.time_limit == np.inf:
         settings["time_limit"] = None
     if o.consensus:
@@ -56,6 +63,7 @@ def _estimator(options: Namespace, profile: Profile) -> Any:
     cares = read_half(o.cares, "cares", profile.voters, o) if o.cares else None
     if (known := has or cares) is None:
         return BooleanAttributeModel(k, **settings)
+    _refuse(o, "--has" if has else "--cares", "item_features")
     if k is not None and k < len(known.names):
         raise InputError(f"--attributes is {k}, but the file has {len(known.names)} attributes")
     return (BAMWithHas if has else BAMWithCares)(known, **settings)
@@ -84,44 +92,14 @@ def model_facts(model: Any) -> dict[str, Any]:
     }
 
 
-def _attributes(model: Any) -> list[dict[str, Any]]:
-    """List each attribute or, of a model that is kept short, each stack with its levels."""
-    stacks = model._model()._stacks
-    described = []
-    for start, copies, levels in zip(stacks.starts, stacks.copies.tolist(), stacks.levels.T):
-        facts = {"name": model.attribute_names_[start], "share": model.popularity_[start]}
-        facts["alternatives"] = list(model.alternatives_[levels > 0])
-        if not stacks.is_plain:
-            facts |= {"copies": copies, "levels": levels[levels > 0].tolist()}
-        described.append(facts)
-    return described
-
-
-def _findings(model: Any) -> dict[str, Any]:
-    """Return what ``--json`` adds for this kind of model."""
-    if isinstance(model, ConsensusAttributeModel):
-        columns = (
-            model.attribute_names_,
-            model.popularity_,
-            model.points_.tolist(),
-            model.stability_,
-        )
-        attributes = [
-            {"name": name, "share": share, "points": points}
-            | {"stability": None if np.isnan(stability) else stability}
-            | {"alternatives": list(model.alternatives_[has])}
-            for has, name, share, points, stability in zip(model.has_.T, *columns)
-        ]
-        consensus = [
-            {"alternative": label, "points": points}
-            for label, points in zip(model.alternatives_, model.consensus_.tolist())
-        ]
-        found = {"attributes": attributes, "consensus": consensus}
+def _print(model: Any, profile: Profile, interrupted: bool, options: Namespace) -> None:
+    found = findings_of(model, options.controls)
+    reading = profile.reading.summary() if profile.reading else ""
+    if options.json:
+        facts = model_facts(model) | {"interrupted": interrupted, "reading": reading}
+        show(facts | found.as_json(), "", as_json=True)
     else:
-        found = {"attributes": _attributes(model)}
-    if hasattr(model, "net_effects") and model._known_attributes() is not None:
-        found["net_effects"] = [effect._asdict() for effect in model.net_effects()]
-    return found
+        show({}, f"{found.as_text()}\n\n{reading}".rstrip(), as_json=False)
 
 
 def run(options: Namespace) -> int:
@@ -140,12 +118,7 @@ def run(options: Namespace) -> int:
         if options.output:
             save_model(model, options.output)
     finally:
-        reading = profile.reading.summary() if profile.reading else ""
-        if options.json:
-            facts = model_facts(model) | {"interrupted": interrupted, "reading": reading}
-            show(facts | _findings(model), "", as_json=True)
-        else:
-            show({}, f"{model.summary()}\n\n{reading}".rstrip(), as_json=False)
+        _print(model, profile, interrupted, options)
     if options.plot:
         display = plotting.ConsensusDisplay if options.consensus else plotting.ModelDisplay
         display.from_estimator(model).figure_.savefig(options.plot, dpi=120)

@@ -11,13 +11,14 @@ from bamlearn._core.text import joined
 from bamlearn._persist.document import FORMAT, load_model
 from bamlearn._persist.write import check_writable
 from bamlearn.cli._explain import explanation_of
-from bamlearn.cli._files import in_labels_of, read_labelled_features, read_profile
-from bamlearn.cli._fit import _refuse
-from bamlearn.cli._output import printable, shows_progress
+from bamlearn.cli._files import in_labels_of, read_profile
+from bamlearn.cli._fit import _refuse, feature_tables
+from bamlearn.cli._output import INTERRUPTED, printable, say, shows_progress
 from bamlearn.estimators._base import AttributeEstimator
 from bamlearn.estimators._consensus import ConsensusAttributeModel
 from bamlearn.exceptions import InputError
 from bamlearn.profile import Profile
+from bamlearn.reporting._gathering import finishing
 from bamlearn.reporting._report import write_report
 
 _OF_A_NEW_FIT = ("attributes", "item_features", "voter_features")
@@ -35,23 +36,18 @@ def _is_saved_model(path: str) -> bool:
 
 
 def _explanation(options: Namespace, budget: Budget) -> Any:
-    _refuse(options, "--score", "model", *_OF_A_NEW_FIT)
+    _refuse(options, "--score", "model", "controls", *_OF_A_NEW_FIT)
     budget.say("fitting the scorecard")
     n_cards = 1 if len(options.score) == 1 else 1 + len(options.score)
     each = _CARDS_SHARE * budget.remaining / n_cards
-    return explanation_of(Namespace(**vars(options) | {"time_limit": each}))
+    with finishing(budget):
+        return explanation_of(Namespace(**vars(options) | {"time_limit": each}))
 
 
 def _consensus(options: Namespace, profile: Profile) -> ConsensusAttributeModel:
     size = "auto" if options.attributes is None else options.attributes
-    model = ConsensusAttributeModel(size, n_jobs=options.jobs, random_state=options.seed)
-    if options.item_features:
-        table = (options.item_features, "alternative", profile.alternatives)
-        model.item_features = read_labelled_features(*table, options)
-    if options.voter_features:
-        table = (options.voter_features, "voter", profile.voters)
-        model.voter_features = read_labelled_features(*table, options)
-    return model
+    tables = feature_tables(options, profile)
+    return ConsensusAttributeModel(size, n_jobs=options.jobs, random_state=options.seed, **tables)
 
 
 def _subject(options: Namespace, budget: Budget) -> tuple[Any, Profile | None]:
@@ -86,7 +82,11 @@ def run(options: Namespace) -> int:
     limit = None if o.time_limit == math.inf else o.time_limit
     budget = params.start_budget(limit, None, o.jobs, o.seed, shows_progress(o))
     check_writable([o.output], [o.file, o.model, o.item_features, o.voter_features])
-    subject, profile = _subject(options, budget)
-    findings = write_report(subject, o.output, profile, _title(o), not o.no_picker, budget)
+    with budget.showing_progress():
+        subject, profile = _subject(options, budget)
+    settings = {"title": _title(o), "picker": not o.no_picker, "controls": o.controls}
+    findings = write_report(subject, o.output, profile, budget, **settings)
+    if budget.shared.interrupted:
+        say("interrupted; the page has what was found so far")
     print(printable("\n".join([*findings, f"Wrote {o.output}."])))
-    return 0
+    return INTERRUPTED if budget.shared.interrupted else 0

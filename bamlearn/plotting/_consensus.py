@@ -7,7 +7,7 @@ import numpy as np
 
 from bamlearn._core import params
 from bamlearn._core.pickling import pickled_as
-from bamlearn._results.consensus import Divide, Findings
+from bamlearn._results.consensus import AttributePoints, ConsensusPoints
 from bamlearn.estimators._findings import findings_of
 from bamlearn.exceptions import InputError
 from bamlearn.plotting._axes import AS_TYPED, BLUE, MAX_LABELS, ORANGE, PALE, axes, shortened
@@ -20,7 +20,7 @@ _HEADER_CHARACTERS, _HEADER_LINES, _TITLE_CHARACTERS_AN_INCH = 14, 3, 13
 
 @pickled_as("ConsensusDisplay")
 class ConsensusDisplay:
-    """The alternatives' points, best first, beside the attributes that divide the voters.
+    """The alternatives' points, in the leaderboard's order, beside what divides the voters.
 
     A bar is the consensus, and then what the attributes add on average. An attribute's column
     marks who has it; the marks of one that seldom recurs are hollow.
@@ -33,7 +33,7 @@ class ConsensusDisplay:
     consensus_bars_, attribute_bars_, marks_ : the artists
     """
 
-    def __init__(self, findings: Findings, max_alternatives: int | None = 40) -> None:
+    def __init__(self, findings: ConsensusPoints, max_alternatives: int | None = 40) -> None:
         self._findings = findings
         self.max_alternatives = max_alternatives
 
@@ -46,7 +46,7 @@ class ConsensusDisplay:
             raise InputError(
                 f"a {type(estimator).__name__} has no consensus; fit a ConsensusAttributeModel"
             )
-        return cls(findings_of(estimator), max_alternatives).plot(ax)
+        return cls(findings_of(estimator).get("points"), max_alternatives).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw on `ax`, or on a new figure."""
@@ -84,7 +84,9 @@ class ConsensusDisplay:
         ax.set_title(title, size=9, loc="left", **AS_TYPED)
         return self
 
-    def _draw_attributes(self, divides: tuple[Divide, ...], labels: list[Any], end: float) -> None:
+    def _draw_attributes(
+        self, divides: tuple[AttributePoints, ...], labels: list[Any], end: float
+    ) -> None:
         ax, self.marks_ = self.ax_, []
         if not divides:
             return
@@ -102,7 +104,7 @@ class ConsensusDisplay:
         ax.legend(loc="upper right", bbox_to_anchor=(1, 0), fontsize=8, frameon=False)
 
 
-def _header(divide: Divide) -> str:
+def _header(divide: AttributePoints) -> str:
     name = textwrap.wrap(
         divide.name, _HEADER_CHARACTERS, max_lines=_HEADER_LINES, placeholder="\u2026"
     )
@@ -110,7 +112,7 @@ def _header(divide: Divide) -> str:
     return "\n".join([*name, f"+{divide.points:,}", f"{divide.share:.0%} care", stability])
 
 
-def _title(findings: Findings, n_places: int, n_divides: int) -> str:
+def _title(findings: ConsensusPoints, n_places: int, n_divides: int) -> str:
     shown = [f"the best {n_places:,}"] if n_places < len(findings.places) else []
     shown += [f"the first {n_divides} attributes"] if n_divides < len(findings.divides) else []
-    return findings.headline + (f" Shown: {' and '.join(shown)}." if shown else "")
+    return findings.lead + (f" Shown: {' and '.join(shown)}." if shown else "")

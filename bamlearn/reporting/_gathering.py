@@ -2,28 +2,88 @@
 
 import math
 import time
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from sklearn.base import clone
 
 from bamlearn._core.budget import Budget
+from bamlearn._core.text import Sentence
+from bamlearn._read import overview
+from bamlearn._results.findings import Findings
 from bamlearn.estimators._boolean import BooleanAttributeModel
+from bamlearn.estimators._completion import BAMWithCares
 from bamlearn.estimators._consensus import ConsensusAttributeModel
-from bamlearn.estimators._exact import quiet_fits
+from bamlearn.estimators._exact import ExactEstimator, quiet_fits
+from bamlearn.estimators._findings import EXACT_HEADING, add_findings, attribute_findings, name_of
 from bamlearn.estimators._probabilistic import ProbabilisticEstimator
+from bamlearn.exceptions import InputWarning, NoModelError, SizeLimitError
 from bamlearn.profile import Profile
 from bamlearn.reporting._held_out import held_out, within
-from bamlearn.reporting._preferences import ACCURACY, DIVISIONS, EXACT, PreferencePage, name_of
+from bamlearn.reporting._picker import Picker, picker_of
 
-#: The shares of the time left that a first fit, the held-out fits and the exact search may take.
-_FIRST_SHARE, _HELD_OUT_SHARE, _EXACT_SHARE = 0.45, 0.65, 0.75
+#: The shares of the time left that a first fit, a judge's card, the held-out fits and the exact
+#: search may take.
+_FIRST_SHARE, _CARD_SHARE, _HELD_OUT_SHARE, _EXACT_SHARE = 0.45, 0.5, 0.65, 0.75
 #: The exact search seldom ends by itself, so it gets this share of the whole limit at most.
 _EXACT_MOST = 0.25
 #: A step that is left fewer seconds is skipped.
 _LEAST_SECONDS = 0.5
+
+_DIVISIONS, _CARD = "what divides the voters", "what the judge rewards"
+_ACCURACY, _EXACT = "held-out accuracy", "the exact model"
+_INTERRUPTED, _NOT_GIVEN = "the report was interrupted", "the report was not given the preferences"
+
+
+@dataclass
+class PreferencePage:
+    """The findings of a page, with the `profile` that they are about if that was given."""
+
+    findings: Findings
+    profile: Profile | None
+    picker: Picker | None = None
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """The numbers of voters, alternatives, comparisons and ties."""
+        assert self.profile is not None
+        return overview.sizes(self.profile._orders)
+
+    @property
+    def first_preferences(self) -> list[str]:
+        """The first few orders, in words."""
+        assert self.profile is not None
+        return [overview.in_words(**order) for order in overview.first_orders(self.profile._orders)]
+
+    @property
+    def sentences(self) -> list[Sentence]:
+        """The headlines."""
+        return self.findings.sentences
+
+    @property
+    def left_out(self) -> dict[str, str]:
+        """The reason for each part that is missing."""
+        return self.findings.left_out
+
+
+@contextmanager
+def finishing(budget: Budget) -> Iterator[None]:
+    """Let a block that has no half-way result run on after Ctrl-C, which then ends the budget.
+
+    A second Ctrl-C stops the block.
+    """
+    is_finished = False
+    try:
+        with Budget().catching_ctrl_c():
+            yield
+            is_finished = True
+    except KeyboardInterrupt:
+        budget.shared.interrupted = True
+        if not is_finished:
+            raise
 
 
 def _consensus_like(model: Any, budget: Budget) -> ConsensusAttributeModel:
@@ -33,15 +93,39 @@ def _consensus_like(model: Any, budget: Budget) -> ConsensusAttributeModel:
     return ConsensusAttributeModel(**settings)
 
 
+@dataclass
 class _Gathering:
-    """The fits that the preferences allow, within one budget.
+    """The steps that add to a page, within one budget.
 
     On large input a fit ends late, as it cannot stop while it sets out or winds up. `overrun` is
     the most that one has, and so much is kept back from each later step.
     """
 
-    def __init__(self, profile: Profile, budget: Budget) -> None:
-        self.profile, self.budget, self.overrun = profile, budget, 0.0
+    model: Any
+    page: PreferencePage
+    controls: Any
+    budget: Budget
+    overrun: float = 0.0
+    #: The models whose findings are on the page, by name.
+    models: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def profile(self) -> Profile:
+        assert self.page.profile is not None
+        return self.page.profile
+
+    @contextmanager
+    def attempting(self, part: str) -> Iterator[None]:
+        """Leave a part out, with the reason, if the input allows none or Ctrl-C ends it."""
+        try:
+            with quiet_fits():
+                warnings.simplefilter("ignore", InputWarning)  # The page says these itself.
+                yield
+        except (SizeLimitError, NoModelError, TimeoutError) as error:
+            self.page.left_out[part] = str(error)
+        except KeyboardInterrupt:
+            self.budget.shared.interrupted = True
+            self.page.left_out[part] = _INTERRUPTED
 
     @contextmanager
     def share(self, fraction: float) -> Iterator[Budget]:
@@ -50,65 +134,103 @@ class _Gathering:
         yield own
         self.overrun = max(self.overrun, time.monotonic() - own.deadline)
 
+    def take_step(self, part: str, step: Callable[[Budget], None], fraction: float) -> None:
+        if self.page.profile is None:
+            self.page.left_out[part] = _NOT_GIVEN
+        elif self.budget.shared.interrupted:
+            self.page.left_out[part] = _INTERRUPTED
+        else:
+            with self.attempting(part), self.share(fraction) as budget:
+                if budget.remaining < _LEAST_SECONDS:
+                    self.page.left_out[part] = "the time limit left too little for it"
+                else:
+                    step(budget)
+
     def fitted(self, estimator: Any, budget: Budget) -> Any:
+        """Fit a copy. After Ctrl-C, return the best model so far if there is one."""
         budget.say(f"fitting the {name_of(estimator)}")
-        with quiet_fits():
-            return within(estimator, budget.remaining).fit(self.profile)
+        model = within(estimator, budget.remaining)
+        try:
+            with quiet_fits():
+                return model.fit(self.profile)
+        except KeyboardInterrupt:
+            if not model.__sklearn_is_fitted__():
+                raise
+            self.budget.shared.interrupted = True
+            return model
 
-    def divisions(self, page: PreferencePage, budget: Budget) -> None:
-        page.add_answers(self.fitted(_consensus_like(page.model, budget), budget))
+    def add_model(self, model: Any) -> None:
+        """Add what a fitted model says. A first Ctrl-C waits for that, and a second does not."""
+        self.budget.say(f"working out what the {name_of(model)} says")
+        with (
+            finishing(self.budget),
+            self.share(0),
+            self.attempting(f"what the {name_of(model)} says"),
+        ):
+            add_findings(self.page.findings, model, self.controls)
+            self.models[name_of(model)] = model
 
-    def accuracy(self, page: PreferencePage, budget: Budget) -> None:
+    def first_model(self) -> None:
+        """Fit the model that was given if it is not fitted, and add what it says."""
+        try:
+            if not self.model.__sklearn_is_fitted__():
+                with self.share(_FIRST_SHARE) as budget:
+                    self.model = self.fitted(self.model, budget)
+        except KeyboardInterrupt:
+            self.budget.shared.interrupted = True
+            self.page.left_out[f"the {name_of(self.model)}"] = _INTERRUPTED
+        else:
+            self.add_model(self.model)
+
+    def divisions(self, budget: Budget) -> None:
+        self.add_model(self.fitted(_consensus_like(self.model, budget), budget))
+
+    def accuracy(self, budget: Budget) -> None:
         budget.say("predicting held-out comparisons, beside Bradley-Terry")
-        models = {name_of(model): clone(model) for model in page.predictors}
-        if page.consensus is not None:
-            models[name_of(page.consensus)].n_attributes = page.consensus.n_attributes_
-        page.held_out = held_out(models, self.profile._orders, budget)
-        if page.held_out is None:
-            page.left_out[ACCURACY] = "there are too few comparisons to hold any out"
+        # Given cares belong to voters whom a split may renumber.
+        fitted = {
+            n: model for n, model in self.models.items() if not isinstance(model, BAMWithCares)
+        }
+        models = {name: clone(model) for name, model in fitted.items()}
+        for name, model in fitted.items():
+            if isinstance(model, ConsensusAttributeModel):
+                models[name].n_attributes = model.n_attributes_
+        found = held_out(models, self.profile._orders, budget)
+        if found is None:
+            self.page.left_out[_ACCURACY] = "there are too few comparisons to hold any out"
+        self.page.findings.add("accuracy", "How well it predicts", found)
 
-    def exact(self, page: PreferencePage, budget: Budget) -> None:
+    def exact(self, budget: Budget) -> None:
         model = BooleanAttributeModel(n_jobs=budget.n_jobs, random_state=budget.seed)
         whole = self.budget.deadline - self.budget.shared.started
         if whole < math.inf:
-            model.time_limit = min(budget.remaining, _EXACT_MOST * whole)
-        budget.say(f"searching for the fewest attributes, for at most {model.time_limit:.0f} s")
-        page.exact = model.fit(self.profile)
+            model.time_limit = _EXACT_MOST * whole
+        found = attribute_findings(self.fitted(model, budget))
+        if found.is_trivial:
+            self.page.left_out[_EXACT] = "its search had too little time to say anything"
+        else:
+            self.page.findings.add("exact", EXACT_HEADING, found, minor=True)
 
-    def take_step(self, page: PreferencePage, part: str, step: Any, fraction: float) -> None:
-        with page.attempting(part), self.share(fraction) as budget:
-            if budget.remaining < _LEAST_SECONDS:
-                page.left_out[part] = "the time limit left too little for it"
-            else:
-                step(page, budget)
-
-    def page(self, model: Any) -> PreferencePage:
-        """Fit the model if it is not, and take each step that it lacks, until any Ctrl-C."""
-        if not model.__sklearn_is_fitted__():
-            with self.share(_FIRST_SHARE) as budget:
-                model = self.fitted(model, budget)
-        self.budget.say("working out the leaderboard")
-        with self.share(0):
-            page = PreferencePage.of(model, self.profile)
-        steps = {
-            DIVISIONS: (self.divisions, _FIRST_SHARE),
-            ACCURACY: (self.accuracy, _HELD_OUT_SHARE),
-            EXACT: (self.exact, _EXACT_SHARE),
-        }
-        try:
-            for part in filter(steps.__contains__, page.lacking):
-                self.take_step(page, part, *steps[part])
-        except KeyboardInterrupt:
-            page.interrupted = True
-            page.left_out |= dict.fromkeys(page.lacking, "the report was interrupted")
-        page.left_out |= dict.fromkeys(page.lacking, "it needs the consensus model")
-        return page
+    def gather(self) -> None:
+        """Take each step that the page lacks."""
+        self.first_model()
+        if not isinstance(self.model, ConsensusAttributeModel):
+            self.take_step(_DIVISIONS, self.divisions, _FIRST_SHARE)
+        self.take_step(_ACCURACY, self.accuracy, _HELD_OUT_SHARE)
+        if not isinstance(self.model, ExactEstimator):
+            self.take_step(_EXACT, self.exact, _EXACT_SHARE)
+        if self.page.profile is None:
+            self.page.left_out["how the input was read"] = _NOT_GIVEN
+        if self.models and not self.page.findings.private:
+            with finishing(self.budget), self.attempting("the picker of voters"):
+                board = self.page.findings.get("leaderboard")
+                self.page.picker = picker_of(self.model, board, self.page.profile)
 
 
-def preference_page(model: Any, profile: Profile | None, budget: Budget) -> PreferencePage:
+def preference_page(
+    model: Any, profile: Profile | None, private: bool, controls: Any, budget: Budget
+) -> PreferencePage:
     """Gather all that a model and, if they are given, its preferences can say."""
-    if profile is not None:
-        return _Gathering(profile, budget).page(model)
-    page = PreferencePage.of(model)
-    page.left_out |= dict.fromkeys(page.lacking, "the report was not given the preferences")
+    page = PreferencePage(Findings(private=private), profile)
+    _Gathering(model, page, controls, budget).gather()
     return page

@@ -11,10 +11,12 @@ from bamlearn._core.arrays import Array, run_starts
 from bamlearn._core.labels import codes_of
 from bamlearn._core.orders import Orders
 from bamlearn._core.stacks import Stacks
-from bamlearn._core.text import MAX_NAMED
+from bamlearn._core.text import MAX_NAMED, isolated, joined
 from bamlearn._features.known import default_names
 from bamlearn._results.explanations import Explanation
+from bamlearn._results.leaderboard import Leaderboard
 from bamlearn.estimators._consensus import ConsensusAttributeModel
+from bamlearn.profile import Profile
 
 #: The bytes of the page that the model may take, and that its alternatives may take of those.
 _MODEL_BYTES, _ALTERNATIVE_BYTES = 3_800_000, 1_500_000
@@ -25,7 +27,7 @@ _EXAMPLE_VOTERS, _EXAMPLE_ALTERNATIVES = 200, 5
 
 @dataclass(frozen=True)
 class Picker:
-    """The `data` for the page's script, a first `example`, and what did not fit in the page."""
+    """The `data` for the page's script, a first `example`, and `notes` on what it holds."""
 
     data: dict[str, Any]
     example: Explanation
@@ -36,8 +38,9 @@ def _narrowed(matrix: Array) -> Array:
     """Give numbers the smallest type that holds them, in the byte order of every browser."""
     if matrix.dtype == bool:
         return matrix
-    small = "f4" if matrix.dtype.kind == "f" else np.min_scalar_type(matrix.max(initial=0))
-    return matrix.astype(np.dtype(small).newbyteorder("<"))
+    is_count = matrix.dtype.kind != "f" and matrix.min(initial=0) >= 0
+    small = np.min_scalar_type(matrix.max(initial=0)) if is_count else np.dtype("f4")
+    return matrix.astype(small.newbyteorder("<"))
 
 
 def _packed(matrix: Array) -> dict[str, Any]:
@@ -91,7 +94,7 @@ def _points(estimator: Any) -> dict[str, Any]:
     """Return what a consensus model says of its attributes and of its doubt."""
     model = estimator._fit.model
     numbers = {name: float(getattr(model, name)) for name in ("slope", "lapse", "wavering")}
-    return {"names": list(estimator._told_names()), "points": model.points.tolist(), **numbers}
+    return {"names": list(estimator._told_names()), **numbers}
 
 
 def _copies(estimator: Any, stacks: Stacks) -> dict[str, Any]:
@@ -107,16 +110,34 @@ def _matrices(estimator: Any, stacks: Stacks) -> list[dict[str, Array]]:
     of_voters = {"cares": stacks.cares, "people": estimator.counts_[:, None]}
     if isinstance(estimator, ConsensusAttributeModel):
         model = estimator._fit.model
-        own = {"consensus": model.consensus[:, None], "doubt": model.doubt[:, None]}
-        of_alternatives = {"levels": estimator.has_, **own}
+        of_alternatives = {
+            "levels": model.worth,
+            "consensus": model.consensus[:, None],
+            "exactWorth": model.exact_worth,
+            "exactConsensus": model.exact_consensus[:, None],
+            "doubt": model.doubt[:, None],
+        }
         of_voters |= {"cares": estimator.cares_, "chances": estimator.cares_proba_}
     halves = (of_alternatives, of_voters)
     return [{name: _narrowed(matrix) for name, matrix in half.items()} for half in halves]
 
 
-def picker_of(estimator: Any, best_first: Array, orders: Orders | None) -> Picker | None:
-    """Pack all alternatives and voters or, of too many, the best and a sample."""
+def _best_first(estimator: Any, board: Leaderboard | None) -> Array:
+    if board is None:
+        return np.argsort(-estimator._population_scores()[:-1], kind="stable")
+    listed = codes_of([row.alternative for row in board], estimator.alternatives_)
+    return np.array(list(dict.fromkeys([*listed[listed >= 0], *_best_first(estimator, None)])))
+
+
+def picker_of(estimator: Any, board: Leaderboard | None, profile: Profile | None) -> Picker | None:
+    """Pack all alternatives and voters or, of too many, the best and a sample.
+
+    There is nothing to pick if the model makes the same of every voter.
+    """
     stacks, labels, names = estimator._model()._stacks, estimator.alternatives_, estimator.voters_
+    if (stacks.cares == stacks.cares[0]).all():
+        return None
+    best_first, orders = _best_first(estimator, board), profile._orders if profile else None
     of_alternatives, of_voters = _matrices(estimator, stacks)
     rows, taken = _fitting(best_first, labels, of_alternatives, 1, _ALTERNATIVE_BYTES)
     ranking_bytes = 0 if orders is None else (_PLACES_TOLD + 1) * (len(str(len(labels))) + 2)
@@ -132,17 +153,20 @@ def picker_of(estimator: Any, best_first: Array, orders: Orders | None) -> Picke
     matrices |= {name: _packed(matrix[voters]) for name, matrix in of_voters.items()}
     data = {
         "start": [voter, a, b],
-        "voters": list(map(str, names[voters])),
-        "alternatives": list(map(str, labels[rows])),
+        "voters": list(map(isolated, names[voters])),
+        "alternatives": list(map(isolated, labels[rows])),
         "matrices": matrices,
         "rankings": [] if orders is None else _rankings(orders, names[voters], labels[rows]),
         "mostNamed": MAX_NAMED,
         **(_points(estimator) if "chances" in matrices else _copies(estimator, stacks)),
     }
-    notes = []
+    held = []
     if len(voters) < len(names):
-        notes.append(f"a random {len(voters):,} of the {len(names):,} voters")
+        held.append(f"a random {len(voters):,} of the {len(names):,} voters")
     if len(rows) < len(labels):
-        notes.append(f"the best {len(rows):,} of the {len(labels):,} alternatives")
+        held.append(f"the best {len(rows):,} of the {len(labels):,} alternatives")
+    notes = [f"To stay small, the page holds {joined(held)}."] if held else []
+    if hasattr(estimator, "r_hat_"):
+        notes.append(estimator._status())
     example = estimator.explain(names[voters[voter]], labels[rows[a]], labels[rows[b]])
     return Picker(data, example, tuple(notes))

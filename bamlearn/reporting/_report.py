@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from bamlearn._core import params
 from bamlearn._core.budget import Budget
+from bamlearn._core.html import render
 from bamlearn._core.labels import codes_of, listing
 from bamlearn._persist.write import check_writable, write_atomically
 from bamlearn._read.formats.text import FilePath
@@ -16,12 +17,11 @@ from bamlearn._read_preferences import read_preferences
 from bamlearn.estimators._base import AttributeEstimator
 from bamlearn.estimators._consensus import ConsensusAttributeModel
 from bamlearn.estimators._scorecard import Scorecard
-from bamlearn.exceptions import InputError
+from bamlearn.exceptions import InputError, _Parameter
 from bamlearn.explain._report import RankerExplanation
 from bamlearn.profile import Profile, _as_profile
-from bamlearn.reporting._gathering import preference_page
+from bamlearn.reporting._gathering import finishing, preference_page
 from bamlearn.reporting._ranker import card_page, explanation_page
-from bamlearn.reporting._render import render
 
 #: The share of the time limit that is kept back for writing, and for fits that wind up late.
 _RESERVE = 0.1
@@ -66,11 +66,10 @@ def _check_target(path: Any, *given: Any) -> None:
         raise InputError(f"the preferences were read from {Path(path).name}; name another page")
 
 
-def write_report(
-    subject: Any, path: FilePath, preferences: Any, title: str | None, picker: bool, budget: Budget
-) -> list[str]:
-    """Gather the facts while the budget lasts, write the page, and return its findings."""
-    budget = budget.share(1 - _RESERVE)
+def _gathered(
+    subject: Any, preferences: Any, private: bool, controls: Any, budget: Budget
+) -> tuple[str, Any]:
+    """Return the template of the page, and its facts."""
     if isinstance(subject, RankerExplanation) and subject.scorecard is None:
         subject = subject.model
     if isinstance(subject, Profile | RankerExplanation) and preferences is not None:
@@ -79,31 +78,48 @@ def write_report(
         preferences = subject
         subject = ConsensusAttributeModel(n_jobs=budget.n_jobs, random_state=budget.seed)
 
-    page: Any
-    if isinstance(subject, RankerExplanation):
-        template, page = "ranker.html", explanation_page(subject, budget)
-    elif isinstance(subject, Scorecard):
-        check_is_fitted(subject)
-        template, page = "ranker.html", card_page(subject, preferences)
-    elif isinstance(subject, AttributeEstimator):
+    if isinstance(subject, AttributeEstimator):
         profile = None if preferences is None else _profile_of(preferences)
         if profile is None:
             check_is_fitted(subject)
         elif subject.__sklearn_is_fitted__():
             _check_same_alternatives(subject, profile)
-        template, page = "preferences.html", preference_page(subject, profile, budget)
-        if picker:
-            page.add_picker()
-    else:
+        return "preferences.html", preference_page(subject, profile, private, controls, budget)
+    if not isinstance(subject, RankerExplanation | Scorecard):
         raise InputError(
             "report takes an estimator of bamlearn, a RankerExplanation or a Profile, "
             f"not a {type(subject).__name__}"
         )
-    write_atomically(render(template, page=page, title=title), path)
-    budget.say("wrote the page")
-    if getattr(page, "interrupted", False):
-        raise KeyboardInterrupt
-    return ["".join(sentence) for sentence in page.sentences]
+    if controls is not None:
+        raise InputError(_Parameter("controls"), " are for a leaderboard, and a scorecard has none")
+    with finishing(budget):
+        if isinstance(subject, RankerExplanation):
+            return "ranker.html", explanation_page(subject, budget)
+        check_is_fitted(subject)
+        return "ranker.html", card_page(subject, preferences)
+
+
+def write_report(
+    subject: Any,
+    path: FilePath,
+    preferences: Any,
+    budget: Budget,
+    *,
+    title: str | None,
+    picker: bool,
+    controls: Any,
+) -> list[str]:
+    """Gather the facts while the budget lasts, write the page, and return its findings.
+
+    After Ctrl-C the page is written with what there is, and the budget is marked as interrupted.
+    """
+    with budget.showing_progress():
+        for_fits = budget.share(1 - _RESERVE)
+        template, page = _gathered(subject, preferences, not picker, controls, for_fits)
+        budget.say("writing the page")
+        with finishing(budget):
+            write_atomically(render(template, page=page, title=title), path)
+    return list(map(str, page.sentences))
 
 
 def report(
@@ -117,12 +133,13 @@ def report(
     n_jobs: int | None = None,
     random_state: Any = 0,
     verbose: int = 0,
+    controls: Any = None,
 ) -> Path:
     """Write one HTML page of findings, which needs no other file and no network.
 
-    For preferences it tells who leads, what divides the voters, how well that predicts beside
-    Bradley-Terry, how few attributes explain everything, and how the input was read. For a
-    ranker it shows the scorecard, its fidelity and where it fails. The page names whatever it
+    For preferences it tells who leads, what features are worth, what divides the voters, how well
+    that predicts, and how the input was read; for judged texts, also what the judge rewards. For
+    a ranker it shows the scorecard, its fidelity and where it fails. The page names whatever it
     had to leave out.
 
     Parameters
@@ -140,7 +157,7 @@ def report(
         By default, the title or the name of the file that was read.
     picker : bool, default=True
         Let the reader pick a voter and two alternatives. This puts each voter's label, tastes
-        and first choices into the page.
+        and first choices into the page. With False, the page also quotes no judged text.
     time_limit : float or None, default=60.0
         Seconds for all the fits together. A part for which too little is left is skipped; so
         are all that remain after Ctrl-C. With None, only the exact search is limited, to 30.
@@ -148,6 +165,9 @@ def report(
         For the estimators that the report adds, and for the split.
     verbose : int, default=0
         Show each step on standard error.
+    controls : list of str or "style", optional
+        What a second leaderboard holds equal, as in ``leaderboard``. By default the style of any
+        texts.
 
     Returns
     -------
@@ -156,5 +176,8 @@ def report(
     """
     budget = params.start_budget(time_limit, None, n_jobs, random_state, verbose)
     _check_target(path, estimator_or_explanation, preferences)
-    write_report(estimator_or_explanation, path, preferences, title, picker, budget)
+    options = {"title": title, "picker": picker, "controls": controls}
+    write_report(estimator_or_explanation, path, preferences, budget, **options)
+    if budget.shared.interrupted:
+        raise KeyboardInterrupt
     return Path(path)

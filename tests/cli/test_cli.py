@@ -100,7 +100,7 @@ def test_a_consensus_is_fitted_with_features_from_a_file(run, write):
     assert "hot" in attribute["name"] and attribute["share"] == pytest.approx(0.5, abs=0.05)
     assert sorted(attribute["alternatives"]) in (["cocoa", "tea"], ["juice", "soda"])
     assert run("fit", votes, *flags)[1].splitlines()[-1].startswith("Read votes.csv")
-    assert "needs --consensus" in run("fit", votes, "--item-features", items)[2]
+    assert "needs --consensus" in run("fit", votes, "--voter-features", items)[2]
     assert "does not go with --solver" in run("fit", votes, *flags, "--solver", "sat")[2]
 
 

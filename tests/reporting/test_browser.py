@@ -99,7 +99,7 @@ def test_a_reader_picks_a_voter_and_reads_the_librarys_explanation(opened, conse
 def test_labels_appear_as_text_and_the_page_fits_a_phone(opened, consensus, profile):
     page = opened(consensus, profile)
     assert page.title() == page.inner_text("h1") == SCRIPT
-    assert set(page.locator("#leaderboard tbody th").all_inner_texts()) == set(ALTERNATIVES)
+    assert set(page.locator("#leaderboard .label").all_inner_texts()) == set(ALTERNATIVES)
     assert page.locator("img").count() == 0 and page.locator("script").count() == 2
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
 

@@ -19,8 +19,10 @@ from bamlearn import (
     read_preferences,
     report,
 )
-from bamlearn.reporting import _gathering, _preferences
-from bamlearn.reporting._render import render
+from bamlearn._core.html import render
+from bamlearn._results.findings import Findings
+from bamlearn.reporting import _gathering
+from bamlearn.reporting._picker import picker_of
 from tests.reporting.conftest import BRACES
 
 BALLOTS = "# NUMBER ALTERNATIVES: 3\n30: 1,2,3\n10: 3,1,2\n"
@@ -44,27 +46,19 @@ def written(tmp_path):
 def test_preferences_alone_give_every_part_in_order(written, write, capsys):
     profile = read_preferences(write(BALLOTS, "club.soi"))
     page = written(ConsensusAttributeModel(0), profile, time_limit=None, verbose=1)
-    assert list(page) == [
-        "header",
-        "leaderboard",
-        "divisions",
-        "why",
-        "accuracy",
-        "exact",
-        "reading",
-    ]
+    assert list(page) == ["header", "leaderboard", "accuracy", "reading", "details"]
     assert "club.soi 40 voters, 3 alternatives and 120 pairwise" in page["header"]
     assert "1 leads" in page["header"] and "Bradley-Terry" in page["accuracy"]
-    assert "Proven optimal" in page["exact"] and "30 voters rank 1 first" in page["reading"]
+    assert "Proven optimal" in page["details"] and "30 voters rank 1 first" in page["reading"]
     assert "held-out" in capsys.readouterr().err
 
 
 def test_without_preferences_nothing_is_fitted_and_the_page_says_so(
     written, consensus, monkeypatch
 ):
-    monkeypatch.setattr(_gathering, "_Gathering", None)
+    monkeypatch.setattr(_gathering, "within", None)
     page = written(consensus)
-    assert list(page) == ["header", "leaderboard", "divisions", "why", "left-out"]
+    assert list(page) == ["header", "leaderboard", "divisions", "why", "details", "left-out"]
     assert "Held-out accuracy, the exact model and how the input was read: " in page["left-out"]
     assert f"{consensus.leaderboard()[0].score:.1%}" in page["leaderboard"]
 
@@ -93,15 +87,15 @@ def test_without_the_picker_the_page_names_no_voter(consensus, profile, tmp_path
 
 def test_each_estimator_is_reported_on_with_what_it_knows(written):
     exact = written(BooleanAttributeModel().fit(*ROWS), ROWS, time_limit=0)
-    assert "In the lead" in exact["header"] and "3 pairwise comparisons" in exact["header"]
+    assert "Proven optimal" in exact["header"] and "3 pairwise comparisons" in exact["header"]
     has = {"tea": {"hot"}, "soda": {"sweet"}, "milk": set()}
     bayesian = written(BayesianAttributeModel(has=has, max_iter=5, random_state=0).fit(*ROWS))
-    assert "hot" in bayesian["features"] and "posterior draws" in bayesian["why"]
+    assert "hot" in bayesian["net_effects"] and "draw" in bayesian["details"]
 
 
 def test_voters_of_one_comparison_each_are_not_said_to_agree(written):
     lone = Profile.from_comparisons([("tea", "milk"), ("milk", "soda")] * 20, voters="each")
-    assert "divides the voters cannot be told" in written(lone, time_limit=0)["header"]
+    assert "stands out" not in written(lone, time_limit=0)["header"]
 
 
 def test_a_scorecard_is_shown_to_fail_only_on_items_that_are_given(written, explanation, table):
@@ -133,8 +127,8 @@ def test_30_000_voters_and_1_000_alternatives_all_fit_in_5_mb(consensus):
     board = Leaderboard(
         tuple(Standing(a, 0.5, 0.4, 0.6, 1, 1000) for a in model.alternatives_), 0.95
     )
-    page = _preferences.PreferencePage(model, board=board)
-    page.add_picker()
+    page = _gathering.PreferencePage(Findings(), None, picker_of(model, board, None))
+    page.findings.add("leaderboard", "Who leads", board)
     assert page.picker.notes == () and len(render("preferences.html", page=page, title="")) < 5e6
 
 

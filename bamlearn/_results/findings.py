@@ -1,0 +1,130 @@
+"""The one record of what was found, which the summary, the HTML, the plots and the JSON render.
+
+A finding is a plain record with a `sentence` (its headline, or None) and `_lines(most)` (its
+text). Its JSON is its fields. Its HTML is the macro of findings.html that is named as its key or,
+without one, its text.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, fields, is_dataclass
+from itertools import takewhile
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bamlearn._core.text import Sentence, counted, wrapped
+from bamlearn._results.tables import ResultTable
+
+
+class Finding(NamedTuple):
+    """A `record` under its `key` and `heading`. A `minor` one is folded away, and no headline."""
+
+    key: str
+    heading: str
+    record: Any
+    minor: bool = False
+
+    @property
+    def sentence(self) -> Sentence | None:
+        """The finding in one sentence, if there is anything to say."""
+        return getattr(self.record, "sentence", None)
+
+    def lines(self, most: int | None = 40) -> list[str]:
+        """Write the finding out, in at most so many rows of each table."""
+        return list(self.record._lines(most)) if hasattr(self.record, "_lines") else []
+
+
+def size_in_words(n_voters: int, n_alternatives: int) -> str:
+    """Return "3 voters and 4 alternatives."."""
+    return f"{counted(n_voters, 'voter')} and {counted(n_alternatives, 'alternative')}."
+
+
+def plain(value: Any) -> Any:
+    """Turn a record into the values of JSON. NaN becomes None, and a table its rows."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, ResultTable):
+        return plain(value.rows)
+    if is_dataclass(value):
+        value = {each.name: getattr(value, each.name) for each in fields(value)}
+    elif hasattr(value, "_asdict"):
+        value = value._asdict()
+    if isinstance(value, Mapping):
+        return {str(name): plain(each) for name, each in value.items() if str(name)[:1] != "_"}
+    return list(map(plain, value)) if isinstance(value, list | tuple) else value
+
+
+@dataclass
+class Findings:
+    """What is known of some preferences, the most important first.
+
+    `size` counts the voters and alternatives, and `left_out` has the reason for each part that is
+    missing. What is `private` is shown without single voters and without their texts.
+    """
+
+    size: str = ""
+    private: bool = False
+    parts: list[Finding] = field(default_factory=list)
+    left_out: dict[str, str] = field(default_factory=dict)
+
+    def __iter__(self) -> Iterator[Finding]:
+        return iter(self.parts)
+
+    def add(
+        self, key: str, heading: str, record: Any, minor: bool = False, before: str = ""
+    ) -> None:
+        """Add a finding at the end or `before` another, unless the record is None or known."""
+        keys = [part.key for part in self]
+        if record is not None and key not in keys:
+            place = keys.index(before) if before in keys else len(keys)
+            self.parts.insert(place, Finding(key, heading, record, minor))
+
+    def get(self, key: str) -> Any:
+        """Return the record of a finding, or None."""
+        return next((part.record for part in self if part.key == key), None)
+
+    def drop(self, key: str) -> None:
+        """Forget a finding, so that a fuller one can take its place."""
+        self.parts = [part for part in self if part.key != key]
+
+    def new_notes(self, record: Any) -> list[str]:
+        """Return the notes of a record, less those that an earlier finding has made."""
+        said: list[str] = []
+        for part in takewhile(lambda part: part.record is not record, self):
+            said += [str(part.sentence), *getattr(part.record, "notes", ())]
+            said.append(str(getattr(part.record, "flip_sentence", "")))
+        return [note for note in record.notes if note not in said]
+
+    @property
+    def sentences(self) -> list[Sentence]:
+        """The headlines."""
+        return [part.sentence for part in self if part.sentence and not part.minor]
+
+    def as_text(self, most: int | None = 40) -> str:
+        """Write the headlines, and under them each finding in full."""
+        lines = wrapped(*map(str, self.sentences), indent="  ")
+        if self.size not in " ".join(lines):
+            lines.append(f"Fitted on {self.size}")
+        for part in self:
+            own = part.lines(most)
+            if part.minor and part.sentence and part.sentence.claim not in " ".join(own):
+                own = [*wrapped(str(part.sentence)), *own]
+            if own:
+                lines += ["", part.heading, "-" * len(part.heading), *own]
+        if self.left_out:
+            lacking = (f"Without {part}: {reason}." for part, reason in self.left_out.items())
+            lines += ["", *wrapped(*lacking)]
+        return "\n".join(lines)
+
+    def as_json(self) -> dict[str, Any]:
+        """Return the headlines, and each record under its key or under the keys of its `_json`."""
+        facts: dict[str, Any] = {"findings": list(map(str, self.sentences))}
+        for key, _, record, _ in self:
+            facts |= record._json() if hasattr(record, "_json") else {key: record}
+        board = self.get("leaderboard")
+        facts["lead"] = None if board is None else str(board.sentence)
+        facts["notes"] = [note for part in self for note in getattr(part.record, "notes", ())]
+        return plain(facts)

@@ -90,7 +90,7 @@ def test_each_estimator_is_reported_on_with_what_it_knows(written):
     assert "Proven optimal" in exact["header"] and "3 pairwise comparisons" in exact["header"]
     has = {"tea": {"hot"}, "soda": {"sweet"}, "milk": set()}
     bayesian = written(BayesianAttributeModel(has=has, max_iter=5, random_state=0).fit(*ROWS))
-    assert "hot" in bayesian["net_effects"] and "draw" in bayesian["details"]
+    assert "hot" in bayesian["net_effects"] and "leaderboard" in bayesian
 
 
 def test_voters_of_one_comparison_each_are_not_said_to_agree(written):

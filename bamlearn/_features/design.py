@@ -8,6 +8,7 @@ import numpy as np
 from bamlearn._core.arrays import Array
 from bamlearn._core.pickling import pickled_as
 from bamlearn._features import Clause, Column, Features, candidates
+from bamlearn._features.columns import SCALES
 
 #: In units of two standard deviations. An outlier counts as a large value, and no more.
 _MAX_DEVIATION = 2.5
@@ -49,7 +50,7 @@ def _regressors(column: Column) -> Iterator[Regressor]:
     present = ~column.missing
     values = column.values[present].astype(float)
     levels = np.unique(values)
-    if column.kind in ("number", "time") and len(levels) > 1:
+    if column.kind in SCALES and len(levels) > 1:
         yield Regressor(column.name, None, float(values.mean()), 2 * float(values.std()))
     most = _MAX_CATEGORIES if column.kind == "category" else 1
     for condition in candidates(Features({column.name: column}), most):

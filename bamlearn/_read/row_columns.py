@@ -1,7 +1,7 @@
 """Which column of X, in `fit` and `predict`, holds the voter, the two sides and their features."""
 
 import warnings
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Container, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -51,9 +51,10 @@ class RowColumns:
         features = (j for _, *sides in self.paired for j in sides)
         return [j for j in (*self.positions, *features, self.prompt) if j != ABSENT]
 
-    def names_of(self, features: Any) -> list[str]:
-        """Return the names of both columns of some features."""
-        return [self.names[j] for name, *sides in self.paired if name in features for j in sides]
+    def names_of(self, features: Container[str] | None = None) -> list[str]:
+        """Return the names of both columns of some features, or of all."""
+        chosen = (sides for name, *sides in self.paired if features is None or name in features)
+        return [self.names[j] for sides in chosen for j in sides]
 
 
 def column_names(X: Any) -> list[Hashable] | None:

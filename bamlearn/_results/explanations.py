@@ -28,6 +28,8 @@ class Explanation(Shown):
     for_b: tuple[Hashable, ...]
     shared: tuple[Hashable, ...]
 
+    _view = "picker.html:explanation"
+
     @property
     def margin(self) -> int:
         """a's score less b's."""

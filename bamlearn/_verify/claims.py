@@ -39,6 +39,9 @@ class Claim:
     counts: Any = None
     popularity: Any = None
     has_estimates: bool = False
+    #: Where attributes are conditions: each one's name, its condition's text, and who meets that.
+    conditions: list[tuple[Any, str, Any]] | None = None
+    n_conditions_tried: int = 0
 
 
 def _of_solution(solution: Any) -> Claim:
@@ -64,6 +67,15 @@ def _of_solution(solution: Any) -> Claim:
 def _given_half(parameters: dict[str, Any]) -> Known | None:
     given = [what for what in ("has", "cares") if parameters.get(what) is not None]
     return read_known(parameters[given[0]], given[0]) if given else None
+
+
+def _conditions(fitted: Any) -> dict[str, Any]:
+    named = getattr(fitted, "_named", None)
+    if named is None:
+        return {}
+    met = [(str(condition), condition.holds(fitted._items.table)) for condition in named.conditions]
+    conditions = [(name, *each) for name, each in zip(fitted.attribute_names_, met)]
+    return {"conditions": conditions, "n_conditions_tried": named.n_tried}
 
 
 def _of_estimator(fitted: Any) -> Claim:
@@ -94,6 +106,7 @@ def _of_estimator(fitted: Any) -> Claim:
         counts=fitted.counts_,
         popularity=fitted.popularity_ if is_exact else None,
         has_estimates=not is_exact,
+        **_conditions(fitted),
     )
 
 

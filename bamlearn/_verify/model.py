@@ -66,6 +66,16 @@ def _check_given_half(claim: Claim) -> None:
         raise Rejected(f"The model's {known.what} differs from the given one for {labels[row]!r}.")
 
 
+def _check_conditions(claim: Claim) -> None:
+    if claim.conditions is None or claim.model is None:
+        return
+    if len(claim.conditions) != claim.n_held:
+        raise Rejected("Not every attribute has a condition.")
+    for (name, text, met), has in zip(claim.conditions, claim.model.has.T):
+        if name != text or not np.array_equal(met, has):
+            raise Rejected(f"The attribute {name!r} is not held by just those who meet {text!r}.")
+
+
 def _rows_of(needed: Array, labels: Any, own: Any, noun: str) -> Array:
     """Translate the profile's codes to the rows of the model."""
     rows = codes_of(labels, own)[needed]
@@ -148,6 +158,7 @@ def checked_scores(claim: Claim, stated: Stated) -> Array:
     stacks = _well_formed(claim)
     _check_size(claim)
     _check_given_half(claim)
+    _check_conditions(claim)
     voter = _rows_of(stated.voter, stated.orders.voters, claim.voters, "voter")
     item = _rows_of(stated.item, stated.orders.alternatives, claim.alternatives, "alternative")
     scores = scores_of(stacks, voter, item)

@@ -118,5 +118,11 @@ def remarks(claim: Claim, evidence: Evidence, checked: int) -> Iterator[Remark]:
         yield Remark(
             "That the given half is kept rests on the solver's word: none is on record.", True
         )
+    if claim.conditions is not None:
+        yield Remark(
+            "Each attribute is rechecked against its condition on the model's features. The bounds "
+            f"and optimality hold among the {claim.n_conditions_tried:,} conditions tried; other "
+            "attributes may do better."
+        )
     if claim.has_estimates:
         yield Remark("Its probabilities and shares are estimates, and are not rechecked.")

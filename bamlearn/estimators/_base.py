@@ -1,6 +1,7 @@
 """What every estimator of preferences shares: labels, rows to predict, scores and frames."""
 
 import inspect
+from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -215,6 +216,15 @@ class AttributeEstimator(InputMixin, ShownEstimator, ClassifierMixin, BaseEstima
         for_a, for_b, both = (tuple(self.attribute_names_[cares & mask]) for mask in masks)
         return Explanation(voter, a, b, for_a, for_b, both)
 
+    def _column_names(self) -> Array:
+        """Return the attributes' names, made unique as the columns of a data frame must be."""
+        seen: Counter[Hashable] = Counter()
+        names = []
+        for name in self.attribute_names_:
+            seen[name] += 1
+            names.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+        return label_array(names)
+
     def _as_output(self, matrix: Array, labels: Iterable[Hashable]) -> Any:
         """Return a result of `transform` whose rows are voters or alternatives, not rows of X.
 
@@ -223,17 +233,17 @@ class AttributeEstimator(InputMixin, ShownEstimator, ClassifierMixin, BaseEstima
         config = getattr(self, "_sklearn_output_config", {})
         if config.get("transform", get_config()["transform_output"]) != "pandas":
             return matrix
-        return frame(matrix, label_array(labels), self.attribute_names_, "", "pandas")
+        return frame(matrix, label_array(labels), self._column_names(), "", "pandas")
 
     def has_frame(self, library: str = "pandas") -> Any:
         """Return `has_` as a labelled "pandas" or "polars" data frame."""
         check_is_fitted(self)
-        return frame(self.has_, self.alternatives_, self.attribute_names_, "alternative", library)
+        return frame(self.has_, self.alternatives_, self._column_names(), "alternative", library)
 
     def cares_frame(self, library: str = "pandas") -> Any:
         """Return `cares_` as a labelled "pandas" or "polars" data frame."""
         check_is_fitted(self)
-        return frame(self.cares_, self.voters_, self.attribute_names_, "voter", library)
+        return frame(self.cares_, self.voters_, self._column_names(), "voter", library)
 
     def _findings(self) -> Any:
         """Return the record that the summary and a notebook's HTML render."""

@@ -1,7 +1,7 @@
 """Learning both has and cares."""
 
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -11,8 +11,18 @@ from bamlearn._core.orders import Orders
 from bamlearn._core.pickling import pickled_as
 from bamlearn._core.text import counted
 from bamlearn._exact.dispatch import Problem, tuned_for_prediction
+from bamlearn._exact.named.problem import conditions_to_try, meeting
+from bamlearn._exact.named.search import solve_named
 from bamlearn._exact.outcome import Outcome
-from bamlearn.estimators._exact import ExactEstimator
+from bamlearn._features import Condition
+from bamlearn._features.aligned import with_listed_labels
+from bamlearn._features.labelled import LabelledFeatures
+from bamlearn._read.row_columns import RowColumns
+from bamlearn._read.rows import Preferences
+from bamlearn._solve import pose
+from bamlearn.estimators._exact import ExactEstimator, require_model
+from bamlearn.estimators._input import warn_of_unused
+from bamlearn.exceptions import InputError, _Option
 from bamlearn.model import Model
 
 #: Time kept back from the search, to choose among equally small models one that predicts well.
@@ -20,12 +30,23 @@ _TUNING_SECONDS = 1.2
 _MAX_TUNING_SHARE = 0.25
 
 
+@pickled_as("NamedAttributes")
+@dataclass(frozen=True)
+class NamedAttributes:
+    """The condition behind each attribute, and how many there were to choose from."""
+
+    conditions: tuple[Condition, ...]
+    n_tried: int
+
+
 @pickled_as("BooleanAttributeModel")
 class BooleanAttributeModel(ExactEstimator):
     """Explain preferences with the fewest Boolean attributes.
 
     Each alternative has some attributes, each voter cares about some, and a voter prefers
-    the alternative with more of those they care about.
+    the alternative with more of those they care about. With features, each attribute is a
+    condition on them, such as ``price <= 1.29``, which may repeat; what is proven then holds among
+    the conditions tried.
 
     Parameters
     ----------
@@ -48,6 +69,12 @@ class BooleanAttributeModel(ExactEstimator):
     random_state : int, RandomState or Generator, optional
     verbose : int, default=0
         Show the bounds on standard error as they move.
+    item_features : data frame or mapping, optional
+        A table indexed by alternative, such as a profile's `item_features`. Rows with paired
+        columns and no labels need none.
+    paired : bool, default=False
+        If True, an array's left half describes a and its right half b; of an odd number of
+        columns, the first is the voter. Input that has both labels and features uses the features.
 
     Attributes
     ----------
@@ -56,7 +83,7 @@ class BooleanAttributeModel(ExactEstimator):
     cares_ : ndarray of bool, shape (voters, attributes)
     n_attributes_ : int
     lower_bound_ : int
-        No model of the comparisons kept has fewer attributes.
+        No model that explains the same comparisons has fewer attributes.
     optimal_ : bool
         Whether what was asked for is proven.
     violations_ : list of (voter, a, b)
@@ -84,6 +111,10 @@ class BooleanAttributeModel(ExactEstimator):
     [1, 0]
     """
 
+    #: What each attribute means, after a fit with features.
+    _named: NamedAttributes | None = None
+    _saved: ClassVar[dict[str, type]] = {"_named": NamedAttributes}
+
     def __init__(
         self,
         n_attributes: int | None = None,
@@ -96,6 +127,8 @@ class BooleanAttributeModel(ExactEstimator):
         n_jobs: int | None = None,
         random_state: Any = None,
         verbose: int = 0,
+        item_features: Any = None,
+        paired: bool = False,
     ) -> None:
         self.n_attributes = n_attributes
         self.solver = solver
@@ -106,6 +139,8 @@ class BooleanAttributeModel(ExactEstimator):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
+        self.item_features = item_features
+        self.paired = paired
 
     def _question(self) -> tuple[int | None, None, None]:
         return params.whole_or_none("n_attributes", self.n_attributes, 0), None, None
@@ -121,8 +156,65 @@ class BooleanAttributeModel(ExactEstimator):
         caring = np.einsum("v,vj->j", orders.counts, stacks.cares)
         return replace(outcome, model=Model._of(stacks.take(np.argsort(-caring, kind="stable"))))
 
-    def _size_status(self) -> str:
-        of = " of the comparisons kept" if self.violations_ else ""
+    def _learn(
+        self, given: Preferences, columns: RowColumns | None, budget: Budget, start: Model | None
+    ) -> bool:
+        uses_input = self.paired or (columns is not None and not columns.has_labels)
+        table = given.item_features if uses_input else None
+        table = table if self.item_features is None else self.item_features
+        if table is None and self.paired:
+            raise InputError(
+                _Option("paired", True),
+                " needs features, but no column of the input has one value for each alternative",
+            )
+        if table is None:
+            has_model = super()._learn(given, columns, budget, start)
+            self._named = None if has_model else self._named
+            return has_model
+        if columns is not None and self.item_features is not None:
+            warn_of_unused(columns.names_of(), "the model's own item_features take their place")
+        elif columns is not None:
+            varying = columns.names_of(given.orders.context.columns)
+            warn_of_unused(varying, "an attribute cannot vary within a label: leave out a and b")
+        orders, items, _ = with_listed_labels(given.orders, table, None)
+        assert items is not None
+        return self._learn_conditions(orders, items, budget, start)
+
+    def _learn_conditions(
+        self, orders: Orders, items: LabelledFeatures, budget: Budget, start: Model | None
+    ) -> bool:
+        problem, orders = pose(orders, self.ties, self._question()[0])
+        exactly = not self._allows_violations()
+        conditions = conditions_to_try(items.table.take(np.unique(orders.items)))
+        meets = meeting(conditions, items.table)
+        outcome, chosen = solve_named(problem, meets, self.solver, exactly, budget, start)
+        if exactly:
+            require_model(problem, orders, outcome, budget)
+        if outcome.model is not None:
+            named = NamedAttributes(tuple(conditions[j] for j in chosen), len(conditions))
+            self._attach(orders, problem, outcome, list(map(str, named.conditions)), budget)
+            self._items, self._named = items, named
+        return outcome.model is not None
+
+    def _add_labels(self, n_items: int, n_voters: int) -> None:
+        assert self._named is not None and self._items is not None
+        self.has_ = meeting(self._named.conditions, self._items.table)
+
+    def _rival(self) -> str:
+        k = self.n_attributes
+        return "model" if k is None else f"model of at most {counted(k, 'attribute')}"
+
+    def _size_status(self) -> str | None:
+        if self.n_attributes is not None and self.violations_:
+            return None
+        same = " that explains the same comparisons" if self.violations_ else ""
+        size = counted(self.n_attributes_, "attribute")
         if self.lower_bound_ == self.n_attributes_:
-            return f"no model{of} has fewer than {counted(self.n_attributes_, 'attribute')}"
-        return f"a model{of} needs between {self.lower_bound_} and {self.n_attributes_} attributes"
+            return f"no model{same} has fewer than {size}"
+        needs = f"the smallest model{same} has between {self.lower_bound_:,} and {size}"
+        return needs if self.n_attributes is None else f"nothing is unexplained, and {needs}"
+
+    def _verdict(self) -> str:
+        if self._named is None:
+            return super()._verdict()
+        return f"{super()._verdict()}, among the {counted(self._named.n_tried, 'condition')} tried"

@@ -1,16 +1,13 @@
 """Learning one half of a model when the other is known."""
 
 import warnings
+from collections.abc import Hashable, Sequence
 from typing import Any
 
-import numpy as np
-from sklearn.base import TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils.validation import check_is_fitted
 
 from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
-from bamlearn._core.labels import label_array
 from bamlearn._core.orders import Orders
 from bamlearn._core.pickling import pickled_as
 from bamlearn._exact.dispatch import Problem
@@ -21,16 +18,8 @@ from bamlearn.model import Model
 from bamlearn.profile import _as_profile
 
 
-class _Completion(TransformerMixin, ExactEstimator):
-    """The transformer side of both estimators."""
-
-    #: The name of the half that is learned.
-    _learns: str
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.transformer_tags.preserves_dtype = []
-        return tags
+class _Completion(ExactEstimator):
+    """Transforming new preferences into the half that is learned."""
 
     def _complete(self, problem: Problem, orders: Orders, budget: Budget) -> Model:
         with budget.catching_ctrl_c():
@@ -38,34 +27,14 @@ class _Completion(TransformerMixin, ExactEstimator):
         assert outcome.model is not None
         if outcome.status != "optimal":
             message = f"the {self._learns} of the new preferences is not proven best"
-            warnings.warn(message, ConvergenceWarning, stacklevel=4)
+            warnings.warn(message, ConvergenceWarning, stacklevel=6)
         return outcome.model
 
-    def transform(self, X: Any) -> Array:
-        """Turn input of the form that `fit` took into features.
-
-        Rankings give the missing half of the model for them, as 0 and 1: a row of cares a
-        voter, or a row of has an alternative. (voter, a, b) rows each give
-        ``cares[voter] * (has[a] - has[b])``.
-        """
-        check_is_fitted(self)
-        if self._takes_rows:
-            return self._differences(self._read_rows(X))
-        posed = pose(_as_profile(X)._orders, self.ties, *self._question())
-        model = self._complete(*posed, self._start_budget(self._seed))
-        return getattr(model, self._learns).astype(np.int64)
-
-    def fit_transform(self, X: Any, y: Any = None, sample_weight: Any = None) -> Array:
-        """Fit, and transform the same input without solving it again."""
-        self.fit(X, y, sample_weight)
-        if self._takes_rows:
-            return self._differences(self._read_rows(X))
-        return getattr(self, f"{self._learns}_").astype(np.int64)
-
-    def get_feature_names_out(self, input_features: Any = None) -> Array:
-        """Return the attributes' names, as strings."""
-        check_is_fitted(self)
-        return label_array(map(str, self.attribute_names_))
+    def _missing_half(self, X: Any) -> tuple[Array, Sequence[Hashable]]:
+        problem, orders = pose(_as_profile(X)._orders, self.ties, *self._question())
+        model = self._complete(problem, orders, self._start_budget(self._seed))
+        labels = orders.voters if self._learns == "cares" else orders.alternatives
+        return getattr(model, self._learns), labels
 
 
 @pickled_as("BAMWithHas")
@@ -89,8 +58,6 @@ class BAMWithHas(_Completion):
     >>> model.attribute_names_.tolist(), model.cares_.astype(int).tolist()
     (['hot', 'sweet'], [[1, 0], [0, 1]])
     """
-
-    _learns = "cares"
 
     def __init__(
         self,
@@ -119,7 +86,11 @@ class BAMWithHas(_Completion):
         return None, read_known(self.has, "has"), None
 
     def _size_status(self) -> str:
-        return f"each voter's cares {'is' if self.optimal_ else 'may not be'} a smallest one"
+        return (
+            "no voter could do with fewer attributes"
+            if self.optimal_
+            else ("some voters might do with fewer attributes")
+        )
 
 
 @pickled_as("BAMWithCares")

@@ -8,22 +8,29 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
+from sklearn.base import TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted
 
 from bamlearn._core import params
 from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
+from bamlearn._core.labels import label_array
 from bamlearn._core.orders import Orders
 from bamlearn._core.solver_names import SOLVERS
 from bamlearn._core.stacks import Stacks
 from bamlearn._core.text import counted
 from bamlearn._core.weights import reported_bound
 from bamlearn._exact.dispatch import Problem, conflict_of, solve_exactly, solve_tolerantly
+from bamlearn._exact.named.search import NAMED
 from bamlearn._exact.outcome import Outcome
 from bamlearn._features.known import Known
+from bamlearn._read.row_columns import RowColumns
+from bamlearn._read.rows import Preferences
 from bamlearn._results.exact import net_wins
 from bamlearn._solve import pose
-from bamlearn.estimators._base import AttributeEstimator, Comparison, Rows, with_mean_row
+from bamlearn.estimators._base import AttributeEstimator, Comparison, with_mean_row
+from bamlearn.estimators._input import Rows, warn_of_unused
 from bamlearn.exceptions import (
     NoModelError,
     ViolationWarning,
@@ -33,6 +40,7 @@ from bamlearn.exceptions import (
     _UndecidedError,
 )
 from bamlearn.model import Model
+from bamlearn.profile import Profile
 
 _SHOWN_CONFLICT = 6
 _MINIMIZE = _Option("violations", "minimize")
@@ -62,6 +70,9 @@ def _no_model(problem: Problem, orders: Orders, outcome: Outcome, budget: Budget
     conflict = [Comparison(*row) for row in found._renamed(orders.voters, orders.alternatives).rows]
     if found.kind == "cycle":
         cause = "no model exists, as a voter's comparisons form a cycle"
+    elif found.method == NAMED:
+        size = "" if problem.k is None else f"of at most {counted(problem.k, 'attribute')} "
+        cause = f"no model {size}explains everything by the conditions tried"
     elif problem.k is None:
         cause = f"no model has the given {'has' if problem.cares is None else 'cares'}"
     else:
@@ -77,11 +88,30 @@ def _no_model(problem: Problem, orders: Orders, outcome: Outcome, budget: Budget
     return NoModelError(message, conflict, found.minimal)
 
 
-class ExactEstimator(AttributeEstimator):
+def require_model(problem: Problem, orders: Orders, outcome: Outcome, budget: Budget) -> None:
+    """Raise unless a search that allows no violation has found a model, or Ctrl-C has ended it."""
+    if outcome.status == "infeasible":
+        raise _no_model(problem, orders, outcome, budget)
+    if outcome.model is None and not budget.shared.interrupted:
+        raise _UndecidedError(
+            "the search ended before it found a model or proved that there is none; raise ",
+            *(_Parameter("time_limit"), " or ", _Parameter("max_iter"), ", or use ", _MINIMIZE),
+        )
+
+
+class ExactEstimator(TransformerMixin, AttributeEstimator):
     """Validate, call the dispatcher, attach labels and say what is not proven."""
 
     solver: str
     violations: str
+
+    #: The half of the model that `transform` gives for rankings.
+    _learns = "cares"
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = []
+        return tags
 
     def _model(self) -> Model:
         """Return the fitted model, without writing out a short one."""
@@ -108,25 +138,18 @@ class ExactEstimator(AttributeEstimator):
         """Return the given size, has and cares."""
         raise NotImplementedError
 
+    def _allows_violations(self) -> bool:
+        params.one_of("solver", self.solver, SOLVERS)
+        return params.one_of("violations", self.violations, ("minimize", "raise")) == "minimize"
+
     def _search(
         self, problem: Problem, orders: Orders, budget: Budget, start: Model | None = None
     ) -> Outcome:
         """Return an outcome with a model, unless Ctrl-C came first."""
-        params.one_of("solver", self.solver, SOLVERS)
-        if params.one_of("violations", self.violations, ("minimize", "raise")) == "minimize":
+        if self._allows_violations():
             return solve_tolerantly(problem, self.solver, budget, start)
         outcome = solve_exactly(problem, self.solver, budget)
-        if outcome.status == "infeasible":
-            raise _no_model(problem, orders, outcome, budget)
-        if outcome.model is None and not budget.shared.interrupted:
-            raise _UndecidedError(
-                "the search ended before it found a model or proved that there is none; raise ",
-                _Parameter("time_limit"),
-                " or ",
-                _Parameter("max_iter"),
-                ", or use ",
-                _MINIMIZE,
-            )
+        require_model(problem, orders, outcome, budget)
         asks_only_existence = problem.k is not None or problem.cares is not None
         return replace(outcome, status="optimal") if asks_only_existence else outcome
 
@@ -150,18 +173,27 @@ class ExactEstimator(AttributeEstimator):
         self.n_iter_, self.history_ = max(1, budget.shared.n_rounds), _closed_history(budget)
         self._net_wins = net_wins(orders)
 
+    def _learn(
+        self, given: Preferences, columns: RowColumns | None, budget: Budget, start: Model | None
+    ) -> bool:
+        """Search and set the fitted attributes. Return False if Ctrl-C came before any model."""
+        k, has, cares = self._question()
+        if columns is not None and columns.has_labels:
+            advice = "BooleanAttributeModel(paired=True) makes attributes of such features"
+            warn_of_unused(columns.names_of(), advice)
+        problem, orders = pose(given.orders, self.ties, k, has, cares)
+        outcome, known = self._search(problem, orders, budget, start), has or cares
+        if outcome.model is not None:
+            self._attach(orders, problem, outcome, known.names if known else None, budget)
+            self._items = None
+        return outcome.model is not None
+
     def _fit(self, X: Any, y: Any, sample_weight: Any, start: Model | None = None) -> Self:
         budget = self._start_budget()
-        k, has, cares = self._question()
-        given, self._items = self._read_preferences(X, y, sample_weight)[0], None
-        problem, orders = pose(given.orders, self.ties, k, has, cares)
+        given, columns = self._read_preferences(X, y, sample_weight)
         with budget.catching_ctrl_c():
-            outcome = self._search(problem, orders, budget, start)
-            if outcome.model is not None:
-                known = has or cares
-                names = known.names if known else None
-                self._attach(orders, problem, outcome, names, budget)
-                self._attach_form(X, y, len(orders.owner))
+            if self._learn(given, columns, budget, start):
+                self._attach_form(X, y)
         if self.violations_:
             message = (
                 f"the model leaves {counted(len(self.violations_), 'comparison')} unexplained, "
@@ -183,7 +215,8 @@ class ExactEstimator(AttributeEstimator):
         X : rankings or rows
             Without `y`: a list of lists, a 2-D array, a mapping from voter to ranking, or a
             `Profile`. With `y`: (voter, a, b) rows, as a list, array or data frame. Columns
-            with usual names are found by name, among any others.
+            with usual names are found by name, among any others. Paired columns, such as price_a
+            and price_b, describe the two sides; the voter, a and b are then optional.
         y : array-like, optional
             1 where a is preferred, and 0 or -1 where b is.
         sample_weight : array-like, optional
@@ -191,11 +224,8 @@ class ExactEstimator(AttributeEstimator):
         """
         return self._fit(X, y, sample_weight)
 
-    def _differences(self, rows: Rows) -> Array:
-        """Return ``cares[voter] * (has[a] - has[b])``, with means for unseen labels."""
-        return self._stack_differences(Stacks.plain(self.has_, self.cares_), rows)
-
     def _stack_differences(self, stacks: Stacks, rows: Rows) -> Array:
+        """Return ``cares[voter] * (has[a] - has[b])``, with means for unseen labels."""
         levels, usual = with_mean_row(stacks.levels), self.popularity_[stacks.starts]
         cares = np.where(rows.voter[:, None] < 0, usual, stacks.cares[rows.voter])
         return cares * (levels[rows.a] - levels[rows.b])
@@ -219,8 +249,8 @@ class ExactEstimator(AttributeEstimator):
         """Return a's score less b's for (voter, a, b) rows, plus a fraction under one half.
 
         The fraction comes from the population's mean scores and then from a fixed order, so
-        the result is never 0. An unseen voter stands for the population, and an unseen
-        alternative for an average one.
+        the result is 0 only for a pair of equals. An unseen voter stands for the population, and
+        an unseen alternative without features for an average one.
         """
         return self._decisions(self._read_rows(X))
 
@@ -237,28 +267,69 @@ class ExactEstimator(AttributeEstimator):
         Each gets a smallest set among those that violate the least weight. With `y`, the
         input is (voter, a, b) rows, and the voters come in sorted order.
         """
-        orders = self._over_fitted_alternatives(rankings, y)
+        return self._inferred(rankings, y)[0]
+
+    def _inferred(self, X: Any, y: Any = None) -> tuple[Array, Sequence[Hashable]]:
+        model, orders = self._with_orders(X, y)
         if not self.n_attributes_:
-            return np.zeros((len(orders.voters), 0), dtype=bool)
-        has = Known("has", orders.alternatives, tuple(self.attribute_names_), self.has_)
+            return np.zeros((len(orders.voters), 0), dtype=bool), orders.voters
+        has = Known("has", orders.alternatives, tuple(self.attribute_names_), model.has_)
         budget = self._start_budget(self._seed)
-        return self._complete(*pose(orders, self.ties, has=has), budget).cares
+        return self._complete(*pose(orders, self.ties, has=has), budget).cares, orders.voters
+
+    def _missing_half(self, X: Any) -> tuple[Array, Sequence[Hashable]]:
+        """Return the half of the model that new rankings need, and the labels of its rows."""
+        return self._inferred(X)
+
+    def transform(self, X: Any) -> Array:
+        """Turn input of the form that `fit` took into features.
+
+        Rankings give the missing half of the model for them, as 0 and 1: a row of cares a
+        voter or, where cares is given, a row of has an alternative. Rows that came with `y` each
+        give ``cares[voter] * (has[a] - has[b])``.
+        """
+        check_is_fitted(self)
+        if self._takes_rows and not isinstance(X, Profile):
+            rows = self._read_rows(X)
+            return self._stack_differences(Stacks.plain(rows.model.has_, self.cares_), rows)
+        half, labels = self._missing_half(X)
+        return self._as_output(half.astype(np.int64), labels)
+
+    def fit_transform(self, X: Any, y: Any = None, sample_weight: Any = None) -> Array:
+        """Fit, and transform the same input without solving it again."""
+        self.fit(X, y, sample_weight)
+        if self._takes_rows:
+            return self.transform(X)
+        labels = self.voters_ if self._learns == "cares" else self.alternatives_
+        return self._as_output(getattr(self, f"{self._learns}_").astype(np.int64), labels)
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """Return the attributes' names as strings, with a number after one that is repeated."""
+        check_is_fitted(self)
+        return label_array(map(str, self._column_names()))
 
     def _violation_status(self) -> str | None:
         if not self.violations_:
             return None
         if self.optimal_ or self.violation_bound_ == self.violation_weight_:
-            return "the violated weight is the least possible"
+            return f"no {self._rival()} leaves less unexplained"
+        unit = "comparisons" if self.violation_weight_ == len(self.violations_) else "in weight"
         return (
-            f"the least violated weight is between {self.violation_bound_:,.10g} "
-            f"and {self.violation_weight_:,.10g}"
+            f"the best {self._rival()} leaves between {self.violation_bound_:,.10g} and "
+            f"{self.violation_weight_:,.10g} {unit} unexplained"
         )
+
+    def _rival(self) -> str:
+        """Name the kind of model that a proof is about."""
+        return f"model with the given {'has' if self._learns == 'cares' else 'cares'}"
 
     def _size_status(self) -> str | None:
         """Say what is proven of the number of attributes, or of the size of the cares."""
         raise NotImplementedError
 
+    def _verdict(self) -> str:
+        return "Proven optimal" if self.optimal_ else "Not proven optimal"
+
     def _status(self) -> str:
-        facts = [fact for fact in (self._size_status(), self._violation_status()) if fact]
-        verdict = "Proven optimal" if self.optimal_ else "Not proven optimal"
-        return f"{verdict}: {', and '.join(facts) or 'nothing is violated'}."
+        facts = [fact for fact in (self._violation_status(), self._size_status()) if fact]
+        return f"{self._verdict()}: {', and '.join(facts) or 'every comparison is explained'}."

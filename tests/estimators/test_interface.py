@@ -38,7 +38,7 @@ ESTIMATORS = [
 
 
 @pytest.fixture(params=ESTIMATORS, ids=lambda e: type(e).__name__)
-def estimator(request, no_refits):
+def estimator(request):
     return clone(request.param)
 
 

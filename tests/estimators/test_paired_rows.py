@@ -36,7 +36,7 @@ CONSENSUS = ConsensusAttributeModel(0, random_state=0)
 BAYESIAN = BayesianAttributeModel(8, n_chains=1, max_iter=60, random_state=0)
 EXACT = BooleanAttributeModel(4, max_iter=1, random_state=0)
 every_model = pytest.mark.parametrize(
-    "model", [CONSENSUS, BAYESIAN], ids=lambda m: type(m).__name__
+    "model", [CONSENSUS, BAYESIAN, EXACT], ids=lambda m: type(m).__name__
 )
 probabilistic = pytest.mark.parametrize("model", [CONSENSUS, BAYESIAN], ids=["consensus", "bayes"])
 

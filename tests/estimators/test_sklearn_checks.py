@@ -28,7 +28,6 @@ def is_refusal(error):
     return error is not None and (isinstance(error, InputError) or is_refusal(error.__context__))
 
 
-@pytest.mark.usefixtures("no_refits")
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
     ("estimator", "excused"),

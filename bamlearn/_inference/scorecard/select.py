@@ -28,6 +28,8 @@ _SEARCH_PAIRS = 45_000
 _PAIRS_AN_ITEM, _LEAST_PAIRS = 20, 15_000
 #: Thresholds and points are then settled on more pairs, of all items; and fidelity is measured.
 _POLISH_PAIRS_AN_ITEM, MOST_PAIRS = 100, 200_000
+#: No further fold is held out once so many items have been.
+_ENOUGH_HELD_OUT = 1_000
 #: On average a term must raise held-out fidelity by this much.
 _LEAST_RISE = 0.0004
 #: A card that explains every comparison is taken whole, if held-out fidelity reaches this and it
@@ -59,7 +61,9 @@ class Training:
     ) -> "Training":
         """Deal real items into folds of that share."""
         units = units_of(features, evidence)
-        return cls(features, evidence, assign_folds(units, share, rng), len(features), units)
+        folds = assign_folds(units.codes, share, rng, least=2 if units.noun == "items" else 1)
+        folds[folds * share * len(folds) / units.copies >= _ENOUGH_HELD_OUT] = -1
+        return cls(features, evidence, folds, len(features), units)
 
     def take(self, rows: Array) -> "Training":
         """Keep those rows, which are in rising order."""

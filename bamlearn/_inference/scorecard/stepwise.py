@@ -212,9 +212,8 @@ def _cross_validate(
     pool: CriterionPool, verdicts: Verdicts, settings: CardSettings, share: float, budget: Budget
 ) -> tuple[Array, Array]:
     """Return the held-out verdicts, and their credit from cards of 0, 1, ... terms (the rows)."""
-    # The verdicts are few enough for every fold to be held out in turn.
-    units = HeldOutUnits(verdicts.units.ravel(), verdicts.noun, copies=len(verdicts))
-    folds = assign_folds(units, share, budget.rng(2)).reshape(2, -1)
+    least = 2 if verdicts.noun == "texts" else 1
+    folds = assign_folds(verdicts.units.ravel(), share, budget.rng(2), least).reshape(2, -1)
     margins, longest = np.full((settings.max_terms + 1, len(verdicts)), np.nan), 0
     for fold in range(folds.max() + 1):
         test = np.flatnonzero((folds == fold).all(axis=0))

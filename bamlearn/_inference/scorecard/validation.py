@@ -24,8 +24,6 @@ GROUPS_TO_HOLD_OUT = 8
 #: With fewer items than this, folds are too small to say how many terms hold up.
 ITEMS_TO_VALIDATE = 12
 _MAX_FOLDS = 5
-#: No further fold is held out once so many items have been.
-_ENOUGH_HELD_OUT = 1_000
 
 
 @pickled_as("HeldOutUnits")
@@ -65,16 +63,16 @@ def units_of(features: Features, known: KnownOrder) -> HeldOutUnits:
     return HeldOutUnits(row if len(firsts) < len(row) else np.arange(len(row)), "items", copies)
 
 
-def assign_folds(units: HeldOutUnits, share: float, rng: np.random.Generator) -> Array:
-    """Deal the units into folds of about that share. Those of fold -1 are never held out."""
+def assign_folds(units: Array, share: float, rng: np.random.Generator, least: int) -> Array:
+    """Deal the units into folds of about that share, and of `least` units so as to have a pair.
+
+    Units of fold -1 are never held out.
+    """
     if not share:
-        return np.full(len(units.codes), -1)
-    n_units = len(np.unique(units.codes))
-    # A fold needs one group, or two items, to have a pair.
-    size = max(2 if units.noun == "items" else 1, share * n_units)
-    folds = (deal(units.codes, n_units, rng) / size).astype(np.int64)
-    enough = math.ceil(_ENOUGH_HELD_OUT * units.copies / (share * len(folds)))
-    return np.where(folds < min(_MAX_FOLDS, int(1 / share), enough), folds, -1)
+        return np.full(len(units), -1)
+    n_units = len(np.unique(units))
+    folds = (deal(units, n_units, rng) / max(least, share * n_units)).astype(np.int64)
+    return np.where(folds < min(_MAX_FOLDS, int(1 / share)), folds, -1)
 
 
 def membership(ends: Array) -> sparse.csr_array:

@@ -116,6 +116,20 @@ class Criterion:
         """What it reads, as `Condition.features` has it."""
         return (f'"{self.feature}"' if self.kind == "phrase" else self.feature,)
 
+    @property
+    def direction(self) -> str:
+        """Which values of its feature meet it: "higher", "lower" or "mixed"."""
+        if self.clause is None:
+            return "mixed" if self.kind == "side" else "lower" if self.is_turned else "higher"
+        ways = {">": "higher", "true": "higher", "<=": "lower", "false": "lower"}
+        return ways.get(self.clause.operator, "mixed")
+
+    def applies_to(self, rivals: Rivals) -> bool:
+        """Tell whether the answers have what it reads. Where sides are unknown, none is first."""
+        if self.kind == "phrase":
+            return rivals.texts is not None
+        return self.kind == "side" or self.feature in rivals.features.columns
+
     def holds(self, rivals: Rivals) -> Array:
         """Mark the answers that meet it."""
         if self.kind == "side":
@@ -139,6 +153,14 @@ class Criterion:
         column = rivals.features.columns.get(self.feature)
         clause = self.clause.opposite(column) if self.clause and column else None
         return replace(self, clause=clause, is_turned=not self.is_turned)
+
+    def measurement(self, rivals: Rivals, row: int) -> str:
+        """Write what was measured of one answer, as "words: 212", unless it is a yes or a no."""
+        measure = MEASURES[self.feature] if self.is_measured else None
+        if measure is None or measure.kind == "flag":
+            return ""
+        value = rivals.features.columns[self.feature].values[row]
+        return f"{value:.0%}" if measure.kind == "share" else f"{measure.noun}: {round(value, 1):g}"
 
     def __str__(self) -> str:
         measure = MEASURES[self.feature] if self.is_measured else None

@@ -166,6 +166,9 @@ def _flag(take: Callable[[_ParsedText], float], does: str, does_not: str) -> Mea
 MEASURES: dict[str, Measure] = {
     "words": _count(lambda t: len(t.words), "words"),
     "characters": _count(lambda t: len(t.text), "characters"),
+    "vocabulary": _count(lambda t: len(t.vocabulary), "different words")._replace(
+        compared=("has a larger vocabulary", "has a smaller vocabulary")
+    ),
     "sentences": _count(lambda t: t.n_sentences, "sentences"),
     "paragraphs": _count(lambda t: len(_BLANK_LINE.findall(t.text)) + bool(t.text), "paragraphs"),
     "list_items": _count(lambda t: t.count(_LIST_ITEM), "list items"),

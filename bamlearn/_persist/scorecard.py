@@ -8,11 +8,23 @@ import numpy as np
 
 from bamlearn._features import Condition
 from bamlearn._features.columns import KINDS
+from bamlearn._features.criteria import Criterion
 from bamlearn._inference.scorecard.card import Card
 from bamlearn._inference.scorecard.facts import FeatureEffect, FeatureStep, StandIn
-from bamlearn._persist.fields import Fields, read_rows, write_labels, write_rows
-from bamlearn._persist.parameters import Codec
-from bamlearn._persist.values import of_type, read_label, write_label
+from bamlearn._persist.attributes import _read_records, _records
+from bamlearn._persist.values import (
+    Codec,
+    Fields,
+    of_type,
+    read_label,
+    read_record,
+    read_rows,
+    write_label,
+    write_labels,
+    write_record,
+    write_rows,
+)
+from bamlearn.estimators._judge import JudgeScorecard
 
 PARAMETERS: dict[str, Codec] = {}
 #: The fitted attributes that are one value each, without their last underscore.
@@ -26,17 +38,25 @@ _SCALARS = {
 }
 
 
+def _write_test(test: Condition | Criterion) -> Any:
+    return test.to_json() if isinstance(test, Condition) else write_record(test)
+
+
+def _read_test(saved: Any, kinds: dict[str, str], is_judge: bool) -> Any:
+    return read_record(saved, Criterion) if is_judge else Condition.from_json(saved, kinds)
+
+
 def write_fitted(card: Any) -> dict[str, Any]:
     """Return the fitted state as JSON values."""
     terms = [
-        {"text": t.condition, "points": t.points, "share": t.share, "condition": rule.to_json()}
+        {"text": t.condition, "points": t.points, "share": t.share, "condition": _write_test(rule)}
         for t, rule in zip(card.terms_, card._card.conditions)
     ]
     effects = [vars(e) | {"steps": write_rows(map(astuple, e.steps))} for e in card.effects_]
     return {
         "features": write_rows(card._kinds.items()),
         "named": hasattr(card, "feature_names_in_"),
-        "held_out": card._held_out,
+        "records": {name: write_record(getattr(card, name)) for name in _records(card)},
         "terms": terms,
         "effects": effects,
         "stand_ins": write_rows(map(astuple, card.stand_ins_)),
@@ -65,10 +85,10 @@ def _kinds(rows: Any) -> dict[str, str]:
     return kinds
 
 
-def _terms(values: Any, kinds: dict[str, str]) -> tuple[Card, list[float]]:
+def _terms(values: Any, kinds: dict[str, str], is_judge: bool) -> tuple[Card, list[float]]:
     """Read the card and the share of the items that meet each term. The text is for people."""
     terms = [Fields(term) for term in of_type(values, list)]
-    conditions = tuple(term.read("condition", Condition.from_json, kinds) for term in terms)
+    conditions = tuple(term.read("condition", _read_test, kinds, is_judge) for term in terms)
     points = np.array([term.read("points", of_type, int) for term in terms], dtype=np.int64)
     shares = [term.read("share", of_type, float) for term in terms]
     if (points < 1).any() or not all(map(math.isfinite, shares)):
@@ -92,10 +112,11 @@ def read_fitted(fields: Fields, card: Any) -> None:
     """Undo `write_fitted`."""
     for name, kind in _SCALARS.items():
         setattr(card, f"{name}_", fields.read(name, _scalar, kind))
-    card._held_out = fields.optional("held_out", of_type, str)
+    fields.optional("records", _read_records, card)
     card.effects_ = fields.read("effects", _effects)
     card.stand_ins_ = [StandIn(*row) for row in fields.read("stand_ins", read_rows, 3)]
     card.fidelity_interval_ = fields.read("fidelity_interval", _interval)
     card.fidelity_curve_ = np.array(fields.read("fidelity_curve", _floats))
     kinds = fields.read("features", _kinds)
-    card._hold(*fields.read("terms", _terms, kinds), kinds, fields.read("named", of_type, bool))
+    terms = fields.read("terms", _terms, kinds, isinstance(card, JudgeScorecard))
+    card._hold(*terms, kinds, fields.read("named", of_type, bool))

@@ -5,7 +5,7 @@ The printout, the notebook's HTML, the page and ``--json`` all render a `RankerF
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 from bamlearn._core.pickling import pickled_as
 from bamlearn._core.text import Sentence, aligned, counted, joined, named, percent, short
@@ -149,6 +149,8 @@ class RankerFindings:
     n_rankers: int = 1
     own: dict[Hashable, CardFindings] = field(default_factory=dict)
     left_out: dict[str, str] = field(default_factory=dict)
+
+    template: ClassVar[str] = "ranker.html"
 
     @property
     def compared(self) -> dict[Hashable, CardFindings]:

@@ -227,8 +227,3 @@ class PairExplanation(Shown):
                 parts = [f"{term.condition} (+{term.points})" for term in own]
                 lines += listed(f"Only the {name} meets:", parts)
         return "\n".join(lines)
-
-
-# The former names, until the page no longer imports them.
-LOW_CARD_FIDELITY = _LOW_FIDELITY
-fidelity_lines, term_lines = CardFindings.fidelity_lines, CardFindings.term_lines

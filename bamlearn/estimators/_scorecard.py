@@ -43,6 +43,11 @@ class _CutShort(_Message, ConvergenceWarning):
     """The time limit ended the search for a card."""
 
 
+def cut_short() -> Warning:
+    """Return the warning that the time limit ended a search."""
+    return _CutShort("the search for a scorecard was cut short; raise ", _Parameter("time_limit"))
+
+
 def _split(items: Any, scores: Any, groups: Any) -> tuple[Any, Scores]:
     """Read the scores and the groups. Those that are columns are taken out of the table."""
     if scores is None:
@@ -125,8 +130,9 @@ class Scorecard(ShownEstimator, TransformerMixin, BaseEstimator):
     """
 
     _view = "scorecard.html:estimator"
-    #: What the folds held out. A card from before this was kept has None.
-    _held_out: str | None = None
+    #: What the folds held out. A card of an earlier release does not say.
+    _held_out = ""
+    _saved: ClassVar[dict[str, type]] = {"_held_out": str}
 
     # These are scikit-learn's X and y under other names, not metadata to route.
     __metadata_request__fit: ClassVar = {"items": UNUSED, "scores": UNUSED}
@@ -208,17 +214,13 @@ class Scorecard(ShownEstimator, TransformerMixin, BaseEstimator):
         self.n_items_, self.n_groups_ = len(table), len(np.unique(evidence.groups))
         self._hold(card, card.met(table).mean(axis=1).tolist(), table.kinds, table.named)
         if fitted.timed_out:
-            advice = "the search for a scorecard was cut short; raise ", _Parameter("time_limit")
-            warnings.warn(_CutShort(*advice), stacklevel=4)
+            warnings.warn(cut_short(), stacklevel=4)
         return self
 
     def _hold(self, card: Card, shares: list[float], kinds: dict[str, str], named: bool) -> None:
         """Keep a card, and set the attributes that follow from it and from `effects_`."""
         self._card, self._kinds = card, kinds
-        self.terms_ = [
-            Term(str(condition), points, condition.features, share)
-            for condition, points, share in zip(card.conditions, card.points.tolist(), shares)
-        ]
+        self.terms_ = facts.terms_of(card, shares)
         importance = {effect.feature: effect.importance for effect in self.effects_}
         self.feature_importances_ = np.array([importance.get(name, 0.0) for name in kinds])
         self.n_features_in_ = len(kinds)
@@ -274,8 +276,9 @@ class Scorecard(ShownEstimator, TransformerMixin, BaseEstimator):
             raise InputError(
                 f"explain takes two single rows, not {len(rows[0])} and {len(rows[1])}"
             )
-        (a,), (b,) = rows
+        return self._separating(rows[0][0], rows[1][0])
 
+    def _separating(self, a: Array, b: Array) -> PairExplanation:
         def terms(marked: Array) -> tuple[Term, ...]:
             return tuple(self.terms_[j] for j in np.flatnonzero(marked))
 

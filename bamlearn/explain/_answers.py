@@ -137,6 +137,6 @@ def mistakes(
     found: dict[tuple[str, ...], WrongPair] = {}
     rows = codes_of([item for pair in pairs for item in (pair.preferred, pair.other)], labels)
     for pair, (preferred, other) in zip(pairs, rows.reshape(-1, 2)):
-        only_other = np.flatnonzero(met[other] & ~met[preferred])
+        only_other = np.flatnonzero(met[other] & ~met[preferred]).tolist()
         found.setdefault(tuple(terms[j].condition for j in only_other), pair)
     return found

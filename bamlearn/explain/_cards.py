@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
 from functools import cached_property
 from itertools import compress
+from typing import TypeVar
 
 import numpy as np
 from sklearn.base import clone
@@ -29,15 +30,17 @@ MOST_COMPARED = 6
 #: Among more, one with fewer pairs than ten ranked items give has too unsure a card to be shown.
 _PAIRS_TO_COMPARE = 45
 
+AnyCard = TypeVar("AnyCard", bound=Scorecard)
+
 
 def fit_in_time(
-    fit: Callable[[Hashable], Scorecard | None],
+    fit: Callable[[Hashable], AnyCard | None],
     voters: Iterable[Hashable],
     budget: Budget,
     most: int = MOST_COMPARED,
-) -> tuple[dict[Hashable, Scorecard], dict[str, str]]:
+) -> tuple[dict[Hashable, AnyCard], dict[str, str]]:
     """Return the first few voters' own cards, and what was left out if time ran short."""
-    own: dict[Hashable, Scorecard] = {}
+    own: dict[Hashable, AnyCard] = {}
     longest = 0.0
     for voter in voters:
         if len(own) == most:
@@ -65,6 +68,11 @@ class Cards:
         self.are_several = len(answers.orders.voters) > 1 and not answers.are_groups
         self._probed: dict[int, Training] = {}
         self._own: dict[int, Scorecard | None] = {}
+
+    @property
+    def voters(self) -> tuple[Hashable, ...]:
+        """The rankers, or the groups of one."""
+        return self.answers.orders.voters
 
     def _rng(self) -> np.random.Generator:
         return np.random.default_rng(self.seed)

@@ -6,20 +6,31 @@ import numpy as np
 from sklearn.base import clone
 
 from bamlearn._core import params
+from bamlearn._core.table import is_frame
 from bamlearn.estimators._completion import BAMWithHas
+from bamlearn.estimators._judge import JudgeScorecard
 from bamlearn.estimators._scorecard import Scorecard
 from bamlearn.exceptions import InputError
 from bamlearn.explain._cards import Cards
 from bamlearn.explain._encoder import AttributeEncoder
-from bamlearn.explain._items import read_items, read_table_features
+from bamlearn.explain._items import cells_of_features, read_items, read_table_features
+from bamlearn.explain._judge import JudgeCards, is_judged, texts_to_score, verdicts_on_texts
+from bamlearn.explain._models import unpaired
 from bamlearn.explain._rankers import Questions, black_boxes, ranked, score_columns
 from bamlearn.explain._report import RankerExplanation
 from bamlearn.explain._unit_weights import UnitWeights
+from bamlearn.profile import Profile, _as_profile
+
+
+def _profile_of(ranker: Any) -> Profile:
+    if not (isinstance(ranker, Profile) or is_frame(ranker)):
+        raise InputError("give the items: only a Profile with texts or features brings its own")
+    return _as_profile(ranker)
 
 
 def explain_ranker(
     ranker: Any,
-    items: Any,
+    items: Any = None,
     *,
     queries: Any = None,
     groups: Any = None,
@@ -42,7 +53,8 @@ def explain_ranker(
     """Explain a black box by a `Scorecard`: a few conditions, each worth some points.
 
     The card is fitted on all the items. Its fidelity comes from cards that were fitted without
-    the items, or the groups, that they are tested on.
+    the items, the groups or the prompts that they are tested on. The card of a judge of texts is
+    in plain words, and may also compare an answer with the other one, or reward a side.
 
     Parameters
     ----------
@@ -51,13 +63,17 @@ def explain_ranker(
         score or a tuple as a sort key does; the name of a column of scores; or a score for each
         item. Higher is better. Or a comparator of two rows, which is asked both ways and returns
         more (or True) where the first is preferred. Or a list or mapping of those, one a voter.
-        Or rankings of the labels, best first.
-    items : data frame, matrix, rows, or mapping from label to a mapping of features
+        Or a classifier of pairs, fitted on paired columns such as price_a and price_b. Or rankings
+        of the labels, best first, or a `Profile`.
+    items : data frame, matrix, rows, mapping from label to a mapping of features, or texts
+        Texts are a list, or those of a `Profile`. A profile as `ranker` needs no items if it
+        carries texts or features.
     queries : iterable or mapping from voter to query, optional
         Each is a voter, and is passed to the function as its first argument.
     groups : column name or sequence, optional
         The query of each item, where each query has items of its own. One card is fitted over
-        all groups, comparing within each. The groups of a single ranker are the voters.
+        all groups, comparing within each. The groups of a single ranker are the voters. For texts,
+        these are the prompts.
     labels : column name or sequence, optional
         By default the index, a first column of distinct strings, or else the row numbers.
     feature_names : sequence of str, optional
@@ -73,7 +89,7 @@ def explain_ranker(
         The share of the items or groups to hold out at a time. 0 measures no fidelity.
     max_pairs : int, default=20000
         The most pairs to ask a comparator about, and to fit `cares` on, for one voter; past that
-        they are sampled.
+        they are sampled. A judge's card is fitted on this many verdicts at most.
     ties, n_jobs
         For `cares`, as in `BooleanAttributeModel`.
     time_limit : float or None, default=30.0
@@ -110,6 +126,26 @@ def explain_ranker(
     card._settings()  # Refuse bad parameters before a slow ranker is asked.
     cares = BAMWithHas(None, ties=ties, n_jobs=params.workers(n_jobs), **shared)
     encoder = AttributeEncoder() if encoder is None else clone(encoder)
+    questions, rng = (
+        Questions(kind, vectorized, max_pairs),
+        np.random.default_rng(card.random_state),
+    )
+
+    if texts := texts_to_score(items, labels, groups):
+        boxes = black_boxes(ranker, texts[0], queries, kind)
+        answers = questions.ask(boxes, texts[0], rng)[0] if boxes else ranked(ranker, texts[0])
+        ranker, items = verdicts_on_texts(answers, *texts), None
+    if items is None:
+        ranker = _profile_of(ranker)
+        described = getattr(ranker, "item_features", None)
+        if described is None or is_judged(ranker._orders):
+            judged = JudgeCards(JudgeScorecard(**card.get_params()), ranker, share, max_pairs)
+            cells, answers = judged.as_items()
+            unit_weights = UnitWeights(cells, None, encoder, answers, cares, share, max_pairs)
+            return RankerExplanation._of(judged, unit_weights)
+        labels, items = described.labels, cells_of_features(described.table)
+    elif labels is None and groups is None and kind != "score":
+        items = unpaired(ranker, items)
 
     table = read_items(items, labels, groups)
     boxes = black_boxes(ranker, table, queries, kind)
@@ -118,11 +154,6 @@ def explain_ranker(
     features = read_table_features(cells, getattr(encoder, "categorical", None), feature_names)
     if not any(column.varies for column in features.columns.values()):
         raise InputError("the items do not differ in any feature, so there is no attribute")
-
-    questions, rng = (
-        Questions(kind, vectorized, max_pairs),
-        np.random.default_rng(card.random_state),
-    )
     answers, scored = questions.ask(boxes, table, rng) if boxes else (ranked(ranker, table), {})
     if not answers.entries.n_pairs:
         raise InputError("the ranker prefers no item to another, so there is nothing to explain")

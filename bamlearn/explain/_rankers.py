@@ -19,7 +19,7 @@ from bamlearn._inference.scorecard.input import column_named, one_each, read_sco
 from bamlearn.exceptions import InputError
 from bamlearn.explain._answers import Answers, pairs_of_each_voter
 from bamlearn.explain._items import Items
-from bamlearn.explain._models import columns_of, is_model, model_scores
+from bamlearn.explain._models import PairClassifier, columns_of, is_model, model_scores
 from bamlearn.profile import _as_profile
 
 
@@ -232,7 +232,10 @@ def _orders_of_comparator(
     """Ask both ways about `most` pairs of each group. Each order is owned by its group."""
 
     def ask(a: Array, b: Array) -> Array:
-        answers = [comparator(items.rows[i], items.rows[j]) for i, j in zip(a.tolist(), b.tolist())]
+        if isinstance(comparator, PairClassifier):
+            answers: Any = comparator(a, b)
+        else:
+            answers = [comparator(items.rows[i], items.rows[j]) for i, j in zip(a, b)]
         return as_numbers(answers, len(a), lambda i: listing(items.labels[x[i]] for x in (a, b)))
 
     _, a, b, _ = pairs_of_each_voter(_orders_of_scores(np.zeros(len(items)), items), most, rng)
@@ -274,8 +277,9 @@ class Questions:
         most = self.max_pairs if are_groups else max(1, self.max_pairs // (items.group.max() + 1))
         parts, scored = [], {}
         for voter, box in enumerate(boxes.values()):
-            if self._compares(box):
-                parts.append(_orders_of_comparator(box, items, most, rng))
+            of_pairs = PairClassifier.of(box, items) if is_model(box) else None
+            if of_pairs or self._compares(box):
+                parts.append(_orders_of_comparator(of_pairs or box, items, most, rng))
             else:
                 scored[voter] = scores_of(box, items, self.vectorized)
                 parts.append(_orders_of_scores(scored[voter].scores, items))

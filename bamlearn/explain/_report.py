@@ -10,6 +10,7 @@ from bamlearn._core.budget import Budget
 from bamlearn._core.notebook import Shown
 from bamlearn._core.pickling import pickled_as
 from bamlearn._core.text import counted, wrapped
+from bamlearn._results.judge import JudgeFindings
 from bamlearn._results.ranker import (
     GroupFit,
     RankerFindings,
@@ -22,6 +23,7 @@ from bamlearn.estimators._completion import BAMWithHas
 from bamlearn.estimators._scorecard import Scorecard
 from bamlearn.explain._cards import Cards
 from bamlearn.explain._encoder import AttributeEncoder
+from bamlearn.explain._judge import JudgeCards
 from bamlearn.explain._unit_weights import UnitWeights
 
 #: Below this, nothing is said of what every best explanation with unit weights holds.
@@ -35,7 +37,7 @@ class _Lazy:
     """A dataclass whose fields, unless it was constructed with them, are worked out when read."""
 
     # One that was constructed by hand, or pickled before there were scorecards, has neither.
-    _cards: Cards | None = None
+    _cards: Cards | JudgeCards | None = None
     _unit_weights: UnitWeights | None = None
 
     @classmethod
@@ -112,6 +114,8 @@ class VoterExplanation(_Lazy):
 
     def __str__(self) -> str:
         card = self._cards.lines_of(self.voter) if self._cards else []
+        if isinstance(self._cards, JudgeCards):
+            return "\n".join(card or [f"Judge {self.voter} prefers no answer to another."])
         return "\n".join([*card, *_unit_weight_lines(self)])
 
 
@@ -138,19 +142,22 @@ class RankerExplanation(_Lazy, Shown, Mapping[Hashable, VoterExplanation]):
     model: BAMWithHas
     encoder: AttributeEncoder
 
-    _view = "scorecard.html:explanation"
+    @property
+    def _view(self) -> str:  # type: ignore[override]
+        is_judge = isinstance(self._cards, JudgeCards)
+        return "judge.html:explanation" if is_judge else "scorecard.html:explanation"
 
     @classmethod
-    def _of(cls, cards: Cards, unit_weights: UnitWeights) -> Self:
+    def _of(cls, cards: Cards | JudgeCards, unit_weights: UnitWeights) -> Self:
         sources = {"_cards": cards, "_unit_weights": unit_weights}
-        labels = cards.answers.orders.voters
+        labels = cards.voters
         voters = {voter: VoterExplanation._holding(voter=voter, **sources) for voter in labels}
         return cls._holding(_voters=voters, **sources)
 
     def _work_out(self, name: str, unit_weights: UnitWeights) -> Any:
         return unit_weights.encoder if name == "encoder" else getattr(unit_weights.solved, name)
 
-    def _findings(self, seconds: float | None = _SECONDS_TO_SHOW) -> RankerFindings:
+    def _findings(self, seconds: float | None = _SECONDS_TO_SHOW) -> RankerFindings | JudgeFindings:
         assert self._cards is not None
         return self._cards.findings(Budget.start(seconds))
 
@@ -163,6 +170,19 @@ class RankerExplanation(_Lazy, Shown, Mapping[Hashable, VoterExplanation]):
     def scorecard_fidelity(self) -> float:
         """The share of held-out pairs that the card orders rightly, a tie counting half."""
         return self._cards.overall.fidelity_ if self._cards else math.nan
+
+    @property
+    def baselines(self) -> dict[str, float]:
+        """For a judge, the fidelity of "length alone" and of "the side alone", where they apply."""
+        if not isinstance(self._cards, JudgeCards):
+            return {}
+        return {rule.name: rule.fidelity for rule in self._cards.overall.baselines_}
+
+    @property
+    def examples(self) -> dict[str, tuple[str, ...]]:
+        """For a judge of texts: by condition, excerpts of a preferred answer and of the other."""
+        seen = self._cards.overall_findings.evidence if isinstance(self._cards, JudgeCards) else ()
+        return {each.condition: each.example.texts for each in seen if each.example}
 
     @property
     def worst_groups(self) -> list[GroupFit]:

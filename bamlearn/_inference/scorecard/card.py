@@ -1,17 +1,21 @@
 """A card, its limits, and the rounding of real weights to its points."""
 
 from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from bamlearn._core.arrays import Array
 from bamlearn._core.pickling import pickled_as
-from bamlearn._features import Condition, Features
+from bamlearn._features import Condition
+from bamlearn._features.criteria import Criterion
 from bamlearn._inference.scorecard.loss import Contrasts
 
 #: When weights are rounded, the largest is tried at every quarter point up to this many points,
 #: and then at a few scales more.
 _FINE_POINTS, _N_COARSE_SCALES = 12, 16
+
+Test = TypeVar("Test", Condition, Criterion)
 
 
 @dataclass(frozen=True)
@@ -25,21 +29,24 @@ class CardSettings:
 
 @pickled_as("Card")
 @dataclass(frozen=True, eq=False)
-class Card:
-    """Conditions and their points, which may be negative until the card is finished."""
+class Card(Generic[Test]):
+    """Conditions and their points, which may be negative until the card is finished.
 
-    conditions: tuple[Condition, ...]
+    A `Condition` is met by rows of `Features`, and a judge's `Criterion` by `Rivals`.
+    """
+
+    conditions: tuple[Test, ...]
     points: Array
 
     def __len__(self) -> int:
         return len(self.conditions)
 
-    def met(self, features: Features) -> Array:
+    def met(self, features: Any) -> Array:
         """Return a row for each condition, marking the items that meet it."""
         rows = [condition.holds(features) for condition in self.conditions]
         return np.array(rows, dtype=bool).reshape(len(self), len(features))
 
-    def scores(self, features: Features) -> Array:
+    def scores(self, features: Any) -> Array:
         """Add up each item's points."""
         return self.points @ self.met(features)
 

@@ -108,6 +108,12 @@ class StandIn:
     agreement: float
 
 
+def terms_of(card: Card, shares: list[float]) -> list[Term]:
+    """Return a card's lines, given the share of the items that meet each."""
+    lines = zip(card.conditions, card.points.tolist(), shares)
+    return [Term(str(test), points, test.features, share) for test, points, share in lines]
+
+
 def _clauses_on(card: Card, feature: str) -> list[Clause]:
     clauses = (clause for condition in card.conditions for clause in condition.clauses)
     return [clause for clause in dict.fromkeys(clauses) if clause.feature == feature]

@@ -22,7 +22,6 @@ from bamlearn._inference.scorecard.card import CardSettings, rounded
 from bamlearn._inference.scorecard.evidence import credit
 from bamlearn._inference.scorecard.loss import DOUBT, RIDGE, Contrasts
 from bamlearn._inference.scorecard.validation import (
-    HeldOutUnits,
     assign_folds,
     fidelity_interval,
     membership,
@@ -35,11 +34,15 @@ _ALPHA = {"side": 0.015, "feature": 0.08, "phrase": 0.001}
 #: A further step on a feature that is on the card, in the same direction, needs only this z.
 _Z_OF_A_STEP = 2.3
 #: The prior standard deviation of a weight, in log-odds, where the prompts disagree.
-_PRIOR_SD = 0.25
+_PRIOR_SD = 0.3
+#: Many measures go with length. One is named in place of the words only if it fits so much better.
+_EDGE_OF_WORDS = 1.05
 #: So many phrases are tried: the commonest of a sample of the texts, if they occur in a few.
 _N_PHRASES, _TEXTS_FOR_PHRASES, _LEAST_TEXTS = 3_000, 2_000, 10
 #: So many of them, the best by a quick test, get the full test at each step.
 _N_SCREENED = 10
+#: A criterion with less than this share of its variance outside the terms only repeats them.
+_LEAST_NEW = 0.1
 _TINY = 1e-3
 
 
@@ -86,12 +89,16 @@ class CriterionPool:
 
 
 class _ScoreTests(NamedTuple):
-    """For each criterion tried: the score, its variance under independence, and as clustered."""
+    """For each criterion tried: the score, its variance under independence, and as clustered.
+
+    One that `is_new` says something that the terms do not.
+    """
 
     numbers: Array
     score: Array
     information: Array
     variance: Array
+    is_new: Array
 
 
 class _ForwardSelection:
@@ -121,10 +128,12 @@ class _ForwardSelection:
         screened = n_dense + np.sort(np.argsort(-quick, kind="stable")[:_N_SCREENED])
         tried = np.hstack([pool.contrasts, pool.columns(screened.tolist())], dtype=np.float32)
         curved = chosen.T * curvature
-        shared, penalty = curved @ tried, (self.ridge + _TINY) * np.eye(len(self.terms))
-        slopes = np.linalg.solve(curved @ chosen + penalty, shared)
+        gram, shared, eye = curved @ chosen, curved @ tried, np.eye(len(self.terms))
+        slopes = np.linalg.solve(gram + (self.ridge + _TINY) * eye, shared)
+        alone = curvature @ np.abs(tried)
+        repeated = (shared * np.linalg.solve(gram + _TINY * eye, shared)).sum(axis=0)
         score = residual @ tried - (residual @ chosen - self.ridge * self.weights) @ slopes
-        information = np.maximum(curvature @ np.abs(tried) - (shared * slopes).sum(axis=0), _TINY)
+        information = np.maximum(alone - (shared * slopes).sum(axis=0), _TINY)
         variance = information
         each = residual[:, None] * (tried - chosen @ slopes.astype(np.float32))
         for cluster in self.clusters:
@@ -132,7 +141,11 @@ class _ForwardSelection:
             variance = np.maximum(
                 variance, sums.var(axis=0) * len(sums) ** 2 / max(1, len(sums) - 1)
             )
-        return _ScoreTests(np.append(np.arange(n_dense), screened), score, information, variance)
+        numbers, is_new = (
+            np.append(np.arange(n_dense), screened),
+            repeated < (1 - _LEAST_NEW) * alone,
+        )
+        return _ScoreTests(numbers, score, information, variance, is_new)
 
     def _alpha(self, criterion: Criterion) -> float:
         if criterion.kind == "side":
@@ -151,7 +164,7 @@ class _ForwardSelection:
         for j, (criterion, is_high) in enumerate(zip(criteria, tests.score > 0)):
             # "Much longer" alone would leave answers of like length tied, so "longer" comes first.
             is_early = criterion.factor > 1 and (criterion.feature, is_high) not in compared
-            if is_early or tests.numbers[j] in self.terms:
+            if is_early or not tests.is_new[j] or tests.numbers[j] in self.terms:
                 bars[j] = np.inf
             elif criterion.kind == "side":
                 bars[j] = stats.t.isf(_ALPHA["side"] / 2, self.freedom)
@@ -168,6 +181,9 @@ class _ForwardSelection:
             return None
         self.ridge = float(np.median(tests.variance / tests.information) - 1) / _PRIOR_SD**2
         gains = np.where(passes, tests.score**2 / (tests.information + self.ridge + 1), 0)
+        gains[[self.pool.criteria[n].features == ("words",) for n in tests.numbers]] *= (
+            _EDGE_OF_WORDS
+        )
         best = int(np.argmax(gains >= gains.max() * (1 - 1e-4)))  # Of equals, the plainest.
         if not self.terms:
             alpha = self._alpha(self.pool.criteria[tests.numbers[best]])

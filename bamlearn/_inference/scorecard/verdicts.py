@@ -1,6 +1,7 @@
 """A judge's verdicts on pairs of answers, with what makes them depend on each other."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -8,38 +9,55 @@ from scipy.sparse.csgraph import connected_components
 
 from bamlearn._core.arrays import Array
 from bamlearn._core.labels import factorized
-from bamlearn._core.orders import Orders
 from bamlearn._core.pickling import pickled_as
 from bamlearn._core.sampling import count_pairs, sample_pairs, split_weights
-from bamlearn._features import Column, Features, as_features
+from bamlearn._features import Column, as_features
 from bamlearn._features.criteria import Rivals
 from bamlearn._features.paired import equal_rows
 from bamlearn._inference.scorecard.validation import GROUPS_TO_HOLD_OUT
+from bamlearn.exceptions import InputError
+from bamlearn.profile import Profile
+
+#: A card is fitted on a sample of so many verdicts. More would hardly change ten terms.
+MOST_VERDICTS = 20_000
 
 
 @pickled_as("Verdicts")
 @dataclass(frozen=True, eq=False)
 class Verdicts:
-    """Pairs of `rivals`, the preferred one first, which are a sample of `n_given`.
-
-    `units` has two rows: the unit of each winner and of each loser. A unit is held out whole, and
-    `noun` says what it is.
-    """
+    """Pairs of `rivals`, the preferred one first. They are all or a sample of those given."""
 
     rivals: Rivals
     weight: Array
     voter: Array
-    units: Array
-    noun: str
-    n_given: int
+    prompt: Array | None
+    n_given_by_voter: Array
 
     def __len__(self) -> int:
         return len(self.weight)
 
-    def take(self, pairs: Array) -> "Verdicts":
-        """Select some of the pairs."""
-        parts = self.weight[pairs], self.voter[pairs], self.units[:, pairs]
-        return Verdicts(self.rivals.take(pairs), *parts, self.noun, len(pairs))
+    @cached_property
+    def _held_out(self) -> tuple[Array, str]:
+        return _units(self.rivals, self.prompt, self.voter)
+
+    @property
+    def units(self) -> Array:
+        """What is held out whole: a row with the unit of each winner, and one for the losers."""
+        return self._held_out[0]
+
+    @property
+    def noun(self) -> str:
+        """What the units are, such as "prompts"."""
+        return self._held_out[1]
+
+    def of_voter(self, voter: int) -> "Verdicts | None":
+        """Return one voter's verdicts, if there are any."""
+        own = np.flatnonzero(self.voter == voter)
+        if not len(own):
+            return None
+        prompt = None if self.prompt is None else self.prompt[own]
+        weight, given = self.weight[own] / self.weight[own].mean(), self.n_given_by_voter[[voter]]
+        return Verdicts(self.rivals.take(own), weight, np.zeros_like(own), prompt, given)
 
     def clusterings(self, pairs: Array) -> list[Array]:
         """Return the units of those pairs and, if there are enough to tell, their voters."""
@@ -78,21 +96,24 @@ def _units(rivals: Rivals, prompt: Array | None, voter: Array) -> tuple[Array, s
     return next(((np.array([u, u]), noun) for u, noun in choices if _are_enough(u)), last)
 
 
-def read_verdicts(
-    orders: Orders, of_alternatives: Features | None, most: int, rng: np.random.Generator
-) -> Verdicts:
-    """Take up to `most` of the strict pairs, of which there must be some."""
-    pairs, context = sample_pairs(orders, most, rng, ties=False), orders.context
+def read_verdicts(profile: Profile, most: int, seed: int) -> Verdicts:
+    """Take up to `most` of the strict pairs, with the texts and features of their two sides."""
+    orders, described = profile._orders, getattr(profile, "item_features", None)
+    context, pairs = orders.context, sample_pairs(orders, most, np.random.default_rng(seed), False)
+    if context.text is None and not context.columns and described is None:
+        raise InputError("the preferences carry no texts and no features; give the items")
+    if not len(pairs.order):
+        raise InputError("the ranker prefers no item to another, so there is nothing to explain")
     entries = np.column_stack([pairs.first, pairs.second]).ravel()
     own = context.take(np.repeat(pairs.order, 2), entries)
     columns: dict[str, Column] = {}
-    if of_alternatives is not None:
-        columns |= of_alternatives.take(orders.items[entries]).columns
+    if described is not None:
+        columns |= described.of(orders.alternatives).table.take(orders.items[entries]).columns
     if own.columns:
         columns |= as_features(own.columns).columns
     rivals = Rivals.of(columns, own.text, own.prompt_text, own.position)
     voter, (survey, within) = orders.owner[pairs.order], split_weights(orders)
     weight = (survey * orders.counts)[voter] * within[pairs.order]
-    units = _units(rivals, None if own.prompt is None else own.prompt[::2], voter)
-    n_given = int(count_pairs(orders, ties=False).sum())
-    return Verdicts(rivals, weight / weight.mean(), voter, *units, n_given)
+    prompt = None if own.prompt is None else own.prompt[::2]
+    given = np.bincount(orders.owner, count_pairs(orders, ties=False), len(orders.voters))
+    return Verdicts(rivals, weight / weight.mean(), voter, prompt, given.astype(np.int64))

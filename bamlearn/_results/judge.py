@@ -1,0 +1,233 @@
+"""What a judge of pairs rewards, as a plain record with its wording."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any, ClassVar
+
+from bamlearn._core.pickling import pickled_as
+from bamlearn._core.text import Sentence, aligned, counted, joined, named, percent, short, wrapped
+from bamlearn._results.scorecard import CardFindings
+
+#: A card explains little if its fidelity is below this, or no more than a little above the side's.
+_LITTLE_FIDELITY, _LITTLE_GAIN = 0.65, 0.03
+_SHOWN_COPIES = 3
+_NO_PROOF = "What goes with winning may go with real quality, and is no proof of bias."
+
+
+@pickled_as("SimpleRule")
+@dataclass(frozen=True)
+class SimpleRule:
+    """A rule to hold a card against, such as "length alone", and its fidelity on the same pairs."""
+
+    name: str
+    rule: str
+    fidelity: float
+
+
+@pickled_as("ExamplePair")
+@dataclass(frozen=True)
+class ExamplePair:
+    """Excerpts of a prompt and of two `texts`, the preferred first, with their `measurements`."""
+
+    prompt: str
+    texts: tuple[str, ...]
+    measurements: tuple[str, ...]
+
+    @property
+    def sides(self) -> list[tuple[str, str]]:
+        """Each text after a heading such as "won (words: 212)"."""
+        notes = (f" ({measured})" if measured else "" for measured in self.measurements)
+        return [(end + note, text) for end, note, text in zip(("won", "lost"), notes, self.texts)]
+
+
+@pickled_as("TermEvidence")
+@dataclass(frozen=True)
+class TermEvidence:
+    """The `n_pairs` in which only one answer meets a condition, and the share that it `won`."""
+
+    condition: str
+    n_pairs: int
+    won: float
+    example: ExamplePair | None = None
+
+
+@dataclass(frozen=True)
+class JudgeFindings:
+    """The card of all the judges, fitted on `n_verdicts` of the `n_given`, and some `own` cards.
+
+    `evidence` has an entry for each term, and `measures` is the word for what the card reads.
+    """
+
+    card: CardFindings
+    n_verdicts: int
+    n_given: int
+    baselines: Sequence[SimpleRule]
+    evidence: Sequence[TermEvidence]
+    measures: str
+    n_judges: int = 1
+    own: dict[Hashable, "JudgeFindings"] = field(default_factory=dict)
+    left_out: dict[str, str] = field(default_factory=dict)
+
+    template: ClassVar[str] = "judge_page.html"
+    empty: ClassVar[str] = "Nothing goes with winning more than chance would: the card is empty."
+
+    @property
+    def is_finding(self) -> bool:
+        """Whether some card beats chance."""
+        return not all(found.card.is_at_chance for found in (self, *self.own.values()))
+
+    @property
+    def size(self) -> str:
+        """Such as "2,073 verdicts of 3 judges"."""
+        sampled = f"a sample of {self.n_verdicts:,} of " if self.n_verdicts < self.n_given else ""
+        judges = f" of {self.n_judges:,} judges" if self.n_judges > 1 else ""
+        return sampled + counted(self.n_given, "verdict") + judges
+
+    @property
+    def explains_little(self) -> str:
+        """A sentence if the card leaves most of the verdicts unexplained, and otherwise ""."""
+        card, subject = self.card, self.measures.capitalize()
+        if not card.is_tested:
+            return ""
+        if card.is_at_chance or card.fidelity < _LITTLE_FIDELITY:
+            return f"{subject} explain little of these verdicts."
+        side = next((rule.fidelity for rule in self.baselines if rule.name == "the side alone"), 0)
+        is_side = card.fidelity < side + _LITTLE_GAIN
+        return f"{subject} explain little beyond the side." if is_side else ""
+
+    @property
+    def fidelity_sentence(self) -> Sentence:
+        """How well the card predicts, beside the simple rules."""
+        card = self.card
+        if not card.is_tested:
+            fitted = f"The card gets {percent(card.train_fidelity)} of the fitted verdicts right"
+            return Sentence(fitted, "; none was held out, so how it does on others is unknown.")
+        low, high = map(percent, card.interval)
+        rules = [f"{percent(r.fidelity)} for {r.name} ({r.rule})" for r in self.baselines]
+        return Sentence(
+            f"The card gets {percent(card.fidelity)} of the verdicts right on held-out "
+            + card.held_out,
+            f" (95% interval {low} to {high}), against {joined([*rules, '50% for a coin'])}.",
+        )
+
+    @property
+    def _strongest(self) -> TermEvidence:
+        """The term of the most important feature that moves the most points."""
+        feature, lines = self.card.effects[0].feature, zip(self.card.terms, self.evidence)
+        own = [
+            (term.points * seen.n_pairs, seen) for term, seen in lines if feature in term.features
+        ]
+        return max(own, key=lambda line: line[0])[1]
+
+    def _reward_sentence(self) -> Sentence:
+        if self.card.is_at_chance:
+            doubt = ": no card is clearly better than chance."
+            return Sentence(f"{self.measures.capitalize()} do not explain the verdicts", doubt)
+        seen = self._strongest
+        pairs = counted(seen.n_pairs, "pair")
+        who = "The judges favour" if self.n_judges > 1 else "The judge favours"
+        return Sentence(
+            f"{who} an answer that {seen.condition}",
+            f": it wins {percent(seen.won)} of the {pairs} that differ in this.",
+        )
+
+    def _own_sentence(self) -> Sentence:
+        alike: dict[str, list[str]] = {}
+        for judge, own in self.own.items():
+            favoured = (
+                "none that beats chance"
+                if own.card.is_at_chance
+                else f"one that {own._strongest.condition}"
+            )
+            alike.setdefault(favoured, []).append(named(judge))
+        parts = [f"for {joined(judges)}, {favoured}" for favoured, judges in alike.items()]
+        return Sentence("The answer that each judge favours most", f" is, {'; '.join(parts)}.")
+
+    @property
+    def sentences(self) -> list[Sentence]:
+        """The findings: what is rewarded, and how much of the verdicts that explains."""
+        found = [self._own_sentence()] if len(self.own) == self.n_judges and self.is_finding else []
+        if self.card.is_at_chance:
+            return found or [self._reward_sentence()]
+        claim, rest = self.fidelity_sentence
+        explained = Sentence(claim, f"{rest} {self.explains_little}".rstrip())
+        return [self._reward_sentence(), explained, *found]
+
+    @property
+    def cautions(self) -> list[str]:
+        """What the card does not show: much of the verdicts, which of two features counts, bias."""
+        alike: dict[str, list[str]] = {}
+        for copy in self.card.stand_ins:
+            alike.setdefault(copy.feature, []).append(copy.other)
+        copies = [
+            f"These pairs hardly tell {feature} from {joined(others, _SHOWN_COPIES)}."
+            for feature, others in list(alike.items())[:_SHOWN_COPIES]
+        ]
+        is_doubtful = self.card.terms and self.card.is_at_chance
+        doubt = "The card is not clearly better than chance, so its terms may be noise."
+        notes = [self.explains_little, doubt if is_doubtful else "", *copies]
+        return [*filter(None, notes), *([_NO_PROOF] if self.card.terms else [])]
+
+    @property
+    def side_by_side(self) -> list[list[str]]:
+        """A row for each condition, with its points on each own card; then the fidelities."""
+        judges = self.own.values()
+        points = [{t.condition: f"+{t.points}" for t in own.card.terms} for own in judges]
+        conditions = dict.fromkeys(condition for each in points for condition in each)
+        rows = [[name, *(each.get(name, "") for each in points)] for name in conditions]
+        rows.sort(key=lambda row: row.count(""))
+        shares = [
+            {"held-out fidelity": own.card.fidelity} | {r.name: r.fidelity for r in own.baselines}
+            if own.card.is_tested
+            else {}
+            for own in judges
+        ]
+        for name in dict.fromkeys(name for each in shares for name in each):
+            rows.append([name, *(percent(each[name]) if name in each else "" for each in shares)])
+        return [*rows, ["verdicts", *(f"{own.n_given:,}" for own in judges)]]
+
+    @property
+    def compared(self) -> str:
+        """Who stands side by side."""
+        if len(self.own) == self.n_judges:
+            return "each judge"
+        return f"the {len(self.own)} of the {self.n_judges:,} judges who gave the most verdicts"
+
+    def _term_lines(self) -> list[str]:
+        if not self.card.terms:
+            return [f"  {self.empty}"]
+        rows = [("", "points", "an answer that", "wins", "of pairs")]
+        for term, seen in zip(self.card.terms, self.evidence):
+            cells = f"+{term.points}", term.condition, percent(seen.won), f"{seen.n_pairs:,}"
+            rows.append(("", *cells))
+        return aligned(rows, "<><>>")
+
+    def _example_lines(self) -> list[str]:
+        lines = []
+        for seen in self.evidence:
+            if seen.example is not None:
+                lines.append(f"  {seen.condition}")
+                for heading, text in seen.example.sides:
+                    flat = " / ".join(filter(str.strip, text.splitlines())) or "(empty)"
+                    lines += wrapped(f"    {heading}: {short(flat, 2 * len(flat))}", indent=" " * 6)
+        return ["", "An example of each term:", *lines] if lines else []
+
+    def lines(self, whose: str = "") -> list[str]:
+        """Write the card, how much it explains, the judges side by side, and the examples."""
+        lines = [f"Scorecard{whose} on {self.size}: the answer with more points wins."]
+        lines += self._term_lines() + wrapped(str(self.fidelity_sentence), *self.cautions)
+        if self.own:
+            rows = [["", *(short(judge, 12) for judge in self.own)], *self.side_by_side]
+            table = aligned([["", *row] for row in rows], "<<" + ">" * len(self.own))
+            lines += ["", f"The points of {self.compared}:", *table]
+        return lines + self._example_lines()
+
+    def to_json(self) -> dict[str, Any]:
+        """Return what ``--json`` says."""
+        return self.card.to_json() | {
+            "n_verdicts": self.n_verdicts,
+            "held_out": self.card.held_out,
+            "baselines": [asdict(rule) for rule in self.baselines],
+            "evidence": [asdict(seen) for seen in self.evidence],
+            "judges": {str(judge): own.to_json() for judge, own in self.own.items()},
+        }

@@ -15,6 +15,7 @@ from bamlearn.estimators._bayesian import BayesianAttributeModel
 from bamlearn.estimators._boolean import BooleanAttributeModel
 from bamlearn.estimators._completion import BAMWithCares, BAMWithHas
 from bamlearn.estimators._consensus import ConsensusAttributeModel
+from bamlearn.estimators._text import TextFeatures
 from bamlearn.exceptions import (
     InputError,
     InputWarning,
@@ -67,6 +68,7 @@ __all__ = [
     "Solution",
     "Standing",
     "Term",
+    "TextFeatures",
     "Verification",
     "ViolationWarning",
     "VoterExplanation",

@@ -28,7 +28,7 @@ class Tally(NamedTuple):
     """What a group of voters said of one alternative. A figure that the input lacks is None.
 
     `n_voters` rated or listed it. `agree`, `disagree` and the mean `rating` are among those, and
-    `first` and `listed` are shares of the whole group.
+    `first` and `listed` are shares of the whole group. `n_first` put it first, alone or tied.
     """
 
     alternative: Hashable
@@ -38,6 +38,7 @@ class Tally(NamedTuple):
     disagree: float | None = None
     first: float | None = None
     listed: float | None = None
+    n_first: int | None = None
 
     @property
     def stance(self) -> str:
@@ -82,6 +83,11 @@ def tally(orders: Orders, form: str, group: Array | None = None) -> dict[Hashabl
     def total(values: Array | int) -> Array:
         return np.bincount(orders.items, weight * values, m)
 
+    def n_people(entries: Array | bool) -> Array:
+        said = (orders.owner[order] * m + orders.items)[entries & (weight > 0)]
+        voter, item = np.divmod(np.unique(said), m)
+        return np.bincount(item, people[voter], m).astype(np.int64)
+
     if (rating := orders.context.rating) is not None:
         figures = {"rating": _ratio(total(rating), total(1))}
         if form == "agreement":
@@ -91,13 +97,12 @@ def tally(orders: Orders, form: str, group: Array | None = None) -> dict[Hashabl
         top, bottom = orders.offsets[order], orders.offsets[order + 1] - 1
         has_favourite = (orders.levels[top] != orders.levels[bottom]) | (top == bottom)
         is_first = has_favourite & (orders.levels == orders.levels[top])
-        figures = {"first": _ratio(total(is_first), of_order.sum())}
+        figures = {"first": _ratio(total(is_first), of_order.sum()), "n_first": n_people(is_first)}
         if form == "partial rankings":
             figures["listed"] = _ratio(total(1), of_order.sum())
-    voter, item = np.divmod(np.unique((orders.owner[order] * m + orders.items)[weight > 0]), m)
-    n_voters = np.bincount(item, people[voter], m)
+    figures["n_voters"] = n_people(True)
     return {
-        label: Tally(label, int(n_voters[a]), **{name: float(x[a]) for name, x in figures.items()})
+        label: Tally(label, **{name: x[a].item() for name, x in figures.items()})
         for a, label in enumerate(orders.alternatives)
     }
 

@@ -62,6 +62,12 @@ def _add_fit(fit: argparse.ArgumentParser) -> None:
     add("--item-features", metavar="FILE", nargs="?", const="", help=items)
     voters = "a table with a row a voter; with --consensus or --bayesian"
     add("--voter-features", metavar="FILE", help=voters)
+    add(
+        "--paired",
+        action="store_const",
+        const=True,
+        help="learn from the columns that describe each side",
+    )
     add_controls_flag(fit)
     add("--solver", choices=SOLVERS, metavar="NAME", help=f"one of {', '.join(SOLVERS)}")
     add("--violations", choices=["minimize", "raise"], help="if no model explains everything")
@@ -97,7 +103,8 @@ def _add_evaluate(evaluate: argparse.ArgumentParser) -> None:
     _add_search(evaluate, 5.0, "seconds for each fit of the exact estimator (default: 5)")
     evaluate.add_argument("--folds", metavar="N", type=int, default=5, help="(default: 5)")
     splits = ["comparisons", "entries", "voters"]
-    evaluate.add_argument("--split", choices=splits, default=splits[0], help="what is held out")
+    held_out = "what is held out; choice tasks and prompts stay whole (default: comparisons)"
+    evaluate.add_argument("--split", choices=splits, default=splits[0], help=held_out)
     add_reading_flags(evaluate)
 
 

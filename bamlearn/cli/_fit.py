@@ -45,7 +45,7 @@ def feature_tables(options: Namespace, profile: Profile) -> dict[str, Any]:
 def _estimator(options: Namespace, profile: Profile) -> Any:
     o, k = options, options.attributes
     settings = {"n_jobs": o.jobs, "random_state": o.seed, "verbose": int(shows_progress(o))}
-    chosen = ("ties", "time_limit", "max_iter", "solver", "violations")
+    chosen = ("ties", "time_limit", "max_iter", "solver", "violations", "paired")
     settings |= {name: getattr(o, name) for name in chosen if getattr(o, name) is not None}
     for name in ("voter_features", "controls"):
         if getattr(o, name) is not None and not (o.consensus or o.bayesian):
@@ -63,7 +63,7 @@ def _estimator(options: Namespace, profile: Profile) -> Any:
     cares = read_half(o.cares, "cares", profile.voters, o) if o.cares else None
     if (known := has or cares) is None:
         return BooleanAttributeModel(k, **settings)
-    _refuse(o, "--has" if has else "--cares", "item_features")
+    _refuse(o, "--has" if has else "--cares", "item_features", "paired")
     if k is not None and k < len(known.names):
         raise InputError(f"--attributes is {k}, but the file has {len(known.names)} attributes")
     return (BAMWithHas if has else BAMWithCares)(known, **settings)

@@ -28,7 +28,7 @@ def attribute_findings(fitted: Any) -> AttributeFindings:
     sizes = [upper for _, _, upper in fitted.history_]
     return AttributeFindings(
         stacks=fitted._model()._stacks,
-        names=fitted.attribute_names_,
+        names=fitted._column_names(),
         shares=fitted.popularity_,
         alternatives=fitted.alternatives_,
         n_voters=int(fitted.counts_.sum()),

@@ -19,10 +19,10 @@ from bamlearn.estimators._completion import BAMWithCares
 from bamlearn.estimators._consensus import ConsensusAttributeModel
 from bamlearn.estimators._exact import ExactEstimator, quiet_fits
 from bamlearn.estimators._findings import EXACT_HEADING, add_findings, attribute_findings, name_of
+from bamlearn.estimators._held_out import held_out, within
 from bamlearn.estimators._probabilistic import ProbabilisticEstimator
 from bamlearn.exceptions import InputWarning, NoModelError, SizeLimitError
 from bamlearn.profile import Profile
-from bamlearn.reporting._held_out import held_out, within
 from bamlearn.reporting._picker import Picker, picker_of
 
 #: The shares of the time left that a first fit, a judge's card, the held-out fits and the exact
@@ -186,7 +186,7 @@ class _Gathering:
         self.add_model(self.fitted(_consensus_like(self.model, budget), budget))
 
     def accuracy(self, budget: Budget) -> None:
-        budget.say("predicting held-out comparisons, beside Bradley-Terry")
+        budget.say("predicting held-out answers, beside a baseline")
         # Given cares belong to voters whom a split may renumber.
         fitted = {
             n: model for n, model in self.models.items() if not isinstance(model, BAMWithCares)
@@ -195,7 +195,7 @@ class _Gathering:
         for name, model in fitted.items():
             if isinstance(model, ConsensusAttributeModel):
                 models[name].n_attributes = model.n_attributes_
-        found = held_out(models, self.profile._orders, budget)
+        found = held_out(models, self.profile, budget)
         if found is None:
             self.page.left_out[_ACCURACY] = "there are too few comparisons to hold any out"
         self.page.findings.add("accuracy", "How well it predicts", found)

@@ -45,7 +45,7 @@ def test_json_is_one_object_and_progress_goes_elsewhere(run, write):
     facts = json.loads(out)
     assert (status, facts["n_voters"], facts["n_ballots"], facts["n_alternatives"]) == (0, 7, 2, 3)
     assert (facts["n_attributes"], facts["lower_bound"], facts["optimal"]) == (1, 1, True)
-    assert facts["n_violations"] == 2 and "warning" in err and "violated weight" in err
+    assert facts["n_violations"] == 2 and "warning" in err and "unexplained" in err
 
 
 def test_has_and_cares_files_match_numbered_labels(run, write):

@@ -10,13 +10,16 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 from sklearn.model_selection import BaseCrossValidator, check_cv
+from sklearn.utils import _safe_indexing
 
 from bamlearn._core import params
 from bamlearn._core.arrays import Array
 from bamlearn._core.folds import deal
 from bamlearn._core.labels import label_array, row_place
+from bamlearn._core.table import as_table, is_frame
 from bamlearn._read.layouts.columns import given_weights
-from bamlearn._read.rows import encode_triples, triples
+from bamlearn._read.row_columns import readable
+from bamlearn._read.rows import encode_triples, read_y, triples
 from bamlearn.estimators._boolean import BooleanAttributeModel
 from bamlearn.estimators._exact import quiet_fits
 from bamlearn.exceptions import InputError
@@ -27,9 +30,12 @@ __all__ = ["ComparisonKFold", "EntryKFold", "TradeoffCurve", "tradeoff_curve"]
 
 
 class _VoterSplitter(BaseCrossValidator):
-    def __init__(self, n_splits: int = 5, *, random_state: Any = 0) -> None:
+    paired = False
+
+    def __init__(self, n_splits: int = 5, *, random_state: Any = 0, paired: bool = False) -> None:
         self.n_splits = params.whole("n_splits", n_splits, 2)
         self.random_state = random_state
+        self.paired = paired
 
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
         """Return the number of folds."""
@@ -42,8 +48,8 @@ class _VoterSplitter(BaseCrossValidator):
         raise NotImplementedError
 
     def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[tuple[Array, Array]]:
-        """Yield the training and test indices of (voter, a, b) rows, which may go on."""
-        _, _, voter, a, b = encode_triples(triples(X, first_three=True))
+        """Yield the training and test indices of rows as in ``fit``. Further columns are fine."""
+        _, _, voter, a, b = encode_triples(triples(X, paired=self.paired, first_three=True))
         rng = np.random.default_rng(params.seed_of(self.random_state))
         for train, test in self._test_masks(voter, a, b, rng):
             if not train.any() or not test.any():
@@ -61,6 +67,8 @@ class ComparisonKFold(_VoterSplitter):
     ----------
     n_splits : int, default=5
     random_state : int, RandomState, Generator or None, default=0
+    paired : bool, default=False
+        As in the estimators. A frame with paired columns needs no such hint.
     """
 
     def _test_masks(
@@ -81,6 +89,8 @@ class EntryKFold(_VoterSplitter):
     ----------
     n_splits : int, default=5
     random_state : int, RandomState, Generator or None, default=0
+    paired : bool, default=False
+        As in the estimators. A frame with paired columns needs no such hint.
     """
 
     def _test_masks(
@@ -112,7 +122,7 @@ class TradeoffCurve:
     test_scores: Array
 
 
-def _path(estimator: Any, sizes: list[int], X: Array, y: Array, weight: Array) -> Iterator[Any]:
+def _path(estimator: Any, sizes: list[int], X: Any, y: Array, weight: Array) -> Iterator[Any]:
     """Fit each size, starting from the model of the size before."""
     start = None
     for k in sizes:
@@ -155,20 +165,21 @@ def tradeoff_curve(
         estimator = BooleanAttributeModel(time_limit=1.0, random_state=0)
     if not isinstance(estimator, BooleanAttributeModel):
         raise InputError(f"estimator must be a BooleanAttributeModel, not {estimator!r}")
-    profile = _as_profile(X, y, sample_weight)
+    paired = estimator.paired and y is not None
     if y is None:
-        X, y, weight = profile.to_comparisons(return_weights=True)
+        X, y, weight = _as_profile(X, y, sample_weight).to_comparisons(return_weights=True)
     else:
-        X = np.column_stack([label_array(column) for column in triples(X).columns.values()])
-        y, weight = np.ravel(y), given_weights(sample_weight, len(X), row_place)
-    splitter = ComparisonKFold(cv) if isinstance(cv, int) else check_cv(cv)
-    scores = [
-        [
-            [fitted.score(X[rows], y[rows], weight[rows]) for rows in (train, test)]
-            for fitted in _path(estimator, sizes, X[train], y[train], weight[train])
-        ]
-        for train, test in splitter.split(X, y, groups)
-    ]
+        rows = triples(X := readable(X, paired), paired=paired)
+        read_y(y, len(rows))
+        y, weight = np.ravel(y), given_weights(sample_weight, len(rows), row_place)
+        if not (is_frame(X) or isinstance(X, np.ndarray)):
+            table = as_table(X) if paired else rows
+            X = np.column_stack([label_array(column) for column in table.columns.values()])
+    splitter = ComparisonKFold(cv, paired=paired) if isinstance(cv, int) else check_cv(cv)
+    scores = []
+    for split in splitter.split(X, y, groups):
+        train, test = ((_safe_indexing(X, rows), y[rows], weight[rows]) for rows in split)
+        scores.append([[m.score(*train), m.score(*test)] for m in _path(estimator, sizes, *train)])
     whole = [(m.violation_weight_, m.optimal_) for m in _path(estimator, sizes, X, y, weight)]
     violations, optimal = (np.array(column) for column in zip(*whole))
     return TradeoffCurve(np.array(sizes), violations, optimal, *np.transpose(scores))

@@ -1,6 +1,8 @@
 """Held-out prediction on seven real data sets, beside tuned peers on the same splits.
 
-Usage: python benchmarks/prediction.py DATA_FOLDER
+Usage: python benchmarks/prediction.py DATA_FOLDER [--folds 2] [--only Bayesian ...] [--jobs 1]
+
+Each split has five folds, of which the first `--folds` are fitted. Seconds are of one core.
 """
 
 import argparse
@@ -65,17 +67,19 @@ def models(X: np.ndarray, split: str, seconds: float) -> Iterator[tuple[str, Any
     yield "consensus", ConsensusAttributeModel(random_state=0)
 
 
-def run_fold(path: Path, split: str, fold: int, seed: int, seconds: float) -> list[dict[str, Any]]:
+def run_fold(path: Path, split: str, fold: int, args: argparse.Namespace) -> list[dict[str, Any]]:
     warnings.simplefilter("ignore")
     X, y = load(path)
-    train, test = folds_of(path, X, split, seed)[fold]
+    train, test = folds_of(path, X, split, args.seed)[fold]
     BayesianAttributeModel(max_iter=2).fit(X[train], y[train])
     results = []
-    for name, model in models(X, split, seconds):
-        started = time.perf_counter()
+    for name, model in models(X, split, args.time_limit):
+        if args.only and name not in args.only:
+            continue
+        started = time.process_time()
         model.fit(X[train], y[train])
         row = {"split": split, "data": path.stem, "fold": fold, "model": name}
-        row["seconds"] = time.perf_counter() - started
+        row["seconds"] = time.process_time() - started
         if hasattr(model, "predict_proba"):
             p = model.predict_proba(X[test])[:, 1]
             row["accuracy"] = np.mean((p > 0.5) == y[test])
@@ -90,10 +94,9 @@ def run_fold(path: Path, split: str, fold: int, seed: int, seconds: float) -> li
 
 
 def table(results: pd.DataFrame, measure: str, show: Callable[[float], str]) -> str:
-    """Lay out one measure: mean ± standard deviation over the folds."""
-    groups = results.dropna(subset=measure).groupby(["data", "model"], sort=False)[measure]
-    mean, spread = groups.mean().unstack(sort=False), groups.std().unstack(sort=False)
-    cells = mean.map(show) + " ± " + spread.map(show)
+    """Lay out one measure's mean over the folds."""
+    mean = results.pivot_table(measure, "data", "model", sort=False)
+    cells = mean.map(show)
     cells.loc["mean"] = mean.mean().map(show)
     return markdown([measure, *cells.columns], cells.itertuples())
 
@@ -101,28 +104,29 @@ def table(results: pd.DataFrame, measure: str, show: Callable[[float], str]) -> 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    parser.add_argument("--time-limit", type=float, default=5.0, help="of BooleanAttributeModel")
+    parser.add_argument("--time-limit", type=float, default=2.0, help="of BooleanAttributeModel")
     parser.add_argument(
         "--splits", nargs="+", choices=SPLITTERS, default=["comparisons", "entries"]
     )
     parser.add_argument("--seed", type=int, default=2026, help="of the splits")
-    parser.add_argument("--jobs", type=int, default=2, help="folds at once, one core each")
+    parser.add_argument("--folds", type=int, choices=range(1, 6), default=2)
+    parser.add_argument("--only", nargs="+", choices=[*PEERS, "Boolean", "Bayesian", "consensus"])
+    parser.add_argument("--jobs", type=int, default=1, help="folds at once, one core each")
     args = parser.parse_args()
     warnings.simplefilter("ignore")
     BooleanAttributeModel(max_iter=2, time_limit=None).fit(read_preferences(args.data / FILES[5]))
     folds = Parallel(args.jobs)(
-        delayed(run_fold)(args.data / file, split, fold, args.seed, args.time_limit)
+        delayed(run_fold)(args.data / file, split, fold, args)
         for split in args.splits
         for file in FILES
-        for fold in range(5)
+        for fold in range(args.folds)
     )
     results = pd.DataFrame([row for fold in folds for row in fold])
     for split, part in results.groupby("split", sort=False):
         print(f"\n### Held-out {split}\n")
-        for measure in ("accuracy", "log-loss", "calibration"):
+        for measure in filter(part.__contains__, ("accuracy", "log-loss", "calibration")):
             print(table(part, measure, lambda x: f"{x:.3f}".lstrip("0")), end="\n\n")
         print(table(part, "seconds", "{:.1f}".format))
-    print(f"\nSlowest Bayesian fit: {results[results.model == 'Bayesian'].seconds.max():.1f} s")
 
 
 if __name__ == "__main__":

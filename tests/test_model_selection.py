@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from bamlearn import BooleanAttributeModel, InputError, Model, Profile
@@ -67,3 +68,20 @@ def test_planted_comparisons_flip_the_share_asked_for():
     data = make_comparisons(n_comparisons=5000, noise=0.2, random_state=0)
     truth = Model(data.has, data.cares).margins(*data.X.T) > 0
     assert np.mean(truth != data.y) == pytest.approx(0.2, abs=0.02)
+
+
+@pytest.mark.parametrize("form", ["frame", "array", "list"])
+def test_rows_with_paired_columns_are_split_by_their_features(form):
+    rng = np.random.default_rng(0)
+    values = np.column_stack([rng.integers(3, size=200), rng.integers(4, size=(200, 4))])
+    values = values[values[:, 1] != values[:, 3]]
+    frame = pd.DataFrame(values, columns=["voter", "price_a", "size_a", "price_b", "size_b"])
+    rows, paired = {"frame": frame, "array": values, "list": values.tolist()}[form], form != "frame"
+    labelled = np.column_stack([values[:, 0], values[:, 1:3] @ [4, 1], values[:, 3:] @ [4, 1]])
+    for splitter in (ComparisonKFold(3, paired=paired), EntryKFold(3, paired=paired)):
+        for train, test in splitter.split(rows):
+            assert not pairs(labelled[train]) & pairs(labelled[test])
+    model = BooleanAttributeModel(random_state=0, paired=paired)
+    y = 1 * (values[:, 1] < values[:, 3])
+    curve = tradeoff_curve(rows, y, n_attributes=[1, 3], estimator=model, cv=2)
+    assert curve.violations[0] > curve.violations[1] == 0 and (curve.test_scores[1] == 1).all()

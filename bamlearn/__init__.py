@@ -8,12 +8,13 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
+from bamlearn._core.version import VERSION as _VERSION
 from bamlearn._persist import released_paths as _released_paths
 
 if TYPE_CHECKING:
     from bamlearn._public import *  # noqa: F403
 
-__version__ = "0.1.0"
+__version__ = _VERSION
 
 _released_paths.keep_alive()
 

@@ -33,6 +33,20 @@ def covered(board: Any, truth: np.ndarray) -> list[bool]:
     return [row.low <= truth[row.alternative] <= row.high for row in board]
 
 
+def equal_scores(board: Any, kind: str = "a") -> Outcomes:
+    return {
+        (f"{kind} score", COVERAGE): covered(board, np.full(len(board), 0.5)),
+        (f"{kind} lead", FALSE_CLAIM): board.leader is not None,
+    }
+
+
+def no_effects(effects: Any) -> Outcomes:
+    return {
+        ("a net effect", FALSE_CLAIM): effects.sentence is not None,
+        ("a net effect", COVERAGE): [row.low <= 0 <= row.high for row in effects],
+    }
+
+
 def tastes(n_voters: int, rng: np.random.Generator) -> np.ndarray:
     return WORTH + rng.normal(size=(n_voters, len(WORTH))) * (n_voters > 1)
 
@@ -114,11 +128,7 @@ def controlled(effect: Any, n_voters: int, n_prompts: int, rng: np.random.Genera
     won = rng.random(n) < expit(effect(*lengths) + luck[0] - luck[1] + 0.3)
     context = {"prompt": prompt, "columns": {"length": lengths.ravel()}}
     model = fitted(with_sides(rng.integers(n_voters, size=n), *sides, won, **context))
-    board = model.leaderboard(controls=["length"])
-    return {
-        ("a controlled score", COVERAGE): covered(board, np.full(m, 0.5)),
-        ("a controlled lead", FALSE_CLAIM): board.leader is not None,
-    }
+    return equal_scores(model.leaderboard(controls=["length"]), "a controlled")
 
 
 def side_bias(survey: Survey, rng: np.random.Generator) -> Outcomes:
@@ -126,26 +136,23 @@ def side_bias(survey: Survey, rng: np.random.Generator) -> Outcomes:
     return {("a side bias", COVERAGE): bias.low <= expit(survey.side) <= bias.high}
 
 
-def flag_features(flags: np.ndarray) -> dict[int, dict[str, int]]:
-    return {a: dict(zip("pqrs", row)) for a, row in enumerate(flags.tolist())}
+def described(columns: np.ndarray) -> dict[int, dict[str, float]]:
+    return {a: dict(zip("pqrs", row)) for a, row in enumerate(columns.tolist())}
 
 
 def idle_effects(survey: Survey, rng: np.random.Generator) -> Outcomes:
     """Alternatives differ, and voters differ over their features, but none is liked on balance."""
     flags = FLAGS[rng.permutation(16)[:12]]
     utilities = rng.normal(0, 0.5, 12) + rng.normal(size=(survey.n_voters, 4)) @ (flags - 0.5).T
-    effects = fitted(survey.ask(utilities, rng), item_features=flag_features(flags)).net_effects()
-    return {
-        ("a net effect", FALSE_CLAIM): effects.sentence is not None,
-        ("a net effect", COVERAGE): [row.low <= 0 <= row.high for row in effects],
-    }
+    model = fitted(survey.ask(utilities, rng), item_features=described(flags))
+    return no_effects(model.net_effects())
 
 
 def marginal_effects(spread: float, rng: np.random.Generator) -> Outcomes:
     """Check the printed meaning: the lead that a feature gives in a pair that was split evenly."""
     mean, own = np.array([2, 0.5, 0, -1]), spread * np.array([0, 1, 1, 1])
     utilities = (mean + own * rng.normal(size=(200, 4))) @ FLAGS.T
-    model = fitted(Survey(n_voters=200).ask(utilities, rng), item_features=flag_features(FLAGS))
+    model = fitted(Survey(n_voters=200).ask(utilities, rng), item_features=described(FLAGS))
     others, truth = np.subtract(*FLAGS[rng.integers(16, size=(2, 20_000))]), {}
     for j, name in enumerate("pqrs"):
         differences = np.where(np.arange(4) == j, 1, others)
@@ -209,6 +216,65 @@ PLANTED = {
 }
 
 
+def oversampled(rng: np.random.Generator) -> Outcomes:
+    """Two equal camps want opposite things, and weights make up for undersampling one."""
+    is_rare, liking = rng.random(200) < 0.1, np.array([1.5, 0, -1.5])
+    utilities, weights = np.where(is_rare[:, None], liking, -liking), np.where(is_rare, 9.0, 1.0)
+    board = fitted(Survey(n_voters=200, n_tasks=4).ask(utilities, rng, weights)).leaderboard()
+    return equal_scores(board)
+
+
+def against_anchors(rng: np.random.Generator) -> Outcomes:
+    """On each prompt, one judge sets two of 20 equal models against the rest, in both orders."""
+    anchors = [(prompt, a) for prompt in range(10) for a in rng.choice(20, 2, replace=False)]
+    rows = [(prompt, a, b) for prompt, a in anchors for b in range(20) if a != b]
+    prompt, a, b = np.array(rows + [(prompt, b, a) for prompt, a, b in rows]).T
+    felt = rng.normal(size=(10, 20)) * np.geomspace(0.5, 2, 20)
+    won = felt[prompt, a] - felt[prompt, b] + 0.5 > 0
+    return equal_scores(fitted(with_sides(0 * a, a, b, won, prompt=prompt)).leaderboard())
+
+
+def two_models(rng: np.random.Generator) -> Outcomes:
+    survey = Survey(n_voters=15, n_tasks=30, unbalanced=True, weighted=True, n_prompts=8, side=0.5)
+    return equal_scores(fitted(survey.ask(rng.normal(size=(15, 2)), rng)).leaderboard())
+
+
+def seen_once(rng: np.random.Generator) -> Outcomes:
+    """Voters choose among 1,500 products, and differ on four features that none gains by."""
+    numbers = rng.normal(size=(1500, 4))
+    utilities = rng.normal(size=(60, 4)) @ numbers.T + rng.normal(0, 0.5, 1500)
+    profile = Survey("choices", n_voters=60, n_tasks=10, weighted=True).ask(utilities, rng)
+    return no_effects(fitted(profile, item_features=described(numbers)).net_effects())
+
+
+def few_products(rng: np.random.Generator) -> Outcomes:
+    """Many voters agree on eight products, for reasons that two features have no part in."""
+    profile = Survey("rankings", n_voters=300).ask(rng.normal(size=8), rng)
+    return no_effects(fitted(profile, item_features=described(FLAGS[:8, 2:])).net_effects())
+
+
+def small_heavy_kind(rng: np.random.Generator) -> Outcomes:
+    """Ten guests have five times the weight, and all voters nearly always pick the same winner."""
+    guest = np.arange(150) < 10
+    survey = Survey("pick-k", n_voters=150, k=1)
+    profile = survey.ask(3 * np.eye(6)[0], rng, np.where(guest, 5.0, 1.0))
+    return {("a kind of voter", FALSE_CLAIM): kind_found(profile, guest, rng)}
+
+
+#: These were written after the methods were finished, and nothing was tuned on them.
+LATER = {
+    "a camp undersampled ninefold, and weighted": oversampled,
+    "one judge, anchors on 10 prompts, both orders": against_anchors,
+    "2 models, 15 unequal voters, 8 prompts, a side": two_models,
+    "1,500 products, most seen once": seen_once,
+    "8 products that differ for other reasons": few_products,
+    "10 heavy guests, lopsided pick-1 ballots": small_heavy_kind,
+    "a crowd on 40 prompts rewards over 200 words": partial(
+        controlled, lambda a, b: 1.5 * (a > 200) - 1.5 * (b > 200), 30, 40
+    ),
+}
+
+
 def _everything(survey: Survey, rng: np.random.Generator) -> Outcomes:
     return standings(survey, rng) | idle_effects(survey, rng) | kinds(survey, 0, rng)
 
@@ -234,4 +300,5 @@ CHECKS = [
     Check("conjoint, voters far apart", partial(marginal_effects, 2)),
     Check("100 voters, the best ahead by 1.2 in log-odds", true_lead),
     Check("40 of 200 voters keener by 1.5 in log-odds", partial(kinds, Survey(n_voters=200), 1.5)),
+    *(Check(f"{name} (written later)", run) for name, run in LATER.items()),
 ]

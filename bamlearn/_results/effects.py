@@ -64,6 +64,7 @@ class NetEffects(ResultTable[NetEffect]):
     clear: tuple[str, ...] = ()
 
     _columns = NetEffect._fields
+    _view = "findings.html:net_effects"
 
     def _largest_first(self) -> list[NetEffect]:
         return sorted(self.rows, key=lambda row: -abs(row.effect))

@@ -138,6 +138,7 @@ class Leaderboard(ResultTable[Standing]):
     controls: tuple[str, ...] = ()
 
     _columns = Standing._fields
+    _view = "findings.html:leaderboard"
 
     def _connected(self) -> list[Standing]:
         """Return the rows of the largest part."""

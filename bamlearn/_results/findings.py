@@ -26,9 +26,11 @@ class Finding(NamedTuple):
     minor: bool = False
 
     @property
-    def sentence(self) -> Sentence | None:
-        """The finding in one sentence, if there is anything to say."""
-        return getattr(self.record, "sentence", None)
+    def sentences(self) -> list[Sentence]:
+        """The finding in a sentence or two, or in none if it is at chance."""
+        if hasattr(self.record, "sentences"):
+            return list(self.record.sentences)
+        return [sentence] if (sentence := getattr(self.record, "sentence", None)) else []
 
     def lines(self, most: int | None = 40) -> list[str]:
         """Write the finding out, in at most so many rows of each table."""
@@ -94,14 +96,14 @@ class Findings:
         """Return the notes of a record, less those that an earlier finding has made."""
         said: list[str] = []
         for part in takewhile(lambda part: part.record is not record, self):
-            said += [str(part.sentence), *getattr(part.record, "notes", ())]
+            said += [*map(str, part.sentences), *getattr(part.record, "notes", ())]
             said.append(str(getattr(part.record, "flip_sentence", "")))
         return [note for note in record.notes if note not in said]
 
     @property
     def sentences(self) -> list[Sentence]:
         """The headlines."""
-        return [part.sentence for part in self if part.sentence and not part.minor]
+        return [sentence for part in self if not part.minor for sentence in part.sentences]
 
     def as_text(self, most: int | None = 40) -> str:
         """Write the headlines, and under them each finding in full."""
@@ -110,8 +112,9 @@ class Findings:
             lines.append(f"Fitted on {self.size}")
         for part in self:
             own = part.lines(most)
-            if part.minor and part.sentence and part.sentence.claim not in " ".join(own):
-                own = [*wrapped(str(part.sentence)), *own]
+            if part.minor:
+                unsaid = (each for each in part.sentences if each.claim not in " ".join(own))
+                own = [*wrapped(*map(str, unsaid)), *own]
             if own:
                 lines += ["", part.heading, "-" * len(part.heading), *own]
         if self.left_out:

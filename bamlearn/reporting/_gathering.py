@@ -6,12 +6,13 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, ClassVar
 
 from sklearn.base import clone
 
 from bamlearn._core.budget import Budget
-from bamlearn._core.text import Sentence
+from bamlearn._core.orders import Orders
+from bamlearn._core.text import Sentence, short
 from bamlearn._read import overview
 from bamlearn._results.findings import Findings
 from bamlearn.estimators._boolean import BooleanAttributeModel
@@ -24,6 +25,7 @@ from bamlearn.estimators._probabilistic import ProbabilisticEstimator
 from bamlearn.exceptions import InputWarning, NoModelError, SizeLimitError
 from bamlearn.profile import Profile
 from bamlearn.reporting._picker import Picker, picker_of
+from bamlearn.reporting._ranker import audit
 
 #: The shares of the time left that a first fit, a judge's card, the held-out fits and the exact
 #: search may take.
@@ -32,6 +34,7 @@ _FIRST_SHARE, _CARD_SHARE, _HELD_OUT_SHARE, _EXACT_SHARE = 0.45, 0.5, 0.65, 0.75
 _EXACT_MOST = 0.25
 #: A step that is left fewer seconds is skipped.
 _LEAST_SECONDS = 0.5
+_TEXTS_LOOKED_AT = 100
 
 _DIVISIONS, _CARD = "what divides the voters", "what the judge rewards"
 _ACCURACY, _EXACT = "held-out accuracy", "the exact model"
@@ -45,6 +48,8 @@ class PreferencePage:
     findings: Findings
     profile: Profile | None
     picker: Picker | None = None
+
+    template: ClassVar[str] = "preferences.html"
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -84,6 +89,16 @@ def finishing(budget: Budget) -> Iterator[None]:
         budget.shared.interrupted = True
         if not is_finished:
             raise
+
+
+def _are_texts(orders: Orders) -> bool:
+    """Tell whether the alternatives are the judged texts themselves, and not their authors."""
+    if orders.context.text is None:
+        return False
+    some = slice(_TEXTS_LOOKED_AT)
+    entries = zip(orders.items[some].tolist(), orders.context.text[some])
+    same = [short(orders.alternatives[item]) == short(text) for item, text in entries]
+    return 2 * sum(same) > len(same)
 
 
 def _consensus_like(model: Any, budget: Budget) -> ConsensusAttributeModel:
@@ -182,6 +197,13 @@ class _Gathering:
         else:
             self.add_model(self.model)
 
+    def card(self, budget: Budget) -> None:
+        found, findings = audit(self.profile, budget), self.page.findings
+        if found is not None:
+            self.page.left_out.update(found.left_out)
+            found = replace(found, own={}) if findings.private else found
+            findings.add("card", "What the judging rewards", found, before="leaderboard")
+
     def divisions(self, budget: Budget) -> None:
         self.add_model(self.fitted(_consensus_like(self.model, budget), budget))
 
@@ -213,7 +235,15 @@ class _Gathering:
 
     def gather(self) -> None:
         """Take each step that the page lacks."""
+        profile = self.page.profile
+        orders = getattr(self.model, "_orders", None) if profile is None else profile._orders
+        if orders is not None and _are_texts(orders):
+            self.page.left_out["the leaderboard"] = "the input does not say who wrote each text"
+            self.take_step(_CARD, self.card, 1)
+            return
         self.first_model()
+        if orders is not None and orders.context.text is not None:
+            self.take_step(_CARD, self.card, _CARD_SHARE)
         if not isinstance(self.model, ConsensusAttributeModel):
             self.take_step(_DIVISIONS, self.divisions, _FIRST_SHARE)
         self.take_step(_ACCURACY, self.accuracy, _HELD_OUT_SHARE)

@@ -66,10 +66,8 @@ def _check_target(path: Any, *given: Any) -> None:
         raise InputError(f"the preferences were read from {Path(path).name}; name another page")
 
 
-def _gathered(
-    subject: Any, preferences: Any, private: bool, controls: Any, budget: Budget
-) -> tuple[str, Any]:
-    """Return the template of the page, and its facts."""
+def _gathered(subject: Any, preferences: Any, private: bool, controls: Any, budget: Budget) -> Any:
+    """Return the record of the page, which names its `template`."""
     if isinstance(subject, RankerExplanation) and subject.scorecard is None:
         subject = subject.model
     if isinstance(subject, Profile | RankerExplanation) and preferences is not None:
@@ -84,7 +82,7 @@ def _gathered(
             check_is_fitted(subject)
         elif subject.__sklearn_is_fitted__():
             _check_same_alternatives(subject, profile)
-        return "preferences.html", preference_page(subject, profile, private, controls, budget)
+        return preference_page(subject, profile, private, controls, budget)
     if not isinstance(subject, RankerExplanation | Scorecard):
         raise InputError(
             "report takes an estimator of bamlearn, a RankerExplanation or a Profile, "
@@ -94,9 +92,9 @@ def _gathered(
         raise InputError(_Parameter("controls"), " are for a leaderboard, and a scorecard has none")
     with finishing(budget):
         if isinstance(subject, RankerExplanation):
-            return "ranker.html", explanation_page(subject, budget)
+            return explanation_page(subject, budget)
         check_is_fitted(subject)
-        return "ranker.html", card_page(subject, preferences)
+        return card_page(subject, preferences)
 
 
 def write_report(
@@ -115,10 +113,10 @@ def write_report(
     """
     with budget.showing_progress():
         for_fits = budget.share(1 - _RESERVE)
-        template, page = _gathered(subject, preferences, not picker, controls, for_fits)
+        page = _gathered(subject, preferences, not picker, controls, for_fits)
         budget.say("writing the page")
         with finishing(budget):
-            write_atomically(render(template, page=page, title=title), path)
+            write_atomically(render(page.template, page=page, title=title, texts=picker), path)
     return list(map(str, page.sentences))
 
 

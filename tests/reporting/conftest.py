@@ -1,11 +1,30 @@
+import html
+import re
+
 import numpy as np
 import pytest
 
-from bamlearn import ConsensusAttributeModel, Profile, explain_ranker
+from bamlearn import ConsensusAttributeModel, Profile, explain_ranker, report
 
 SCRIPT, BRACES = "</script><script>alert(1)</script>", "{{ x }}"
 IMAGE = '<img src="https://example.invalid/x.png"> & $x$ Zo\u00eb'
 ALTERNATIVES = [SCRIPT, BRACES, IMAGE, "tea", "soda", "milk"]
+
+
+def text_of(markup):
+    return " ".join(html.unescape(re.sub("<.*?>", " ", re.sub("</?strong>", "", markup))).split())
+
+
+@pytest.fixture
+def written(tmp_path):
+    """Return the text of each section of a page, and of its header."""
+
+    def written(subject, preferences=None, **options):
+        page = report(subject, tmp_path / "page.html", preferences, **options).read_text()
+        sections = r'<(?:section id="|(?=header))([\w-]+)"?>(.*?)</(?:sec|header)'
+        return {id: text_of(markup) for id, markup in re.findall(sections, page, re.S)}
+
+    return written
 
 
 @pytest.fixture(scope="session")

@@ -8,7 +8,7 @@ from itertools import permutations
 import numpy as np
 import pytest
 
-from bamlearn import BAMWithHas, BooleanAttributeModel, Profile, report
+from bamlearn import BAMWithHas, BooleanAttributeModel, ConsensusAttributeModel, Profile, report
 from bamlearn._core.stacks import Stacks
 from bamlearn.reporting import _picker
 from tests.reporting.conftest import ALTERNATIVES, BRACES, IMAGE, SCRIPT
@@ -102,6 +102,26 @@ def test_labels_appear_as_text_and_the_page_fits_a_phone(opened, consensus, prof
     assert set(page.locator("#leaderboard .label").all_inner_texts()) == set(ALTERNATIVES)
     assert page.locator("img").count() == 0 and page.locator("script").count() == 2
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_a_labels_direction_mark_does_not_turn_its_sentence_round(opened):
+    model = ConsensusAttributeModel(0).fit([["\u202ea", "b", "c"]] * 30)
+    places = """() => {
+        const node = document.querySelector(".findings strong").firstChild, range = new Range();
+        const start = node.data.indexOf("leads");
+        return [0, 1, 2, 3, 4].map(i => {
+            range.setStart(node, start + i);
+            range.setEnd(node, start + i + 1);
+            return range.getBoundingClientRect().x;
+        });
+    }"""
+    drawn = opened(model).evaluate(places)
+    assert drawn == sorted(drawn)
+
+
+def test_a_label_has_the_full_width_of_a_phone(opened, consensus):
+    row = opened(consensus).locator("#leaderboard li").first
+    assert row.locator(".what").bounding_box()["width"] == row.bounding_box()["width"]
 
 
 def test_a_rankers_page_shows_its_terms_and_groups_as_text(opened, explanation):

@@ -1,6 +1,6 @@
 import copy
-import html
 import re
+import signal
 from dataclasses import replace
 
 import numpy as np
@@ -27,20 +27,6 @@ from tests.reporting.conftest import BRACES
 
 BALLOTS = "# NUMBER ALTERNATIVES: 3\n30: 1,2,3\n10: 3,1,2\n"
 ROWS = [("ana", "tea", "soda"), ("ana", "milk", "soda"), ("bo", "tea", "milk")], [1, 0, 1]
-
-
-@pytest.fixture
-def written(tmp_path):
-    """Return the text of each section of a page, and of its header."""
-
-    def written(subject, preferences=None, **options):
-        page = report(subject, tmp_path / "page.html", preferences, **options).read_text()
-        parts = re.findall(
-            r'<(?:section id="|(?=header))([\w-]+)"?>(.*?)</(?:sec|header)', page, re.S
-        )
-        return {id: " ".join(html.unescape(re.sub("<.*?>", " ", s)).split()) for id, s in parts}
-
-    return written
 
 
 def test_preferences_alone_give_every_part_in_order(written, write, capsys):
@@ -78,6 +64,39 @@ def test_ctrl_c_writes_what_there_is(consensus, profile, tmp_path, monkeypatch):
     assert "exact model: the report was interrupted" in (tmp_path / "page.html").read_text()
 
 
+@pytest.mark.parametrize(
+    ("step", "sections"),
+    [
+        ("_read_fit_input", ["reading", "left-out"]),
+        ("_check", ["leaderboard", "reading", "left-out"]),
+        ("leaderboard", ["leaderboard", "reading", "left-out"]),
+    ],
+)
+def test_ctrl_c_before_during_and_after_the_first_fit_leaves_a_page(
+    step, sections, profile, tmp_path, monkeypatch
+):
+    proceed = getattr(ConsensusAttributeModel, step)
+
+    def interrupted(*arguments, **options):
+        signal.raise_signal(signal.SIGINT)
+        return proceed(*arguments, **options)
+
+    monkeypatch.setattr(ConsensusAttributeModel, step, interrupted)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            report(ConsensusAttributeModel(0), tmp_path / "page.html", profile)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    page = (tmp_path / "page.html").read_text()
+    assert all(f'id="{id}"' in page for id in sections) and "was interrupted" in page
+
+
+def test_voters_who_are_all_alike_get_no_picker(written, consensus, profile):
+    assert "why" in written(consensus)
+    assert "why" not in written(ConsensusAttributeModel(0).fit(profile))
+
+
 def test_without_the_picker_the_page_names_no_voter(consensus, profile, tmp_path):
     pages = (
         report(consensus, tmp_path / "p.html", profile, picker=p, time_limit=0) for p in (1, 0)
@@ -110,7 +129,7 @@ def test_several_rankers_are_set_side_by_side(written, table):
     found = explain_ranker({"up": size, "down": -size}, table[0], max_terms=2, interactions=False)
     header = written(found, time_limit=None)["header"]
     assert "higher size for up and lower size for down" in header
-    assert "differ most on size : up gives 100% of its points for more of it, and down" in header
+    assert "differ most on size: up gives 100% of its points for more of it, and down" in header
 
 
 def test_30_000_voters_and_1_000_alternatives_all_fit_in_5_mb(consensus):

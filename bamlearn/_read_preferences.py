@@ -1,9 +1,11 @@
 """`read_preferences`: tell what form a file has, and read it."""
 
+import re
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import fields, replace
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from bamlearn._core.arrays import Array
@@ -11,23 +13,32 @@ from bamlearn._core.labels import listing
 from bamlearn._core.table import Table
 from bamlearn._read.detect import (
     asked_pairs,
-    finished,
     read_table,
     refuse_empty,
     refuse_keywords,
     table_in_memory,
 )
-from bamlearn._read.formats import OWN_LAYOUTS, Container, open_file, table_in
-from bamlearn._read.formats.blt import read_blt
-from bamlearn._read.formats.preflib import read_preflib
-from bamlearn._read.formats.source import is_source
+from bamlearn._read.exports import with_statements
+from bamlearn._read.formats import BALLOT_READERS, open_file, table_in
+from bamlearn._read.formats.source import Source, Stored, is_source, reopenable
 from bamlearn._read.headers import with_tall_header
 from bamlearn._read.layouts.entries import with_unlisted_last
-from bamlearn._read.options import KEYWORDS, Options, marks_of, unlisted_of
+from bamlearn._read.options import Container, Options, options_of
+from bamlearn._read.registry import FILE_KINDS, KINDS
+from bamlearn._read.suggestions import (
+    Adviser,
+    Keywords,
+    Trial,
+    finished,
+    trial_of,
+)
 from bamlearn.exceptions import InputError, _Option, _Parameter
 from bamlearn.profile import Profile
 
-KINDS = (*KEYWORDS, *OWN_LAYOUTS)
+__all__ = ["OpenFile", "named_errors", "options_of", "read_preferences"]
+
+#: Another delimiter or encoding is tried on so many bytes of a text that has a row a line.
+_TRIAL_BYTES = 2**21
 
 
 @contextmanager
@@ -38,57 +49,110 @@ def named_errors(name: str) -> Iterator[None]:
     except InputError as error:
         if str(error).startswith(name) or f"{name}, " in str(error):
             raise
-        raise type(error)(f"{name}: ", *error._parts) from None
-
-
-def options_of(keywords: dict[str, Any]) -> Options:
-    """Check the keywords that describe a table."""
-    if unknown := set(keywords) - {field.name for field in fields(Options)}:
-        raise InputError(_Option(min(unknown)), " does not apply to any kind of preferences")
-    if "unranked" in keywords:  # Here None is a value: nothing stands for "not ranked".
-        keywords = keywords | {"unranked": marks_of(keywords["unranked"])}
-    return Options(**keywords | {"unlisted": unlisted_of(keywords.get("unlisted", "ignore"))})
+        named = type(error)(f"{name}: ", *error._parts, remedies=error._remedies)
+        named.suggestions = error.suggestions
+        raise named from None
 
 
 class OpenFile:
-    """A file that has been read once, as standard input can be, and whose format is known."""
+    """A file that can be read in several ways, though standard input comes only once."""
 
-    def __init__(self, origin: Any, container: Container, kind: str | None) -> None:
-        self._source, self._format = open_file(origin, container, kind)
-        self._container, self._kind = container, kind
+    def __init__(
+        self, origin: Any, container: Container, kind: str | None, is_trial: bool = False
+    ) -> None:
+        self._origin, self._container, self._kind = reopenable(origin), container, kind
+        self._is_trial, self._is_cut = is_trial, False
+
+    @cached_property
+    def _opened(self) -> tuple[Source, str]:
+        source, found = open_file(self._origin, self._container, self._kind)
+        if self._is_trial and found == "delimited" and len(source.data) > _TRIAL_BYTES:
+            end = source.data.rfind(b"\n", 0, _TRIAL_BYTES)
+            while end > 0 and source.data.count(b'"', 0, end) % 2:  # A quoted cell goes on.
+                end = source.data.rfind(b"\n", 0, source.data.rfind(b'"', 0, end))
+            if end > 0:
+                source.data, self._is_cut = source.data[:end], True
+        return source, found
 
     @cached_property
     def _table(self) -> Table:
-        table = table_in(self._source, self._format, self._container)
-        if self._kind in OWN_LAYOUTS and self._kind != self._format:
+        source, found = self._opened
+        table = table_in(source, found, self._container)
+        if self._kind in FILE_KINDS and self._kind != found:
             raise InputError("it is a table, which ", _Option("kind", self._kind), " cannot read")
-        return with_tall_header(table) if self._format == "json" else table
+        return with_tall_header(table) if found == "json" else table
 
-    def _ballots(self, options: Options, labels: str) -> Profile:
-        is_blt, account = self._format == "blt", self._source.account
-        refuse_keywords(options, {"unlisted"}, "a BLT file" if is_blt else "a PrefLib file")
-        orders = (read_blt if is_blt else read_preflib)(self._source, labels == "numbers")
-        orders = with_unlisted_last(orders) if options.unlisted else orders
-        if is_blt:
-            refuse_empty(orders, account)
-        return Profile(orders, finished(orders, account))
+    def _comments(self) -> Table | None:
+        """Return the comments.csv that Polis exports with its votes, in their folder or archive."""
+        source = self._opened[0]
+        archive, _, name = source.name.rpartition("/")
+        stem = re.sub(r"(participants?-)?votes\.\w+.*", "", name) if "votes." in name else ""
+        origin, member = self._origin, f"{stem}comments.csv"
+        if not archive and isinstance(origin, Stored):
+            return None
+        with suppress(InputError, OSError):
+            if archive:
+                folder = archive.partition("/")[2]
+                return OpenFile(
+                    origin, Container(member=f"{folder}/{member}".lstrip("/")), "ratings"
+                )._table
+            return OpenFile(Path(origin).with_name(member), Container(), "ratings")._table
+        return None
+
+    def _as_table(self, options: Options) -> tuple[Table, Options]:
+        """Return the file's table, and the options with what its format implies."""
+        if self._opened[1] != "letor":
+            return with_statements(self._table, options, self._comments), replace(
+                options, kind=options.kind or self._kind
+            )
+        by_query = {"task": "qid"} if options.voters else {"voter": "qid"}
+        return self._table, options.updated({"kind": "ratings", "alternative": "docid", **by_query})
+
+    def _ballots(self, options: Options, labels: str) -> Trial:
+        source, found = self._opened
+        what, read = BALLOT_READERS[found]
+        source = replace(source, account=source.account.copy())
+        refuse_keywords(options, {"unlisted"}, what)
+        orders = read(source, labels == "numbers")
+        orders = with_unlisted_last(orders, source.account) if options.unlisted else orders
+        if found != "preflib":
+            refuse_empty(orders, source.account)
+        return Trial(orders, source.account)
+
+    def _adviser(self, options: Options, labels: str) -> Adviser:
+        def attempt(keywords: Keywords, n_rows: int) -> Trial:
+            of_file = {name: keywords[name] for name in keywords if hasattr(self._container, name)}
+            said = options.updated({k: v for k, v in keywords.items() if k not in of_file})
+            container = replace(self._container, **of_file)
+            file = OpenFile(self._origin, container, self._kind, is_trial=True) if of_file else self
+            if file._opened[1] in BALLOT_READERS:
+                return file._ballots(said, labels)
+            trial = trial_of(*file._as_table(said), n_rows)
+            return trial._replace(is_partial=trial.is_partial or file._is_cut)
+
+        given = {name for name, value in vars(self._container).items() if value is not None}
+        return Adviser(attempt, given | options.given() | ({"kind"} if self._kind else set()))
 
     def profile(self, options: Options, labels: str) -> Profile:
         """Return the file's preferences."""
-        with named_errors(self._source.name):
-            if self._format in ("preflib", "blt"):
-                return self._ballots(options, labels)
-            if self._format != "letor":
-                return Profile(*read_table(self._table, options, self._kind))
-            by_query = {"task": "qid"} if options.voters else {"voter": "qid"}
-            options = replace(options, alternative="docid", **by_query)  # type: ignore[arg-type]
-            return Profile(*read_table(self._table, options, "ratings"))
+        adviser = self._adviser(options, labels)
+        try:
+            source, found = self._opened
+            with named_errors(source.name):
+                if found in BALLOT_READERS:
+                    orders, account, _ = self._ballots(options, labels)
+                    return Profile(orders, finished(orders, account, None, adviser))
+                (orders, *features), table = read_table(*self._as_table(options))
+        except InputError as error:
+            raise adviser.explained(error) from None
+        return Profile(orders, finished(orders, table.account, table, adviser), *features)
 
     def pairs(self, options: Options) -> tuple[list[Any] | None, Array, Array] | None:
         """Return the pairs that the rows ask about, if that is the file's layout."""
-        if self._format in OWN_LAYOUTS or self._kind not in (None, "comparisons"):
+        source, found = self._opened
+        if found in FILE_KINDS or self._kind not in (None, "comparisons"):
             return None
-        with named_errors(self._source.name):
+        with named_errors(source.name):
             return asked_pairs(self._table, options)
 
 
@@ -108,7 +172,7 @@ def read_preferences(
 ) -> Profile:
     """Read preferences from a file or a data frame, detecting the format and the layout.
 
-    Tables may be CSV, TSV, JSON, JSON Lines, Parquet or Excel; PrefLib, BLT and LETOR files
+    Tables may be CSV, TSV, JSON, JSON Lines, Parquet or Excel; files of ballots and LETOR's
     have layouts of their own. Any of them may be compressed. Labels from a file's table are
     strings, as typed apart from surrounding spaces. The result's ``reading`` says what each
     column was taken for, and what was dropped, merged or assumed.
@@ -119,8 +183,8 @@ def read_preferences(
         ``"-"`` is standard input.
     kind : str, optional
         ``"comparisons"``, ``"ranks"``, ``"ratings"``, ``"choices"``, ``"rankings"`` (rows
-        that list alternatives), ``"matrix"`` (of wins), ``"preflib"``, ``"blt"`` or
-        ``"letor"``. Detected by default.
+        that list alternatives), ``"matrix"`` (of wins), or one of the formats ``"preflib"``,
+        ``"blt"``, ``"abif"``, ``"pabulib"``, ``"votekit"`` and ``"letor"``. Detected by default.
     encoding, delimiter, decimal : str, optional
         Detected by default.
     header : bool, optional
@@ -135,13 +199,14 @@ def read_preferences(
         With "last", what a ballot leaves out is tied below what it lists.
     **options
         The keywords of the `Profile` constructor for that kind, such as ``voter="judge"``.
-        Rankings take those of `Profile.from_ranks` for a wide table.
+        Rankings take those of `Profile.from_ranks` for a wide table. ``scale`` lists answers in
+        words from worst to best.
 
     Raises
     ------
     InputError
         If the input is malformed or ambiguous, or holds no comparison. The message names
-        the line and the remedy.
+        the line, and ``suggestions`` has the keywords with which the input was found to read.
     SizeLimitError
         If it is past a limit on size, or would be once unpacked.
     ImportError
@@ -162,7 +227,9 @@ def read_preferences(
     'Read the open file (CSV) as pairwise comparisons: 1 row.'
     """
     if kind not in (None, *KINDS):
-        raise InputError(_Parameter("kind"), f" must be one of {listing(KINDS, 12)}, not {kind!r}")
+        raise InputError(
+            _Parameter("kind"), f" must be one of {listing(KINDS, len(KINDS))}, not {kind!r}"
+        )
     if labels not in ("names", "numbers"):
         raise InputError(_Parameter("labels"), f" must be 'names' or 'numbers', not {labels!r}")
     said, container = (
@@ -171,6 +238,7 @@ def read_preferences(
     )
     if is_source(path):
         return OpenFile(path, container, kind).profile(said, labels)
-    if kind in OWN_LAYOUTS:
+    if kind in FILE_KINDS:
         raise InputError(_Option("kind", kind), " reads a file, not a table in memory")
-    return Profile(*read_table(replace(table_in_memory(path), decimal=decimal), said, kind))
+    table = replace(table_in_memory(path), decimal=decimal)
+    return Profile._of_table(table, replace(said, kind=kind))

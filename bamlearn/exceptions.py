@@ -1,6 +1,6 @@
 """The errors and warnings of bamlearn."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,21 +30,55 @@ class _PythonOnly(str):
     """Advice that has no counterpart on the command line."""
 
 
-_Part = str | _Parameter | _Option
+@dataclass(frozen=True)
+class _Break:
+    """A new line on the command line. In Python a message stays on one line."""
+
+    on_command_line: str
+    in_python: str = " "
+
+    def __str__(self) -> str:
+        return self.in_python
+
+
+_Part = str | _Parameter | _Option | _Break
+
+
+def _worded(keywords: Mapping[str, Any]) -> list[_Part]:
+    """Write keywords as the parts of a message."""
+    parts: list[_Part] = []
+    for name, value in keywords.items():
+        parts += [_PythonOnly(","), " ", _Option(name, value)]
+    return parts[2:]
 
 
 class _Message(Exception):
     """A message in parts, so that the command line can word its options as flags."""
 
     def __init__(self, *parts: Any) -> None:
-        worded = any(isinstance(part, _Parameter | _Option | _PythonOnly) for part in parts)
+        worded = any(
+            isinstance(part, _Parameter | _Option | _PythonOnly | _Break) for part in parts
+        )
         texts = len(parts) > 1 and all(isinstance(part, str) for part in parts)
         super().__init__(*(["".join(map(str, parts))] if worded or texts else parts))
         self._parts: tuple[_Part, ...] = parts
 
 
 class InputError(_Message, ValueError):
-    """Preferences, a table or a parameter cannot be used. The message says where and why."""
+    """Preferences, a table or a parameter cannot be used. The message says where and why.
+
+    Attributes
+    ----------
+    suggestions : list of dict
+        Keywords to add to the call of `read_preferences`, best first. The input was read with each
+        of them (its start, if it is large). The list is empty if none was found.
+    """
+
+    def __init__(self, *parts: Any, remedies: Iterable[Mapping[str, Any]] = ()) -> None:
+        super().__init__(*parts)
+        self.suggestions: list[dict[str, Any]] = []
+        # Keywords that may help. They are shown only once they have been tried.
+        self._remedies = list(remedies)
 
 
 class SizeLimitError(InputError):

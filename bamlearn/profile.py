@@ -12,14 +12,17 @@ from bamlearn._core.labels import composed, label_array, row_place
 from bamlearn._core.notebook import Shown
 from bamlearn._core.orders import Orders
 from bamlearn._core.reading import Account, ColumnRole, Reading, ReadingNote
-from bamlearn._core.table import is_frame
-from bamlearn._read.detect import finished, read_table, table_in_memory
+from bamlearn._core.table import Table, as_list, is_frame
+from bamlearn._features.labelled import LabelledFeatures
+from bamlearn._read.detect import table_in_memory
 from bamlearn._read.layouts.columns import given_weights
 from bamlearn._read.layouts.entries import with_unlisted_last
 from bamlearn._read.layouts.rankings import orders_of_rankings
 from bamlearn._read.layouts.sides import find_sides
-from bamlearn._read.options import Options, marks_of, unlisted_of
+from bamlearn._read.options import Options, options_of
+from bamlearn._read.overview import first_orders, in_words, sizes
 from bamlearn._read.rows import orders_of_rows
+from bamlearn._read.suggestions import finished, read_with_advice
 from bamlearn.exceptions import InputError
 
 __all__ = ["ColumnRole", "Profile", "Reading", "ReadingNote"]
@@ -44,6 +47,8 @@ class Profile(Shown):
 
     _orders: Orders
     _reading: Reading | None = None
+    _item_features: LabelledFeatures | None = None
+    _voter_features: LabelledFeatures | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self._orders, Orders):
@@ -68,6 +73,27 @@ class Profile(Shown):
     def reading(self) -> Reading | None:
         """The account of how the profile was read, if it has one. Equality ignores it."""
         return self._reading
+
+    @property
+    def item_features(self) -> LabelledFeatures | None:
+        """The input's columns that describe alternatives, as ``item_features=`` takes them."""
+        return self._item_features
+
+    @property
+    def voter_features(self) -> LabelledFeatures | None:
+        """The input's columns that describe voters, as ``voter_features=`` takes them."""
+        return self._voter_features
+
+    def _sizes(self) -> dict[str, int]:
+        return sizes(self._orders)
+
+    def _first_preferences(self) -> list[str]:
+        return [in_words(**order) for order in first_orders(self._orders)]
+
+    @classmethod
+    def _of_table(cls, table: Table, options: Options) -> "Profile":
+        (orders, *features), reading = read_with_advice(table, options)
+        return cls(orders, reading, *features)
 
     @classmethod
     def from_rankings(
@@ -96,7 +122,8 @@ class Profile(Shown):
         """
         account = Account(formats=["lists"], layout="rankings")
         orders = orders_of_rankings(rankings, weights, counts, alternatives, account)
-        orders = with_unlisted_last(orders) if unlisted_of(unlisted) else orders
+        if options_of({"unlisted": unlisted}).unlisted:
+            orders = with_unlisted_last(orders, account)
         return cls(orders, finished(orders, account))
 
     @classmethod
@@ -142,9 +169,12 @@ class Profile(Shown):
         voters : {"one", "each"}, optional
             With no voter column: whether the rows are one voter or one voter each.
         """
-        options = Options(voter, voters, weight, a=a, b=b, winner=winner, loser=loser)
-        options = replace(options, outcome=outcome, outcomes=outcomes, counts=counts, scores=scores)
-        return cls(*read_table(table_in_memory(data), options, "comparisons", y))
+        table = replace(table_in_memory(data), y=None if y is None else as_list(y))
+        if table.y is not None and len(table.y) != len(table):
+            raise InputError(f"the table has {len(table)} rows, but y has {len(table.y)}")
+        options = Options("comparisons", voter, voters, weight=weight, a=a, b=b)
+        options = replace(options, winner=winner, loser=loser, counts=counts, scores=scores)
+        return cls._of_table(table, replace(options, outcome=outcome, outcomes=outcomes))
 
     @classmethod
     def from_ranks(
@@ -184,10 +214,10 @@ class Profile(Shown):
         weight, voters
             As in `from_comparisons`; a voter has one weight.
         """
-        options = Options(voter, voters, weight, task, alternative=alternative, rank=rank)
-        options = replace(options, columns=columns, prefix=prefix, question=question)
-        options = replace(options, best=best, unranked=marks_of(unranked))
-        return cls(*read_table(table_in_memory(data), options, "ranks"))
+        options = Options("ranks", voter, voters, weight=weight, task=task, best=best, rank=rank)
+        options = replace(options, alternative=alternative, columns=columns, prefix=prefix)
+        options = options.updated({"question": question, "unranked": unranked})
+        return cls._of_table(table_in_memory(data), options)
 
     @classmethod
     def from_ratings(
@@ -205,15 +235,17 @@ class Profile(Shown):
         unranked: Any = None,
         weight: Any = None,
         voters: str | None = None,
+        scale: Sequence[Any] | None = None,
     ) -> "Profile":
         """Build a profile from ratings, of which only the order counts.
 
-        The parameters are those of `from_ranks`, but high is best and 0 is a rating.
+        The parameters are those of `from_ranks`, but high is best and 0 is a rating. `scale`
+        lists answers in words from worst to best; scales of agreement need none.
         """
-        options = Options(voter, voters, weight, task, alternative=alternative, rating=rating)
+        options = Options("ratings", voter, voters, weight=weight, task=task, best=best)
+        options = replace(options, alternative=alternative, rating=rating, scale=scale)
         options = replace(options, columns=columns, prefix=prefix, question=question)
-        options = replace(options, best=best, unranked=marks_of(unranked))
-        return cls(*read_table(table_in_memory(data), options, "ratings"))
+        return cls._of_table(table_in_memory(data), options.updated({"unranked": unranked}))
 
     @classmethod
     def from_choices(
@@ -243,13 +275,14 @@ class Profile(Shown):
         columns : list of column names, optional
             The columns of a wide table that hold the options shown.
         alternative : column name or list of column names, optional
-            With a list, an alternative's label is the tuple of those columns' values.
+            With a list, an alternative's label is the tuple of those columns' values. Without a
+            column of labels, the columns that differ within a task are taken for that list.
         weight, voters
             As in `from_comparisons`; ``voters="each"`` makes each task a voter.
         """
-        options = Options(voter, voters, weight, task, alternative=alternative, columns=columns)
-        options = replace(options, chosen=chosen, worst=worst)
-        return cls(*read_table(table_in_memory(data), options, "choices"))
+        options = Options("choices", voter, voters, weight=weight, task=task, columns=columns)
+        options = replace(options, alternative=alternative, chosen=chosen, worst=worst)
+        return cls._of_table(table_in_memory(data), options)
 
     @classmethod
     def from_preflib(cls, instance: Any) -> "Profile":
@@ -327,13 +360,15 @@ def _detected(frame: Any) -> Profile:
     # Columns a and b of numbers are alternatives whose y was forgotten, not ranks.
     kind = "comparisons" if len(table.columns) <= 3 and find_sides(table) else None
     try:
-        return Profile(*read_table(table, Options(), kind))
+        return Profile._of_table(table, Options(kind))
     except InputError as error:
-        raise type(error)(
+        explained = type(error)(
             "a data frame without y is read as a file would be (pass y for (voter, a, b) rows; "
             "for options, use read_preferences or Profile.from_comparisons): ",
             *error._parts,
-        ) from None
+        )
+        explained.suggestions = error.suggestions
+        raise explained from None
 
 
 def _as_profile(X: Any, y: Any = None, sample_weight: Any = None) -> Profile:
@@ -353,4 +388,4 @@ def _as_profile(X: Any, y: Any = None, sample_weight: Any = None) -> Profile:
     if sample_weight is None:
         return X
     weights = given_weights(sample_weight, len(X._orders.owner), row_place)
-    return Profile(replace(X._orders, weight=X._orders.weight * weights), X.reading)
+    return replace(X, _orders=replace(X._orders, weight=X._orders.weight * weights))

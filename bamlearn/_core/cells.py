@@ -40,6 +40,8 @@ _NO_ANSWERS = frozenset(
         *("dontknow", "notapplicable", "dnf", "dns", "dsq"),
     }
 )
+#: In a column of places these mean that there is none. Elsewhere they may be names.
+_UNPLACED = frozenset({"nc", "dq", "dnq", "dnpq", "ret", "retired", "wd", "withdrawn", "otl", "nr"})
 #: The fields of a nested value that name it, best first.
 _NAMING_FIELDS = ("content", "text", "value", "name", "id")
 
@@ -68,6 +70,11 @@ def is_blank(value: Any) -> bool:
 def is_no_answer(value: Any) -> bool:
     """Tell whether a cell says in words that it was skipped, as "undervote" does."""
     return isinstance(value, str) and simplified(value) in _NO_ANSWERS
+
+
+def is_unplaced(value: Any) -> bool:
+    """Tell a mark such as "DQ", which a race gives in place of a position."""
+    return isinstance(value, str) and simplified(value) in _UNPLACED
 
 
 def is_nested(value: Any) -> bool:
@@ -113,7 +120,7 @@ def to_grade(value: Any, decimal: str = ".") -> float | None:
     number = to_number(value, decimal)
     if number is not None or not isinstance(value, str):
         return number
-    if is_no_answer(value):
+    if is_no_answer(value) or is_unplaced(value):
         return math.nan
     if (place := to_place(value)) is not None:
         return place

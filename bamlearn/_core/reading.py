@@ -2,17 +2,22 @@
 
 import inspect
 import warnings
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from itertools import groupby
+from typing import Any, NamedTuple
 
 from bamlearn._core.labels import listing
 from bamlearn._core.notebook import Shown
 from bamlearn._core.pickling import pickled_as
 from bamlearn._core.text import counted
-from bamlearn.exceptions import InputError, InputWarning, _Part
+from bamlearn.exceptions import InputError, InputWarning, _Part, _worded
 
 _ROWS_SHOWN = 5
+
+#: Keywords of `read_preferences`, of which each dict is one piece of advice.
+_Advice = Sequence[Mapping[str, Any]]
 
 
 @pickled_as("ColumnRole")
@@ -99,6 +104,15 @@ class Reading(Shown):
     notes: tuple[ReadingNote, ...] = ()
     title: str = ""
 
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """What the reading rests on that the input does not state, in a clause each."""
+        return tuple(
+            note.reason + (f" ({counted(note.count, note.unit)})" if note.count else "")
+            for note in self.notes
+            if note.action == "assumed"
+        )
+
     def summary(self) -> str:
         """Return the account in one line."""
         totals: dict[tuple[str, str], int] = {}
@@ -142,6 +156,33 @@ def _outside_level() -> int:
     return level
 
 
+class _Unsaid(NamedTuple):
+    """A note for the warning, with keywords that would confirm it or read the input otherwise."""
+
+    note: ReadingNote
+    settled_by: _Advice
+    otherwise: _Advice
+
+    def parts(self, works: Callable[[Mapping[str, Any]], bool] | None) -> list[_Part]:
+        """Word the note, with the advice that `works`."""
+        advice: list[_Part] = []
+        for before, options, after in (
+            ("", self.settled_by, " settles it"),
+            ("otherwise give ", self.otherwise, ""),
+        ):
+            tried = [
+                _worded(keywords) for keywords in options if works and keywords and works(keywords)
+            ]
+            if tried:
+                advice += [
+                    "; ",
+                    before,
+                    *[part for each in tried for part in (" or ", *each)][1:],
+                    after,
+                ]
+        return [str(self.note), *((" (", *advice[1:], ")") if advice else ())]
+
+
 @dataclass
 class Account:
     """A `Reading` in the making, which every step from bytes to orders adds to."""
@@ -155,7 +196,11 @@ class Account:
     roles: dict[Hashable, str] = field(default_factory=dict)
     unused: dict[Hashable, str] = field(default_factory=dict)
     notes: list[ReadingNote] = field(default_factory=list)
-    _warning: list[_Part] = field(default_factory=list)
+    _unsaid: list[_Unsaid] = field(default_factory=list)
+
+    def copy(self) -> "Account":
+        """Return an account that goes on from here, and leaves this one as it is."""
+        return Account(**{name: copy(value) for name, value in vars(self).items()})
 
     def assign(self, column: Hashable, role: str) -> None:
         """Give a column its role, of which it can have only one."""
@@ -169,13 +214,15 @@ class Account:
         self,
         action: str,
         reason: str,
-        *advice: _Part,
+        *,
         rows: Iterable[int] = (),
         count: int | None = None,
         unit: str = "row",
         asked: bool = False,
+        settled_by: _Advice = (),
+        otherwise: _Advice = (),
     ) -> None:
-        """Record a change. `advice` is for the warning, which leaves out what was `asked` for."""
+        """Record a change. The warning leaves out what the user `asked` for."""
         rows = list(rows)
         count = len(rows) if count is None else count
         note = ReadingNote(action, reason, count, unit, tuple(sorted(set(rows))), self.row_name)
@@ -183,22 +230,28 @@ class Account:
             return
         self.notes.append(note)
         if not asked:
-            self._warning += ["; ", str(note), *((" (", *advice, ")") if advice else ())]
+            self._unsaid.append(_Unsaid(note, settled_by, otherwise))
 
-    def unsaid(self) -> list[_Part]:
-        """Return the notes for the end of an error, in place of the warning."""
-        return list(self._warning)
+    def unsaid(self) -> tuple[str, _Advice]:
+        """Return the notes for the end of an error, and the ways to read the input otherwise."""
+        notes = "".join(f"; {each.note}" for each in self._unsaid)
+        return notes, [keywords for each in self._unsaid for keywords in each.otherwise]
 
-    def warn(self) -> None:
-        """Give the one warning for all that was noted."""
-        if self._warning:
-            parts = [f"{self.source}: " if self.source else "", *self._warning[1:]]
-            self._warning = []
-            warnings.warn(InputWarning(*parts), stacklevel=_outside_level())
+    def warn(self, works: Callable[[Mapping[str, Any]], bool] | None = None) -> None:
+        """Give the one warning for all that was noted, with the advice that `works`."""
+        parts = [part for each in self._unsaid for part in ("; ", *each.parts(works))]
+        self._unsaid = []
+        if parts:
+            warning = InputWarning(f"{self.source}: " if self.source else "", *parts[1:])
+            warnings.warn(warning, stacklevel=_outside_level())
 
-    def close(self, columns: Iterable[Hashable] = ()) -> Reading:
+    def close(
+        self,
+        columns: Iterable[Hashable] = (),
+        works: Callable[[Mapping[str, Any]], bool] | None = None,
+    ) -> Reading:
         """Warn, and return the finished account."""
-        self.warn()
+        self.warn(works)
         roles = tuple(
             ColumnRole(c, self.roles.get(c) or self.unused.get(c, "other"), c in self.roles)
             for c in columns

@@ -15,12 +15,14 @@ from bamlearn._core.arrays import Array
 from bamlearn._core.cells import THOUSANDS, is_blank, simplified, to_number
 from bamlearn._core.labels import CodedCells, Place, factorized, listing, plain, quoted, row_place
 from bamlearn._core.reading import Account
-from bamlearn.exceptions import InputError, _Option, _Part
+from bamlearn.exceptions import InputError
 
 __all__ = ["Table", "as_list", "as_table", "is_blank", "is_frame", "simplified", "to_number"]
 
 #: The most cells that a compressed, sparse or nested source may turn into.
 MAX_UNPACKED_CELLS = 2 * 10**7
+#: Mechanical Turk and Label Studio put these before the names that the user chose.
+_TOOL_PREFIX = re.compile(r"^(Input|Answer|data)\.")
 
 
 def is_frame(data: Any) -> bool:
@@ -35,11 +37,25 @@ def frame_index(data: Any) -> list[Hashable] | None:
 
 
 class LazyColumns(Mapping[Hashable, list[Any]]):
-    """Columns that become Python objects only when they are asked for."""
+    """Columns that become Python objects only when they are asked for.
 
-    def __init__(self, names: Iterable[Hashable], load: Callable[[Any], list[Any]]) -> None:
+    `load_start` gives a column's first cells at less cost than the whole, where that can be done.
+    """
+
+    def __init__(
+        self,
+        names: Iterable[Hashable],
+        load: Callable[[Any], list[Any]],
+        load_start: Callable[[Any, int], list[Any]] | None = None,
+    ) -> None:
         self._loaded: dict[Hashable, list[Any] | None] = dict.fromkeys(names)
-        self._load = load
+        self._load, self._load_start = load, load_start
+
+    def start(self, name: Hashable, n_cells: int) -> list[Any]:
+        """Return the first cells of a column."""
+        if self._loaded[name] is None and self._load_start is not None:
+            return self._load_start(name, n_cells)
+        return self[name][:n_cells]
 
     def __getitem__(self, name: Hashable) -> list[Any]:
         cells = self._loaded[name]
@@ -64,7 +80,8 @@ class Table:
     `decimal` is the decimal mark if it is known, and `usual_decimal` the one that the
     file's delimiter suggests. `lines` numbers the rows as the source does. The labels of
     a table `from_file` are text, whatever its cells hold. `titles` has the question and
-    the item of each column, where extra header rows tell them.
+    the item of each column, where extra header rows tell them. `y` has the outcomes of comparisons,
+    where they came apart from the table.
     """
 
     columns: Mapping[Hashable, list[Any]]
@@ -76,13 +93,16 @@ class Table:
     from_file: bool = False
     titles: Mapping[Hashable, tuple[str, str]] = field(default_factory=dict)
     account: Account = field(default_factory=Account)
+    y: list[Any] | None = None
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()) if self.lines is None else self.lines)
 
     @cached_property
     def _by_simple_name(self) -> dict[str, Hashable]:
-        return {simplified(column): column for column in reversed(list(self.columns))}
+        columns = list(self.columns)[::-1]
+        bare = {simplified(_TOOL_PREFIX.sub("", str(column))): column for column in columns}
+        return bare | {simplified(column): column for column in columns}
 
     def find(self, names: Iterable[Any]) -> Hashable | None:
         """Return the column of the first of `names` that the table has, in any letter case."""
@@ -102,16 +122,58 @@ class Table:
         column = self.find(usual if given is None else [given])
         if column is None:
             lacks = f"no {argument} column" if given is None else f"no column {given!r}"
-            among = listing(self.columns, 20)
-            raise InputError(f"{lacks} among {among}; name it with ", _Option(argument))
+            raise InputError(f"{lacks} among {listing(self.columns, 20)}")
         return column
 
-    def note(self, action: str, reason: str, rows: Any, *advice: _Part, **details: Any) -> None:
+    def note(self, action: str, reason: str, rows: Any, **details: Any) -> None:
         """Record in the account what became of some rows, or of a cell in each, if of any."""
         rows = np.asarray(rows, dtype=np.int64).tolist()
         if rows:
             lines = rows if self.lines is None else map(self.lines.__getitem__, rows)
-            self.account.note(action, reason, *advice, rows=lines, **details)
+            self.account.note(action, reason, rows=lines, **details)
+
+    def with_own_account(self) -> "Table":
+        """Return the table for a reading that may be given up."""
+        return replace(self, account=self.account.copy())
+
+    def head(self, n_rows: int) -> "Table":
+        """Return the first rows, without unpacking the others."""
+        if len(self) <= n_rows:
+            return self
+        whole = self.columns
+
+        def start(name: Hashable) -> list[Any]:
+            return (
+                whole.start(name, n_rows)
+                if isinstance(whole, LazyColumns)
+                else whole[name][:n_rows]
+            )
+
+        return replace(
+            self,
+            columns=LazyColumns(whole, start),
+            index=self.index and self.index[:n_rows],
+            lines=(self.lines or range(n_rows))[:n_rows],
+            y=self.y and self.y[:n_rows],
+        )
+
+    def with_columns(self, added: Mapping[Hashable, list[Any]]) -> "Table":
+        """Return the table with further columns, or with other cells in some."""
+        whole = self.columns
+        columns = LazyColumns(
+            {**dict.fromkeys(whole), **added},
+            lambda name: added[name] if name in added else whole[name],
+        )
+        return replace(self, columns=columns)
+
+    def without(self, rows: Sequence[int] | Array, reason: str) -> "Table":
+        """Drop some rows, and say why in the account."""
+        if not len(rows):
+            return self
+        if len(rows) == len(self):
+            raise InputError(f"the input is empty: in every row, {reason}")
+        self.note("dropped", reason, rows)
+        return self.take(np.delete(np.arange(len(self)), rows).tolist())
 
     def take(self, rows: Sequence[int]) -> "Table":
         """Return some rows, which keep their numbers."""
@@ -125,6 +187,7 @@ class Table:
             place=lambda row: self.place(rows[row]),
             index=some(self.index or range(len(self))),
             lines=some(self.lines or range(len(self))),
+            y=self.y and some(self.y),
         )
 
     def numbers(self, column: Hashable, read: Callable[[Any, str], Any] = to_number) -> Array:
@@ -155,8 +218,8 @@ class Table:
             if self.usual_decimal not in text:
                 raise InputError(
                     f"{self.place(self.columns[column].index(text))}: {text!r} in column "
-                    f"{column!r} may have decimals or thousands; give ",
-                    *(_Option("decimal", "."), " or ", _Option("decimal", ",")),
+                    f"{column!r} may have decimals or thousands",
+                    remedies=[{"decimal": "."}, {"decimal": ","}],
                 )
         return self.usual_decimal
 

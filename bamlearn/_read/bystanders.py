@@ -3,12 +3,15 @@
 import datetime
 import re
 from collections.abc import Hashable
-from dataclasses import dataclass
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from bamlearn._core.arrays import Array
 from bamlearn._core.cells import (
     any_number,
+    as_text,
     is_blank,
     is_nested,
     is_no_answer,
@@ -17,16 +20,21 @@ from bamlearn._core.cells import (
     to_place,
     words_of,
 )
+from bamlearn._core.labels import CodedCells, factorized
 from bamlearn._core.table import Table
 from bamlearn._read import names as usual
 
 #: How many filled cells a column is judged by. Reading then checks every cell.
 SAMPLE = 200
+#: Names seldom have this many words, and answers seldom fewer.
+_PROSE_WORDS = 6
+#: The same for scripts that are written without spaces.
+_PROSE_LETTERS = 60
 
 #: Names, split into words, that no one gives to an alternative.
 _SURE = {
     "ID": r"(.* )?(id|uuid|guid|identifier)"
-    r"|(response|respondent|ballot|record|user|cvr|case|choice)id"
+    r"|(response|respondent|ballot|record|user|cvr|case|choice|obs|ch)id|idx|idcase|obsnum"
     r"|cast vote record|(row|cvr|ballot|record|serial|case) (number|num|no)|unnamed 0|row ?names|#",
     "timestamp": r"time ?stamp|tstamp|(start|end|completion|recorded|last modified|submit) "
     r"(date|time)|(created|submitted|updated)( at| on)?|date ?time|duration in seconds",
@@ -42,8 +50,9 @@ _LIKELY = {
     "precinct": r"ward|district|county|batch",
     "remark": r"notes?|feedback",
     "about the voter": r"age|gender|sex|income|education|zip|e ?mail|name|status|progress|finished",
-    "task": r"task|trial|round|question|set|block|session|wave|group|condition",
-    "total": r"total( .*)?|sum|average|mean",
+    "task": r"task|trial|round|question|set|block|session|condition",
+    "group": r"group|class|cluster|cohort|wave",
+    "total": r"totals?( .*)?|.* total|sum|(average|avg|mean)( .*)?|(n|num|number of) [a-z].*",
 }
 _DATE = re.compile(
     r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}(?:[ T,].*)?|\d{1,2}:\d\d(?::\d\d)?(?: ?[AP]M)?"
@@ -51,8 +60,7 @@ _DATE = re.compile(
 _ADDRESS = re.compile(r"[^@\s]+@[^@\s]+\.\w+")
 
 
-@dataclass(frozen=True)
-class Contents:
+class Contents(NamedTuple):
     """A column as its first filled cells show it.
 
     `holds` is "nothing", "numbers", "places" (such as "2nd"), "text" or "lists". `role` is
@@ -104,14 +112,36 @@ def contents_of(table: Table, column: Hashable) -> Contents:
         return Contents(cells, holds, None, False)
     if sure := _named_role(column, _SURE):
         return Contents(cells, holds, sure, True)
-    if simplified(column) in usual.WEIGHT or simplified(column) == "sampleweight":
+    if simplified(column) in (*usual.WEIGHT, "sampleweight", "weights"):
         return Contents(cells, holds, "weight", False)
     return Contents(cells, holds, _named_role(column, _LIKELY), False)
+
+
+def is_prose(table: Table, column: Hashable) -> bool:
+    """Tell sentences from names. A file name or an address, however long, is a name."""
+    texts = [as_text(cell) for cell in filled(table, column)]
+    long = sum(
+        len(text.split()) >= _PROSE_WORDS or (len(text) >= _PROSE_LETTERS and not text.isascii())
+        for text in texts
+    )
+    return 3 * long > len(texts)
+
+
+def codes_in(table: Table, column: Hashable) -> Array:
+    """Number a column's different cells from 0, whatever they hold."""
+    cells = table.columns[column]
+    return factorized(cells if isinstance(cells, CodedCells) else map(str, cells))[1].astype(
+        np.int64
+    )
+
+
+def role_by_name(name: Hashable) -> str | None:
+    """Say what a column of this name is, if it is no preference."""
+    return _named_role(name, _SURE) or _named_role(name, _LIKELY)
 
 
 def describe_unused(table: Table) -> None:
     """Say in the account what the columns without a role are, where their names tell."""
     for column in table.columns:
-        role = _named_role(column, _SURE) or _named_role(column, _LIKELY)
-        if role is not None:
+        if (role := role_by_name(column)) is not None:
             table.account.unused.setdefault(column, role)

@@ -9,29 +9,20 @@ import numpy as np
 from bamlearn._core.arrays import Array
 from bamlearn._core.cells import as_text, is_nested, words_of
 from bamlearn._core.labels import factorized, is_missing, label_array
+from bamlearn._core.orders import Context
 from bamlearn._core.table import Table
+from bamlearn._features.labelled import LabelledFeatures
 from bamlearn._read import names as usual
-from bamlearn._read.bystanders import filled
+from bamlearn._read.bystanders import filled, is_prose
+from bamlearn._read.features import features_by_label, may_describe
 from bamlearn._read.layouts.columns import free_column
+from bamlearn._read.spellings import Labels
 
 Pair = tuple[Hashable, Hashable]
 
-#: Names seldom have this many words, and answers seldom fewer.
-_PROSE_WORDS = 6
-#: The same for scripts that are written without spaces.
-_PROSE_LETTERS = 60
 _NAMES_A_TEXT = re.compile(r"response|answer|output|completion|text|summary|conversation|reply")
+_NAMES_THE_SIDE = {"name", "label", "title", "url"}
 _SIDE_MARKS = (("a", "b"), ("1", "2"), ("left", "right"))
-
-
-def is_prose(table: Table, column: Hashable) -> bool:
-    """Tell sentences from names. A file name or an address, however long, is a name."""
-    texts = [as_text(cell) for cell in filled(table, column)]
-    long = sum(
-        len(text.split()) >= _PROSE_WORDS or (len(text) >= _PROSE_LETTERS and not text.isascii())
-        for text in texts
-    )
-    return 3 * long > len(texts)
 
 
 def _coded_texts(cells: Sequence[Any]) -> tuple[Array, Array]:
@@ -49,16 +40,9 @@ def texts_of(table: Table, column: Hashable) -> Array:
     return texts[codes]
 
 
-def _marks(a: Hashable, b: Hashable) -> tuple[str, str] | None:
-    """Return the one word in which two names differ, as "home" and "away"."""
-    first, second = words_of(a), words_of(b)
-    differing = [words for words in zip(first, second) if words[0] != words[1]]
-    return differing[0] if len(first) == len(second) and len(differing) == 1 else None
-
-
 def twin_columns(table: Table, a: Hashable, b: Hashable, ordered: bool) -> dict[str, Pair]:
     """Return, by their shared name, the other columns that come one for each side."""
-    own = _marks(a, b)
+    own = usual.side_marks(a, b)
     marks = [own] if own else []
     if not ordered:
         marks += [pair for pair in _SIDE_MARKS if own is None or set(pair) != set(own)]
@@ -73,7 +57,7 @@ def twin_columns(table: Table, a: Hashable, b: Hashable, ordered: bool) -> dict[
     return twins
 
 
-def text_columns(table: Table, sides: Pair, twins: dict[str, Pair]) -> Pair | None:
+def _text_columns(table: Table, sides: Pair, twins: dict[str, Pair]) -> Pair | None:
     """Return the two columns that hold the answers which were judged: beside the sides, or they."""
     prose = {name: pair for name, pair in twins.items() if is_prose(table, pair[0])}
     named = {
@@ -111,7 +95,7 @@ def _prompt_cells(table: Table, task: Any, texts: Pair | None) -> tuple[Sequence
     return table.columns[task], is_worded
 
 
-def prompts_of(table: Table, task: Any, texts: Pair | None) -> tuple[Array | None, Array | None]:
+def _prompts(table: Table, task: Any, texts: Pair | None) -> tuple[Array | None, Array | None]:
     """Return each row's prompt as a code, with -1 for none, and as text. `task` is the option."""
     cells, is_worded = (None, False) if task is False else _prompt_cells(table, task, texts)
     if cells is None:
@@ -121,3 +105,26 @@ def prompts_of(table: Table, task: Any, texts: Pair | None) -> tuple[Array | Non
         return None, None
     numbered = np.where(prompts == "", -1, np.cumsum(prompts != "") - 1)
     return numbered[codes], prompts[codes] if is_worded else None
+
+
+def context_of_pairs(
+    table: Table, task: Any, sides: Pair, ordered: bool, labels: Labels, codes: Array, varying: bool
+) -> tuple[Context, LabelledFeatures | None]:
+    """Return the context of all rows, and the features that the label fixes.
+
+    `codes`, and the context's entries, are those of all the a's followed by those of all the b's.
+    Features that differ within a label are kept only with `varying`.
+    """
+    twins = twin_columns(table, *sides, ordered)
+    texts = _text_columns(table, sides, twins)
+    prompt, prompt_text = _prompts(table, task, texts)
+    for column in texts or ():
+        table.account.roles.setdefault(column, "text")
+    text = texts and np.concatenate([texts_of(table, column) for column in texts])
+    features = {
+        name: pair
+        for name, pair in twins.items()
+        if pair != texts and name not in _NAMES_THE_SIDE and may_describe(table, pair[0], name)
+    }
+    items, columns = features_by_label(table, features, labels, codes, varying)
+    return Context(prompt=prompt, prompt_text=prompt_text, text=text, columns=columns), items

@@ -4,6 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from string import digits
 from typing import Any
 
 from bamlearn._core.cells import any_number, as_text, is_blank, shared_start, simplified, to_place
@@ -135,7 +136,13 @@ def tall_header(rows: _Rows) -> Header | None:
 def is_data(first: Sequence[Any], rows: Iterable[Sequence[Any]]) -> bool:
     """Tell whether a supposed header is a ballot: its cells come again among the other rows'."""
     words = {j: c for j, c in enumerate(first) if isinstance(c, str) and any_number(c) is None}
-    if any(map(usual.is_known, words.values())) or any(map(to_place, words.values())):
+    rows = list(rows)
+    # "id1" names a role in a header, but not above "id2".
+    below = {j: str(cell).rstrip(digits) for row in rows[:1] for j, cell in enumerate(row)}
+    names = [
+        word for j, word in words.items() if word.rstrip(digits) != below.get(j) or word.isalpha()
+    ]
+    if any(map(usual.is_known, names)) or any(map(to_place, words.values())):
         return False
     columns_of: dict[str, set[int]] = defaultdict(set)
     for row in (row for row in rows if list(row) != list(first)):

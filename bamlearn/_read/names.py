@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from bamlearn._core.cells import simplified
+from bamlearn._core.cells import simplified, words_of
 
 Pairs = tuple[tuple[str, str], ...]
 
@@ -20,20 +20,25 @@ VOTER = _with_ids(
     *("voter", "user", "judge", "worker", "rater", "respondent", "subject", "participant"),
     *("annotator", "assessor", "person", "customer", "reviewer"),
     *("evaluator", "labeler", "labeller", "panelist", "panellist", "resp", "individual"),
+    *("completed_by",),
 )
 #: These name the voter only where nothing else does, and their values bear it out.
 PLAIN_ID = ("id", "name", "")
 ROW_ID = (
     *(*PLAIN_ID, "response_id", "ballot_id", "cast_vote_record", "cvr_number", "cvr_id"),
     *("record_id", "ballot", "ballot_number", "submission_id", "case_id", "Unnamed: 0"),
+    "rownames",
 )
 #: Likewise in a table with several rows a voter.
 GROUP_ID = ("qid", "query_id", "query", "id", "ballot_id", "cvr_id", "record_id", "response_id")
+#: Likewise where each voter may have made one choice.
+CASE_ID = ("case", "case_id", "idcase", "obs", "obs_id", "chid")
 ALTERNATIVE = _with_ids("alternative", "item", "option", "candidate", "product", "movie", "alt")
 #: These name the alternative only beside a column of ranks, ratings or choices.
 MORE_ALTERNATIVES = _with_ids(
     *("doc", "document", "model", "system", "player", "driver", "athlete", "competitor", "team"),
     *("book", "song", "title", "brand", "sample", "stimulus", "concept", "mode", "label"),
+    *("corpus", "statement", "comment", "rider", "runner"),
 )
 
 _AB = (("{}_a", "{}_b"), ("{}1", "{}2"))
@@ -81,6 +86,10 @@ OUTCOME = (
     *("better", "better_response_id", "winner_name", "winner_id", "winning_team", "winner_model"),
     *("human_preference", "overall_preference", "a_wins", "a_won", "home_win", "labels", "pick"),
 )
+#: These may hold the answer in any layout, and are never passed over lightly.
+ANSWER = frozenset(
+    map(simplified, (*OUTCOME, "response", "answer", "resp", "depvar", "chose", "won"))
+)
 WIN_COUNTS: Pairs = (
     *_paired(("win", "wins"), ("{}1", "{}2")),
     *_paired(("win", "wins", "votes", "winner_model", "winner"), ("{}_a", "{}_b")),
@@ -97,8 +106,9 @@ PROMPT = ("prompt", "question", "instruction", "query", "input", "prompt_text", 
 PROMPT_ID = ("prompt_id", "question_id", "query_id", "qid", "task_id", "task", "hit_id")
 
 RANK = ("rank", "ranking", "position", "place", "vote_rank", "finish")
-RATING = ("rating", "score", "stars", "grade", "points", "relevance", "value")
+RATING = ("rating", "score", "stars", "grade", "points", "relevance", "value", "vote")
 CHOSEN = ("chosen", "choice", "selected", "picked")
+AVAILABLE = ("av", "avail", "available", "availability", "isavailable", "offered")
 BEST = ("best", "best_item", "most", "best_choice", "most_important", "most_preferred")
 WORST = ("worst", "worst_item", "least", "worst_choice", "least_important", "least_preferred")
 TASK = _with_ids(
@@ -114,6 +124,13 @@ _KNOWN = {
     for names in (VOTER, ALTERNATIVE, LOSER, OUTCOME, RANK, RATING, *SIDES)
     for name in names
 } - {"white", "black", "text", "name"}
+
+
+def side_marks(a: Any, b: Any) -> tuple[str, str] | None:
+    """Return the one word in which two names differ, as "home" and "away"."""
+    first, second = words_of(a), words_of(b)
+    differing = [words for words in zip(first, second) if words[0] != words[1]]
+    return differing[0] if len(first) == len(second) and len(differing) == 1 else None
 
 
 def is_known(name: Any) -> bool:

@@ -14,8 +14,9 @@ from bamlearn._read.bystanders import SAMPLE
 def unnested(table: Table) -> Table:
     """Add a column "parent.field" for each field of the columns that hold records."""
     fields: dict[Hashable, tuple[Any, Any]] = {}
-    for parent, cells in table.columns.items():
-        if any(isinstance(cell, dict) for cell in cells[:SAMPLE]):
+    for parent, first_cells in table.head(SAMPLE).columns.items():
+        if any(isinstance(cell, dict) for cell in first_cells):
+            cells = table.columns[parent]
             keys = dict.fromkeys(key for cell in cells if isinstance(cell, dict) for key in cell)
             fields |= {f"{parent}.{key}": (parent, key) for key in keys}
     if not fields:
@@ -40,7 +41,7 @@ def _records(cell: Any) -> list[dict]:
 
 def exploded(table: Table) -> Table | None:
     """Give each record a row, if one column holds lists of them. Each old row is a task."""
-    parents = [c for c, cells in table.columns.items() if any(map(_records, cells[:SAMPLE]))]
+    parents = [c for c, cells in table.head(SAMPLE).columns.items() if any(map(_records, cells))]
     if len(parents) != 1:
         return None
     lists = list(map(_records, table.columns[parents[0]]))

@@ -1,110 +1,123 @@
-"""The keywords that say how to read a table, for every form of preferences."""
+"""The keywords that say how to read a file. The command line makes its flags from them.
 
+Nothing heavy is imported here, so that ``--help`` is quick.
+"""
+
+# ruff: noqa: RUF009 (`_keyword` returns a dataclass field)
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
-from bamlearn._core.cells import any_number
-from bamlearn._core.table import Table
 from bamlearn.exceptions import InputError, _Option, _Parameter
 
-_SHARED = {"voter", "voters", "weight"}
-_WIDE = {"columns", "prefix", "question", "task", "best", "unranked", "unlisted"}
-#: The keywords that apply to each kind of table.
-KEYWORDS = {
-    "comparisons": _SHARED
-    | {"a", "b", "winner", "loser", "outcome", "outcomes", "counts", "scores", "best", "task"},
-    "ranks": _SHARED | _WIDE | {"alternative", "rank"},
-    "ratings": _SHARED | _WIDE | {"alternative", "rating"},
-    "choices": _SHARED | {"task", "alternative", "chosen", "worst", "columns"},
-    "rankings": _SHARED | _WIDE,
-    "matrix": {"voters", "best"},
-}
-_ONE_COLUMN = (
-    *("voter", "a", "b", "winner", "loser", "outcome", "alternative", "rank", "rating"),
-    *("chosen", "worst", "weight", "task"),
-)
+
+def _keyword(takes: str | tuple[str, ...], about: str) -> Any:
+    """Declare a keyword. It `takes` one of some values, or what ``--help`` calls its value."""
+    return field(default=None, metadata={"takes": takes, "about": about})
+
+
+def _check_choices(keywords: Any) -> None:
+    for keyword in fields(keywords):
+        takes, value = keyword.metadata.get("takes"), getattr(keywords, keyword.name)
+        if isinstance(takes, tuple) and value not in (None, *takes):
+            choices = " or ".join(map(repr, takes))
+            raise InputError(_Parameter(keyword.name), f" must be {choices}, not {value!r}")
+
+
+@dataclass(frozen=True)
+class Container:
+    """What the user said about getting a table out of a file; None is "detect it"."""
+
+    encoding: str | None = _keyword("NAME", "such as cp1250")
+    delimiter: str | None = _keyword("CHAR", "\\t is a tab")
+    decimal: str | None = _keyword("CHAR", "the decimal mark")
+    header: bool | None = _keyword("SWITCH", "without one, columns are 0, 1, ...")
+    sheet: str | int | None = _keyword("NAME", "of a workbook that has several")
+    member: str | None = _keyword("NAME", "of a zip archive, or a JSON object, that has several")
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise InputError(_Parameter("decimal"), f" must be '.' or ',', not {self.decimal!r}")
 
 
 @dataclass(frozen=True)
 class Options:
-    """What the user said; None is "not said". False, for `task` or `weight`, is "no column"."""
+    """What the user said about a table; None is "not said", and False is "no such column"."""
 
-    voter: Any = None
-    voters: str | None = None
-    weight: Any = None
-    task: Any = None
-    a: Any = None
-    b: Any = None
-    winner: Any = None
-    loser: Any = None
-    outcome: Any = None
-    outcomes: Mapping[Any, Any] | None = None
-    counts: Sequence[Any] | None = None
-    scores: Any = None
-    alternative: Any = None
-    rank: Any = None
-    rating: Any = None
-    chosen: Any = None
-    worst: Any = None
-    columns: Sequence[Any] | None = None
-    prefix: str | None = None
-    question: Any = None
-    best: str | None = None
-    unranked: Sequence[Any] | None = None
-    unlisted: str | None = None
+    kind: str | None = None
+    voter: Any = _keyword("COLUMN", "who expresses the preference")
+    voters: str | None = _keyword(("one", "each"), "with no voter column: who the rows are")
+    a: Any = _keyword("COLUMN", "the first alternative of a comparison")
+    b: Any = _keyword("COLUMN", "the second")
+    winner: Any = _keyword("COLUMN", "the preferred alternative, in place of --a, --b, --outcome")
+    loser: Any = _keyword("COLUMN", "the other one")
+    outcome: Any = _keyword("COLUMN(S)", "which of the two is preferred; or a column an annotator")
+    outcomes: Mapping[Any, Any] | None = _keyword("MAP", "1=a,-1=b,0=tie,9=skip; or 1=bus,2=car")
+    alternative: Any = _keyword("COLUMN(S)", "in a long table; or the columns that describe it")
+    rank: Any = _keyword("COLUMN", "the rank in a long table")
+    rating: Any = _keyword("COLUMN", "the rating in a long table")
+    chosen: Any = _keyword("COLUMN", "1 for a chosen option; in a wide table, which one it is")
+    worst: Any = _keyword("COLUMN", "the same for the worst option of a best-worst task")
+    weight: Any = _keyword("COLUMN", "how much each row counts")
+    task: Any = _keyword("COLUMN", "the task or prompt; alternatives are compared within it")
+    counts: Sequence[Any] | None = _keyword("COLUMNS", "wins of a,[ties,]wins of b")
+    scores: Any = _keyword("COLUMNS", "a's score,b's score; or one of 2-1")
+    columns: Sequence[Any] | None = _keyword("COLUMNS", "the alternatives of a wide table")
+    prefix: str | None = _keyword("TEXT", "what the names of those columns start with")
+    question: Any = _keyword("NAME", "of several: its number, or a part of its name")
+    best: str | None = _keyword(("low", "high"), "which numbers are best")
+    scale: Sequence[Any] | None = _keyword("WORDS", "the answers of a scale, from worst to best")
+    unranked: Sequence[Any] | None = _keyword("VALUES", "what stands for not ranked, or none")
+    unlisted: str | None = _keyword(("ignore", "last"), "last ties what a ballot omits at its end")
 
     def __post_init__(self) -> None:
-        if self.voters not in (None, "one", "each"):
-            raise InputError(_Parameter("voters"), f" must be 'one' or 'each', not {self.voters!r}")
-        if self.best not in (None, "low", "high"):
-            raise InputError(_Parameter("best"), f" must be 'low' or 'high', not {self.best!r}")
+        _check_choices(self)
         if self.voters is not None and self.voter is not None:
             raise InputError(
                 *("give either ", _Option("voter"), " (a column) or "),
                 *(_Option("voters"), " ('one' or 'each'), not both"),
             )
 
+    def updated(self, keywords: Mapping[str, Any]) -> "Options":
+        """Add keywords as `read_preferences` takes them."""
+        if unknown := set(keywords) - set(vars(self)):
+            raise InputError(_Option(min(unknown)), " does not apply to any kind of preferences")
+        said = dict(keywords)
+        if "unranked" in said:  # Here None is a value: nothing stands for "not ranked".
+            said["unranked"] = _as_list(said["unranked"])
+        if said.get("unlisted") == "ignore":
+            said["unlisted"] = None
+        return replace(self, **said)
+
     def given(self) -> set[str]:
-        """Return the keywords that were said."""
-        return {name for name, value in vars(self).items() if value is not None}
+        """Return the keywords that were said, apart from the kind."""
+        return {name for name, value in vars(self).items() if value is not None} - {"kind"}
 
     def named_columns(self, name: str) -> list[Any]:
         """Return the columns that one keyword names."""
-        value = getattr(self, name)
-        if value is None or value is False:
+        value, takes = getattr(self, name), TAKES.get(name)
+        if value is None or value is False or takes not in ("COLUMN", "COLUMN(S)", "COLUMNS"):
             return []
-        if name == "weight":  # It may be the weights themselves.
-            return [value] if isinstance(value, str | int) else []
-        if name in ("columns", "counts", "scores") and not isinstance(value, str | int):
-            return [column for column in value if column is not None]
-        return list(value) if name == "alternative" and isinstance(value, list | tuple) else [value]
-
-    def unranked_numbers(self) -> list[float]:
-        """Return the numbers among what stands for "not ranked"."""
-        numbers = map(any_number, self.unranked or ())
-        return [int(x) if x % 1 == 0 else x for x in numbers if x is not None and x == x]
-
-    def claim(self, table: Table) -> None:
-        """Give the named columns their roles, before any is given one for its name."""
-        for name in (*_ONE_COLUMN, "counts", "scores", "columns"):
-            for given in self.named_columns(name):
-                column = table.require(given, (), name)
-                # One column may stand for both when each task is a voter's only one.
-                if name != "task" or table.account.roles.get(column) != "voter":
-                    table.account.assign(column, "preferences" if name == "columns" else name)
+        if isinstance(value, str | int):
+            return [value]
+        if name == "weight":  # These are the weights themselves.
+            return []
+        is_several = takes == "COLUMNS" or (
+            takes == "COLUMN(S)" and isinstance(value, list | tuple)
+        )
+        return [column for column in value if column is not None] if is_several else [value]
 
 
-def unlisted_of(unlisted: Any) -> str | None:
-    """Check the value of ``unlisted=``, and return None for its default."""
-    if unlisted not in ("ignore", "last"):
-        raise InputError(_Parameter("unlisted"), f" must be 'ignore' or 'last', not {unlisted!r}")
-    return None if unlisted == "ignore" else "last"
+#: What each keyword of `Options` takes, in the order in which columns are given their roles.
+TAKES = {keyword.name: keyword.metadata["takes"] for keyword in fields(Options) if keyword.metadata}
 
 
-def marks_of(unranked: Any) -> list[Any]:
-    """Return the value of ``unranked=`` as a list, which for None is empty."""
-    if unranked is None:
+def options_of(keywords: Mapping[str, Any]) -> Options:
+    """Check the keywords that describe a table."""
+    return Options().updated(keywords)
+
+
+def _as_list(value: Any) -> list[Any]:
+    if value is None:
         return []
-    several = hasattr(unranked, "__iter__") and not isinstance(unranked, str)
-    return list(unranked) if several else [unranked]
+    return list(value) if hasattr(value, "__iter__") and not isinstance(value, str) else [value]

@@ -10,34 +10,21 @@ from bamlearn._core.labels import composed, distinct, first_repeated, quoted
 from bamlearn._core.table import Table
 from bamlearn._features.known import Known, read_known
 from bamlearn._read import names as usual
-from bamlearn._read.formats import Container
 from bamlearn._read.formats.features import file_of_features, with_types
+from bamlearn._read.options import TAKES, Container
 from bamlearn._read_preferences import OpenFile, named_errors, options_of
-from bamlearn.cli._reading_flags import COLUMN_OPTIONS, TABLE_OPTIONS, TEXT_OPTIONS
 from bamlearn.exceptions import InputError
 from bamlearn.profile import Profile
 
 
 def container_of(options: Namespace) -> Container:
     """Return the flags that turn the command's file into a table."""
-    return Container(**{name: getattr(options, name) for name in TEXT_OPTIONS})
-
-
-def _numbered(given: Any) -> Any:
-    """Without a header, the columns are 0, 1, ..."""
-    if isinstance(given, list):
-        return list(map(_numbered, given))
-    return int(given) if isinstance(given, str) and given.isdecimal() else given
+    return Container(**{name: getattr(options, name) for name in vars(Container())})
 
 
 def table_options(options: Namespace) -> dict[str, Any]:
     """Return the flags that describe a table, as `read_preferences` takes them."""
-    given = {name: getattr(options, name) for name in TABLE_OPTIONS}
-    if given["alternative"] is not None and "," in given["alternative"]:
-        given["alternative"] = [name.strip() for name in given["alternative"].split(",")]
-    if options.header is False:
-        given |= {name: _numbered(given[name]) for name in (*COLUMN_OPTIONS, "columns")}
-    return {name: value for name, value in given.items() if value is not None}
+    return {name: value for name in TAKES if (value := getattr(options, name)) is not None}
 
 
 def read_profile(options: Namespace) -> Profile:
@@ -68,7 +55,10 @@ def in_labels_of(estimator: Any, profile: Profile) -> Profile:
     voters = matched(profile.voters, estimator.voters_)
     alternatives = matched(profile.alternatives, estimator.alternatives_)
     orders = replace(profile._orders, voters=voters, alternatives=alternatives)
-    return Profile(orders, profile.reading)
+    items, about = profile.item_features, profile.voter_features
+    items = items and replace(items, labels=matched(items.labels, estimator.alternatives_))
+    about = about and replace(about, labels=matched(about.labels, estimator.voters_))
+    return Profile(orders, profile.reading, items, about)
 
 
 def _side_table(path: str, of: str, options: Namespace) -> tuple[Table, Hashable | None]:

@@ -8,10 +8,8 @@ from argparse import Namespace
 import pytest
 
 from bamlearn import InputError
-from bamlearn import _read_preferences as _read
 from bamlearn.cli import main
 from bamlearn.cli._files import read_labelled_features
-from bamlearn.cli._reading_flags import KINDS
 from tests.read.layouts import TWO_QUESTIONS
 
 BALLOTS = "Precinct,1st,2nd,3rd,Count\nP1,Ivy,undervote,Oak,3\nP2,Oak,Elm,Ivy,1\n"
@@ -79,7 +77,3 @@ def test_the_column_of_labels_is_the_one_that_has_them(write):
     assert found == {20: {"id": 1, "price": 1.5}, 10: {"id": 2, "price": None}}
     with pytest.raises(InputError, match="has labels such as 'fig'"):
         read_labelled_features(path, "alternative", ["fig"], options)
-
-
-def test_the_flag_offers_every_kind():
-    assert set(KINDS) == set(_read.KINDS)

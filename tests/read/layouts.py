@@ -244,11 +244,11 @@ TASKS = {
     ),
     "options of features": Layout(
         "person,choice,brand_A,size_A,brand_B,size_B\nu,B,x,big,y,big\n",
-        ["u: ('y', 'big') > ('x', 'big')"],
+        ["u: brand y, size big > brand x, size big"],
     ),
     "answers such as choice2": Layout(
         "person,choice,fare1,time1,fare2,time2\nu,choice2,x,slow,y,fast\n",
-        ["u: ('y', 'fast') > ('x', 'slow')"],
+        ["u: fare y, time fast > fare x, time slow"],
     ),
     "a feature called weight": Layout(
         "user,item,chosen,weight\nu,fig,1,250\nu,nut,0,100\n", ["u: fig > nut"], "is no weight"
@@ -280,7 +280,7 @@ MATCHES = {
     "one answer to two prompts": Layout(
         "prompt,chosen,rejected\np,Yes,No\nq,No,Yes\n",
         ["0: No > Yes", "0: Yes > No"],
-        "2 labels.*several prompts.*voter='prompt'",
+        "2 labels.*several prompts",
         {"voters": "one"},
     ),
     "responses numbered from 0": Layout(

@@ -70,7 +70,7 @@ def test_a_win_matrix_is_one_also_where_high_is_said_to_be_best():
         ("voter,p,q\nu,fig,nut\n", {"winner": "p", "loser": "P"}, "'p' cannot be both"),
         ("voter,p,q\nu,1,2\n", {"weight": "q", "columns": ["p", "q"]}, "'q' cannot be both"),
         ("user,loser\nfig,nut\n", {"winner": "user"}, "no voter column"),
-        ("Timestamp,Rate [p],Rate [q]\n1/2/30,Agree,Disagree\n", {}, "'Rate' is answered in words"),
+        ("Timestamp,Rate [p],Rate [q]\n1/2/30,Meh,Super\n", {}, "'Rate' is answered in words"),
         ("user,option1,option2,option3,choice\nu,p,q,r,s\n", {}, "line 2: 's'.*none of"),
         (TWO_QUESTIONS, {}, "2 questions: 1. 'Chair' .rankings.; 2. 'Snack'"),
         (TWO_QUESTIONS, {"question": "Drink"}, "no question matches 'Drink'"),
@@ -95,13 +95,21 @@ ADVICE = {
     },
     "voter,p,q\nu,5,3\n": {"best='low'": ["u: q > p"], "best='high'": ["u: p > q"]},
     "voter,a,b,y\nu,p,q,1\nu,p,r,0\nu,q,r,-1\n": {
-        "outcomes={1: 'a', -1: 'b', 0: 'tie'}": ["u: p = r", "u: p > q", "u: r > q"]
+        "outcomes={1: 'a', -1: 'b', 0: 'tie'}": ["u: p = r", "u: p > q", "u: r > q"],
+        "outcomes={1: 'a', -1: 'b', 0: 'skip'}": ["u: p > q", "u: r > q"],
     },
     "voter,a,b,y\nu,p,q,a\nu,p,r,crash\nu,q,r,b\n": {
-        "outcomes={'a': 'a', 'crash': 'skip', 'b': 'b'}": ["u: p > q", "u: r > q"]
+        "outcomes={'a': 'a', 'crash': 'skip', 'b': 'b'}": ["u: p > q", "u: r > q"],
+        "outcomes={'a': 'a', 'crash': 'tie', 'b': 'b'}": ["u: p = r", "u: p > q", "u: r > q"],
     },
-    "voter,a,b,g1_winner,g2_winner\nu,p,q,b,a\n": {"outcome='g1_winner'": ["u: q > p"]},
-    "id,Q1_1,Q1_2,Q2_1,Q2_2\nu,1,2,2,1\n": {"question=1": ["u: Q1_1 > Q1_2"]},
+    "voter,a,b,g1_winner,g2_winner\nu,p,q,b,a\n": {
+        "outcome='g1_winner'": ["u: q > p"],
+        "outcome='g2_winner'": ["u: p > q"],
+    },
+    "id,Q1_1,Q1_2,Q2_1,Q2_2\nu,1,2,2,1\n": {
+        "question=1": ["u: Q1_1 > Q1_2"],
+        "question=2": ["u: Q2_2 > Q2_1"],
+    },
     "voter,p,q,r\nu,2,-99,1\n": {"unranked=[-99, 0]": ["u: r > p"]},
     "1st,2nd,3rd\nUWI,p,undervote\n": {"unranked=['undervote']": ["0: UWI > p"]},
     "top,next\np,q\nq,p\n": {"kind='rankings'": ["0: p > q", "1: q > p"]},
@@ -119,7 +127,7 @@ ADVICE = {
     },
     "voter,task,option,chosen,size\nu,1,1,1,S\nu,1,2,0,M\nu,2,1,0,L\nu,2,2,1,S\n": {
         "alternative='option'": ["u: 1 > 2", "u: 2 > 1"],
-        "alternative=['size']": ["u: ('S',) > ('L',)", "u: ('S',) > ('M',)"],
+        "alternative=['size']": ["u: size S > size L", "u: size S > size M"],
     },
     "voter,winner,loser\nu,p,q\n,q,r\n": {"voters='each'": ["0: p > q", "1: q > r"]},
     "voter;winner;loser;weight\nu;p;q;1.250\n": {

@@ -1,41 +1,40 @@
-"""Which format a file has, and the table in it."""
+"""Which format a file has, and the table or the ballots in it."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
 from typing import Any
 
+from bamlearn._core.orders import Orders
 from bamlearn._core.table import Table
-from bamlearn._read.formats import blt, json_records, letor, preflib
+from bamlearn._read.formats import ballot_lists, blt, json_records, letor, preflib
 from bamlearn._read.formats.delimited import read_delimited
 from bamlearn._read.formats.excel import read_excel
 from bamlearn._read.formats.parquet import read_parquet
 from bamlearn._read.formats.source import Source, open_source
 from bamlearn._read.formats.text import decode, head_of
-from bamlearn.exceptions import InputError, _Option, _Parameter
+from bamlearn._read.options import Container
+from bamlearn._read.registry import FILE_KINDS
+from bamlearn.exceptions import InputError, _Option
 
-#: The formats that hold preferences in a layout of their own, and so are kinds too.
-OWN_LAYOUTS = ("preflib", "blt", "letor")
-
-
-@dataclass(frozen=True)
-class Container:
-    """What the user said about getting a table out of a file; None is "detect it"."""
-
-    encoding: str | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    header: bool | None = None
-    sheet: str | int | None = None
-    member: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.decimal not in (None, ".", ","):
-            raise InputError(_Parameter("decimal"), f" must be '.' or ',', not {self.decimal!r}")
+#: For each of the registry's ballot formats: its name in messages, and the function that reads it.
+BALLOT_READERS: dict[str, tuple[str, Callable[[Source, bool], Orders]]] = {
+    "preflib": ("a PrefLib file", preflib.read_preflib),
+    "blt": ("a BLT file", blt.read_blt),
+    "abif": ("an ABIF file", ballot_lists.read_abif),
+    "pabulib": ("a Pabulib file", ballot_lists.read_pabulib),
+    "votekit": ("a VoteKit profile", ballot_lists.read_votekit),
+}
 
 
 def _text_format(source: Source, kind: str | None) -> str:
     head, suffix = head_of(source), source.suffix
-    if kind in OWN_LAYOUTS:
+    if kind in FILE_KINDS:
         return kind
+    if suffix == "abif" or ballot_lists.looks_like_abif(head):
+        return "abif"
+    if suffix == "pb" or ballot_lists.looks_like_pabulib(head):
+        return "pabulib"
+    if ballot_lists.looks_like_votekit(head):
+        return "votekit"
     if json_records.looks_like_json(head) or suffix in json_records.SUFFIXES:
         return "json"
     if letor.looks_like_letor(head):

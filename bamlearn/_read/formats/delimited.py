@@ -6,17 +6,24 @@ import threading
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from copy import deepcopy
 from itertools import accumulate, islice
 
 from bamlearn._core.table import Table
-from bamlearn._read.formats.grid import BATCH_ROWS, SAMPLE_ROWS, Batch, table_of_rows
+from bamlearn._read.formats.grid import BATCH_ROWS, SAMPLE_ROWS, Batch, in_batches, table_of_rows
 from bamlearn._read.formats.source import Source
 from bamlearn._read.formats.text import MAX_LINE_BYTES, head_of, lines_of
-from bamlearn.exceptions import InputError, _Option, _Parameter
+from bamlearn.exceptions import InputError, _Parameter
 
 _DELIMITERS = "\t;,|"
 _QUOTED = re.compile(r'(?<![^\t;,|\n]) *"[^"]*+(?:""[^"]*+)*(?:"|\Z)')
+_TREC = {
+    # Query, a fixed mark, document, rank, score, and the run's name.
+    "TREC run": re.compile(r"\S+\s+Q0\s+\S+\s+\d+\s+[-+.\deE]+\s+\S+"),
+    # Query, a fixed mark, document, relevance. With tabs and only numbers, it may be any table.
+    "TREC qrels": re.compile(
+        r"\S+ +Q?0 +\S+ +-?\d+|\S+\tQ?0\t(?!\d+\t)\S+\t-?\d+|\S+\tQ0\t\S+\t-?\d+"
+    ),
+}
 _FIELD_LIMIT = threading.Lock()
 
 
@@ -81,6 +88,12 @@ def _find_delimiter(head: str) -> str:
     return max(_DELIMITERS, key=agreement)
 
 
+def _trec_format(source: Source) -> str | None:
+    """Recognise a search engine's results or their judgments, whose cells spaces or tabs divide."""
+    lines = [line.strip() for line in head_of(source).split("\n")[:SAMPLE_ROWS] if line.strip()]
+    return next((name for name, line in _TREC.items() if all(map(line.fullmatch, lines))), None)
+
+
 def read_delimited(
     source: Source, delimiter: str | None, decimal: str | None, header: bool | None
 ) -> Table:
@@ -92,17 +105,27 @@ def read_delimited(
             delimiter or declared[1].decode(),
             source.data[declared.end() - 1 :],
         )
+    if delimiter is None and not header and (trec := _trec_format(source)):
+        source.account.formats.append(trec)
+        rows = ((n, line.split()) for n, line in enumerate(lines_of(source), start=1))
+        return table_of_rows(source, in_batches(rows), False, decimal=decimal or ".")
     delimiter = delimiter or _find_delimiter(head_of(source))
     source.check_cells(source.data.count(delimiter.encode()) + source.data.count(b"\n"))
     source.account.formats.append("TSV" if delimiter == "\t" and b"\t" in source.data else "CSV")
-    hint = f"; quote cells that hold {delimiter!r}, or give ", _Option("delimiter")
+
+    def too_long(cause: str) -> InputError:
+        others = [{"delimiter": other} for other in _DELIMITERS if other != delimiter]
+        return InputError(f"{cause}; quote cells that hold {delimiter!r}", remedies=others)
+
     marks = {"decimal": decimal, "usual_decimal": "," if delimiter == ";" else "."}
-    untouched = deepcopy(source.account)
+    untouched = source.account.copy()
     with _long_cells():
         try:
-            return table_of_rows(source, _batches(source, delimiter, True), header, *hint, **marks)
+            return table_of_rows(
+                source, _batches(source, delimiter, True), header, too_long, **marks
+            )
         except _NotStrict:
             source.account = untouched
         # Typed files have a space after a quote, or a quote in a cell. Only there is a long
         # cell suspect: in a valid file it may hold anything.
-        return table_of_rows(source, _batches(source, delimiter, False), header, *hint, **marks)
+        return table_of_rows(source, _batches(source, delimiter, False), header, too_long, **marks)

@@ -13,7 +13,7 @@ from bamlearn._core.limits import check_size
 from bamlearn._core.table import Table
 from bamlearn._read.formats.grid import SAMPLE_ROWS, Row, in_batches, table_of_rows
 from bamlearn._read.formats.source import MAX_UNPACKED_BYTES, Source
-from bamlearn.exceptions import InputError, _Option
+from bamlearn.exceptions import InputError
 
 #: openpyxl keeps the styles and other small parts in memory, at a kilobyte or so a tag.
 MAX_PART_TAGS = 500_000
@@ -67,14 +67,12 @@ def _sheet(source: Source, book: Any, wanted: str | int | None) -> Any:
     tables = [sheet for sheet in filled if _has_table(source, sheet)] or filled
     if wanted is not None or len(tables) > 1:
         raise InputError(
-            f"{source.name} has the sheets {listing(sheets, 12)}; choose one, as in ",
-            _Option("sheet", tables[0].title),
+            f"{source.name} has the sheets {listing(sheets, 12)}",
+            remedies=[{"sheet": sheet.title} for sheet in tables],
         )
     if notes := [sheet.title for sheet in filled if sheet not in tables]:
         reason = f"{listing(notes)} holds no table"
-        source.account.note(
-            "dropped", reason, "see ", _Option("sheet"), count=len(notes), unit="sheet"
-        )
+        source.account.note("dropped", reason, count=len(notes), unit="sheet")
     return tables[0]
 
 

@@ -9,7 +9,8 @@ import numpy as np
 from bamlearn._core.cells import any_number, as_text, is_blank
 from bamlearn._core.labels import composed
 from bamlearn._core.table import Table
-from bamlearn._read.formats import Container, open_file, table_in
+from bamlearn._read.formats import open_file, table_in
+from bamlearn._read.options import Container
 
 _TRUTHS = {"true": True, "false": False, "yes": True, "no": False}
 #: Whole numbers past this lose digits as floats, and so are IDs.

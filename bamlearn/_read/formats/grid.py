@@ -2,7 +2,7 @@
 
 from array import array
 from collections import Counter
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from itertools import chain, islice
 from operator import itemgetter
 from typing import Any
@@ -16,7 +16,7 @@ from bamlearn._read.formats.packed import PackedColumn, cleaned, lazily
 from bamlearn._read.formats.source import Source
 from bamlearn._read.headers import MOST_ROWS, Header, is_data, numbered_apart, tall_header
 from bamlearn._read.layouts.one_cell import separator_of, tiers_of
-from bamlearn.exceptions import InputError, _Option
+from bamlearn.exceptions import InputError
 
 #: A row's number in the source, and its cells.
 Row = tuple[int, list[str]]
@@ -73,14 +73,14 @@ def _plain_header(rows: list[list[str]], width: int, where: str, header: bool | 
     names, below = rows[0], rows[1:]
     if header is None and all(names) and all(to_number(cell) is not None for cell in names):
         raise InputError(
-            *(f"{where} holds only numbers: is it the header (", _Option("header", True)),
-            *(") or data (", _Option("header", False), ")?"),
+            f"{where} holds only numbers, and may be the header or data",
+            remedies=[{"header": True}, {"header": False}],
         )
     for name, times in Counter(filter(None, names)).items():
         if times > 1 and _is_mistake(name, names, below):
             raise InputError(
-                f"{where}: the header has the column {quoted(name)} twice (",
-                *(_Option("header", False), " if it is data)"),
+                f"{where}: the header has the column {quoted(name)} twice",
+                remedies=[{"header": False}],
             )
     if len(below) > 1 and all(len(cells) == len(names) + 1 for cells in below) and all(names):
         if width > len(names):
@@ -104,14 +104,7 @@ def _header(source: Source, sample: list[Row], header: bool | None) -> tuple[int
         if _starts_with_ballot(rows[first:]):
             like = f"{account.row_name} {sample[first][0]} is like the others"
             reason = f"there is no header, since {like}"
-            account.note(
-                "assumed",
-                reason,
-                _Option("header", False),
-                " or ",
-                _Option("header", True),
-                " settles it",
-            )
+            account.note("assumed", reason, settled_by=[{"header": False}, {"header": True}])
             return first, None
     where = f"{source.name}, {account.row_name} {sample[start][0]}"
     return start, _plain_header(rows[start:], len(sample[start][1]), where, header)
@@ -136,9 +129,9 @@ class _Columns:
         source: Source,
         header: Header | None,
         header_rows: list[list[str]],
-        hint: tuple[Any, ...],
+        too_long: Callable[[str], InputError],
     ) -> None:
-        self._source, self._header_rows, self._hint = source, header_rows, hint
+        self._source, self._header_rows, self._too_long = source, header_rows, too_long
         self.cells = [PackedColumn() for _ in (header.names if header else ())]
         self.lines = array("q")
         self.repeated_headers: list[int] = []
@@ -149,10 +142,9 @@ class _Columns:
         for line, cells in rows:
             if "".join(cells[width:]).strip():
                 if self._header_rows:
-                    raise InputError(
+                    raise self._too_long(
                         f"{source.name}, {source.account.row_name} {line} has "
-                        f"{_extent(cells)} cells, but the header has {width}",
-                        *self._hint,
+                        f"{_extent(cells)} cells, but the header has {width}"
                     )
                 width = _extent(cells)
         check_size(width, MAX_COLUMNS, f"columns in {source.name}")
@@ -193,9 +185,13 @@ def _named(source: Source, header: Header | None, cells: list[PackedColumn]) -> 
 
 
 def table_of_rows(
-    source: Source, batches: Iterator[Batch], header: bool | None, *hint: Any, **details: Any
+    source: Source,
+    batches: Iterator[Batch],
+    header: bool | None,
+    too_long: Callable[[str], InputError] = InputError,
+    **details: Any,
 ) -> Table:
-    """Make columns of the rows. `hint` explains a row that is too long."""
+    """Make columns of the rows. `too_long` makes the error for a row that has too many cells."""
     account = source.account
     first: list[Row] = []
     while len(first) < SAMPLE_ROWS and (batch := next(batches, None)):
@@ -215,7 +211,7 @@ def table_of_rows(
         account.note("dropped", "it stands above the table", rows=above, unit=account.row_name)
     if found and found.tool:
         account.formats.append(found.tool)
-    columns = _Columns(source, found, [cells for _, cells in sample[start:end]], hint)
+    columns = _Columns(source, found, [cells for _, cells in sample[start:end]], too_long)
     for lines, rows in chain(in_batches(first[end:]), batches):
         columns.add(lines, rows)
     if columns.repeated_headers:

@@ -17,7 +17,7 @@ from bamlearn._read.formats.grid import BATCH_ROWS, Batch, in_batches, table_of_
 from bamlearn._read.formats.packed import PackedColumn, lazily
 from bamlearn._read.formats.source import NESTED_COST, Source
 from bamlearn._read.formats.text import MAX_LINE_BYTES, lines_of
-from bamlearn.exceptions import InputError, SizeLimitError, _Option
+from bamlearn.exceptions import InputError, SizeLimitError
 
 SUFFIXES = ("json", "jsonl", "ndjson")
 #: A document is parsed as a whole, which may take nine times its size.
@@ -155,10 +155,10 @@ def _inner_records(source: Source, document: dict[str, Any], member: str | None)
     if not lists or sum(map(usual.is_known, document)) > 1:
         return None
     if len(lists) > 1:
-        longest = max(lists, key=lambda key: len(document[key]))
+        longest_first = sorted(lists, key=lambda key: -len(document[key]))
         raise InputError(
-            f"{source.name} holds the lists {listing(lists)}; choose one, as in ",
-            _Option("member", longest),
+            f"{source.name} holds the lists {listing(lists)}",
+            remedies=[{"member": key} for key in longest_first],
         )
     return document[lists[0]]
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from functools import cache
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -47,8 +47,16 @@ class PackedColumn:
         batches = (b.split(_BETWEEN) if isinstance(b, str) else b for b in self._batches)
         return [clean(x) if type(x) is str else x for x in chain.from_iterable(batches)]
 
+    def start(self, n_cells: int) -> list[Any]:
+        """Return the first cells, as `unpacked` would."""
+        batches = (b.split(_BETWEEN) if isinstance(b, str) else b for b in self._batches)
+        cells = islice(chain.from_iterable(batches), n_cells)
+        return [cleaned(cell) if type(cell) is str else cell for cell in cells]
+
 
 def lazily(columns: Mapping[Hashable, PackedColumn]) -> LazyColumns:
     """Return columns for a table, each of which is unpacked when it is first read."""
     packed = dict(columns)
-    return LazyColumns(packed, lambda name: packed.pop(name).unpacked())
+    return LazyColumns(
+        packed, lambda name: packed.pop(name).unpacked(), lambda name, n: packed[name].start(n)
+    )

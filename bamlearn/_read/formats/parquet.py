@@ -1,7 +1,7 @@
 """Parquet files, through pyarrow. A column is read only when it is needed."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from bamlearn._core.labels import label_array, listing
 from bamlearn._core.limits import check_size
 from bamlearn._core.table import LazyColumns, Table, file_table
 from bamlearn._read.formats.source import MAX_UNPACKED_BYTES, NESTED_COST, Source
-from bamlearn.exceptions import InputError
+from bamlearn.exceptions import InputError, SizeLimitError
 
 _SMALL_BATCH = 1024
 
@@ -85,7 +85,7 @@ class _File:
         self._check_bytes(self._n_bytes + stated)
         return chunks
 
-    def _batches(self, name: str) -> Iterator[Any]:
+    def _batches(self, name: str, most: int) -> Iterator[Any]:
         import pyarrow.parquet
 
         chunks = self._chunks(name)
@@ -96,7 +96,7 @@ class _File:
         file = pyarrow.parquet.ParquetFile(
             self._buffer, metadata=self.metadata, read_dictionary=leaves
         )
-        size = _SMALL_BATCH if is_delta else max(self.metadata.num_rows, 1)
+        size = _SMALL_BATCH if is_delta else max(most, 1)
         for group in range(self.metadata.num_row_groups):
             for batch in file.iter_batches(size, [group], [name], use_threads=False):
                 yield batch.column(name)
@@ -104,13 +104,26 @@ class _File:
     def column(self, name: str) -> list[Any]:
         cells: list[Any] = []
         with _undamaged(self._source):
-            for array in self._batches(name):
+            for array in self._batches(name, self.metadata.num_rows):
                 self._n_bytes += _written_out(array)
                 self._check_bytes(self._n_bytes)
                 cells += _cells(array)
             if len(cells) != self.metadata.num_rows:
                 raise ValueError(f"column {name!r} has {len(cells)} rows")
         return cells
+
+    def start(self, name: str, n_cells: int) -> list[Any]:
+        """Return a column's first cells. One that is too large to read looks empty."""
+        cells: list[Any] = []
+        n_bytes = 0
+        with suppress(SizeLimitError), _undamaged(self._source):
+            for array in self._batches(name, n_cells):
+                n_bytes += _written_out(array)
+                self._check_bytes(n_bytes)
+                cells += _cells(array)
+                if len(cells) >= n_cells:
+                    break
+        return (cells + [None] * n_cells)[:n_cells]
 
 
 def read_parquet(source: Source, decimal: str | None) -> Table:
@@ -132,5 +145,9 @@ def read_parquet(source: Source, decimal: str | None) -> Table:
         raise InputError(f"{source.name} repeats a column name: {listing(names, 20)}")
     source.account.formats.append("Parquet")
     source.account.row_name = "row"
-    columns = LazyColumns(stored, lambda name: opened.column(stored[name]))
+    columns = LazyColumns(
+        stored,
+        lambda name: opened.column(stored[name]),
+        lambda name, n: opened.start(stored[name], n),
+    )
     return file_table(columns, range(1, n_rows + 1), source.account, decimal=decimal)

@@ -10,13 +10,13 @@ import zipfile
 import zlib
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 from bamlearn._core.labels import listing
 from bamlearn._core.limits import MAX_FILE_BYTES, check_size
 from bamlearn._core.reading import Account
 from bamlearn._core.table import MAX_UNPACKED_CELLS
-from bamlearn.exceptions import InputError, SizeLimitError, _Option
+from bamlearn.exceptions import InputError, SizeLimitError
 
 FilePath = str | os.PathLike[str]
 
@@ -83,7 +83,22 @@ def _read_up_to(file: IO[Any], limit: int, what: str) -> bytes:
     return data.getvalue()
 
 
+class Stored(NamedTuple):
+    """The name and the bytes of a stream, which can be read only once."""
+
+    name: str
+    data: bytes
+
+
+def reopenable(origin: Any) -> Any:
+    """Return a path as it is, and for any other file what `open_source` can open again."""
+    is_file = isinstance(origin, str | os.PathLike) and origin != "-" and os.path.isfile(origin)
+    return origin if is_file else Stored(*_stored(origin))
+
+
 def _stored(origin: Any) -> tuple[str, bytes]:
+    if isinstance(origin, Stored):
+        return origin
     if isinstance(origin, bytes):
         raise InputError("expected a path or an open file, got bytes; wrap them in io.BytesIO")
     if isinstance(origin, str | os.PathLike) and origin != "-":
@@ -122,8 +137,8 @@ def _member(archive: zipfile.ZipFile, name: str, wanted: str | None) -> zipfile.
         found = [file for file in files if PurePosixPath(file).name == wanted]
     if len(found) != 1:
         raise InputError(
-            f"{name} holds {listing(files, 12)}; choose one, as in ",
-            _Option("member", next(iter(found or files))),
+            f"{name} holds {listing(files, 12)}",
+            remedies=[{"member": file} for file in found or files],
         )
     return files[found[0]]
 

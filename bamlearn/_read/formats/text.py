@@ -29,6 +29,8 @@ _BINARY = {
     b"$FL2": "an SPSS file",
 }
 _FENCE = re.compile(rb"(\s*)```\w*[ \t]*(?=\n)")
+#: The commonest after Windows-1252: Central European, Cyrillic, Japanese, Chinese and Mac.
+_CODE_PAGES = ("cp1250", "cp1251", "cp932", "gbk", "mac_roman")
 _PIECE = 2**22
 _HEAD = 200_000
 
@@ -71,20 +73,21 @@ def _decoded(source: Source, encoding: str | None) -> bytes:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
     cause = f"{name}, line {line}: the text is not {encoding or 'UTF-8'}"
     if encoding is not None:
-        raise InputError(f"{cause}; the file is damaged, or needs another ", _Option("encoding"))
+        raise InputError(f"{cause}; the file is damaged, or has another encoding")
     read = data[:_PIECE].decode("utf-8", "replace")
     if "\x00" in read.rstrip("\x00"):
         return data  # It is refused as binary.
     if len(re.findall(r"[^\x00-\x7f\ufffd]", read)) > read.count("\ufffd"):
-        remedy = "mend that line, or give ", _Option("encoding")
-        raise InputError(f"{cause}, though most of the file is; ", *remedy)
-    remedy = "name the code page, as in ", _Option("encoding", "cp1250")
+        raise InputError(f"{cause}, though most of the file is; mend that line")
+    code_pages = [{"encoding": page} for page in _CODE_PAGES]
     try:
         data = _as_utf8(source, "cp1252")
     except UnicodeDecodeError:
-        raise InputError(f"{cause}; ", *remedy) from None
+        raise InputError(f"{cause}, and its code page is not known", remedies=code_pages) from None
     reason = f"the text is Windows-1252, since line {line} is not UTF-8"
-    source.account.note("assumed", reason, "if labels look wrong, ", *remedy)
+    source.account.note(
+        "assumed", reason, settled_by=[{"encoding": "cp1252"}], otherwise=code_pages[:1]
+    )
     return data
 
 

@@ -16,7 +16,7 @@ from bamlearn._read.layouts.one_cell import separator_of, tiers_of
 from bamlearn._read.options import Options
 from bamlearn._read.questions.question import Form, Question
 from bamlearn._read.spellings import label_codes, only_used, stacked_codes
-from bamlearn.exceptions import InputError, _Option
+from bamlearn.exceptions import InputError
 
 _WRITE_IN = re.compile(r"uwi|(undeclared|unqualified|uncertified|unresolved)?writeins?\d*")
 _OVERVOTES = {"overvote", "overvoted", "ov"}
@@ -71,12 +71,11 @@ def _marked(table: Table, entries: Entries, unranked: Sequence[Any] | None, rows
         own = np.isin(entries.item, codes)
         dropped |= own
         others = [label for label, its in zip(labels, marks) if its not in (None, mark)]
-        advice = "to keep it as an alternative, give ", _Option("unranked", others or None)
         table.note(
             "dropped",
             f"{listing((labels[code] for code in codes), 4)} is {mark}",
             rows[own],
-            *(() if is_ballot_mark(labels[codes[0]]) else advice),
+            otherwise=[] if is_ballot_mark(labels[codes[0]]) else [{"unranked": others or None}],
             unit="cell",
             asked=unranked is not None,
         )
@@ -174,7 +173,7 @@ def _note_shared_ranks(table: Table, entries: Entries) -> None:
 
 def ballot_entries(table: Table, question: Question, options: Options) -> Entries:
     """Return the rankings of a question whose cells name or mark candidates, an order a row."""
-    if question.form is Form.PLACES:
+    if question.form in (Form.PLACES, Form.NUMBERED):
         entries = _with_ties(table, _of_places(table, question))
     else:
         entries = (_of_marks if question.form is Form.MARKS else _of_one_cell)(table, question)

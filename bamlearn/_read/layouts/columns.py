@@ -7,13 +7,17 @@ from typing import Any
 import numpy as np
 
 from bamlearn._core.arrays import Array
-from bamlearn._core.labels import Place, factorized, quoted
+from bamlearn._core.cells import simplified, words_of
+from bamlearn._core.labels import Place, quoted
 from bamlearn._core.table import Table, as_list
 from bamlearn._read import names as usual
-from bamlearn._read.bystanders import contents_of
-from bamlearn._read.options import Options
+from bamlearn._read.bystanders import SAMPLE, codes_in, contents_of
+from bamlearn._read.options import TAKES, Options
 from bamlearn._read.spellings import Labels, label_codes, only_used
-from bamlearn.exceptions import InputError, _Option
+from bamlearn.exceptions import InputError
+
+_SAYS_WHO = {"session", "visitor", "account", "by", "who", "uid", "pid", "author", "ip", "member"}
+_SAYS_WHO |= {name for name in usual.VOTER if "_" not in name}
 
 
 def free_column(table: Table, names: Iterable[Any], role: str = "") -> Hashable | None:
@@ -39,30 +43,73 @@ def required_column(table: Table, given: Any, names: Iterable[Any], role: str) -
     return table.require(None, (), role) if column is None else column
 
 
-def refuse_missing(table: Table, codes: Array, rows: Array, what: str, *advice: Any) -> None:
+def claim_named(table: Table, options: Options) -> None:
+    """Give the columns that the user named their roles, before any is given one for its name."""
+    for name in TAKES:
+        for given in options.named_columns(name):
+            column = table.require(given, (), name)
+            # One column may stand for both when each task is a voter's only one.
+            if name != "task" or table.account.roles.get(column) != "voter":
+                table.account.assign(column, "preferences" if name == "columns" else name)
+
+
+def alternative_column(table: Table, options: Options) -> Hashable | None:
+    """Return the one column that names the alternatives of a long table, if there is one."""
+    if options.alternative is not None:
+        is_list = isinstance(options.alternative, list | tuple)
+        return None if is_list else table.require(options.alternative, (), "alternative")
+    column = free_column(table, usual.ALTERNATIVE, "alternative")
+    if column is not None:
+        return column
+    for name in usual.MORE_ALTERNATIVES:
+        column = free_column(table, [name], "alternative")
+        if column is not None and simplified(column) != "comment":
+            is_text = contents_of(table, column).holds == "text"
+            if is_text or simplified(column).endswith("id"):
+                return column
+    return None
+
+
+def _voter_remedies(table: Table) -> list[dict[str, Any]]:
+    """Name the columns that may hold the voter: IDs that recur, and in a long table any text."""
+    start = table.head(SAMPLE * 10)
+    is_long = not {"rank", "rating", "chosen", "counts"}.isdisjoint(table.account.roles.values())
+    ids, texts = [], []
+    for column in (c for c in table.columns if table.account.roles.get(c) in (None, "task")):
+        contents, n_values = contents_of(start, column), codes_in(start, column).max() + 1
+        if contents.holds in ("text", "numbers") and 1 < n_values < len(start):
+            if not _SAYS_WHO.isdisjoint(words_of(column)):
+                ids.append({"voter": column})
+            elif is_long and (contents.holds == "text" or contents.role in ("ID", "task")):
+                texts.append({"voter": column})
+    one, each = {"voters": "one"}, {"voters": "each"}
+    return [
+        *ids,
+        *texts,
+        *((each, one) if "chosen" in table.account.roles.values() else (one, each)),
+    ]
+
+
+def refuse_missing(table: Table, codes: Array, rows: Array, what: str, *remedies: Any) -> None:
     """Raise if one of `rows` has no label."""
     for row in rows[codes[rows] < 0][:1].tolist():
-        raise InputError(f"{table.place(row)}: the {what} is missing", *advice)
+        raise InputError(f"{table.place(row)}: the {what} is missing", remedies=remedies)
 
 
 def voters_of(table: Table, options: Options, rows: Array) -> tuple[Labels, Array]:
-    """Return the voters of `rows`, and the code of each row of the table."""
+    """Return the voters of `rows`, and the code of each row of the table; -1 for other voters."""
     if options.voters == "one":
         return (0,), np.zeros(len(table), dtype=np.int64)
     if options.voters == "each":
         return tuple(range(len(table))), np.arange(len(table))
     column = optional_column(table, options.voter, usual.VOTER, "voter")
     if column is None:
-        raise InputError(
-            *("there is no voter column: are the rows one voter (", _Option("voters", "one")),
-            *(") or one voter each (", _Option("voters", "each")),
-            *(")? If a column names the voter, give it as ", _Option("voter")),
-        )
+        cause = "there is no voter column, so it is not clear whose preferences the rows are"
+        raise InputError(cause, remedies=_voter_remedies(table))
     voters, voter = label_codes(table, table.columns[column], "voter")
-    advice = "; fill it in, or read without the column by ", _Option("voters", "each")
-    refuse_missing(table, voter, rows, "voter", *advice)
-    voters, recode = only_used(voters, voter[rows])
-    return voters, recode[voter]
+    refuse_missing(table, voter, rows, "voter", {"voters": "each"})
+    used, recode = only_used(voters, voter[rows])
+    return used, np.where(np.isin(voter, voter[rows]), recode[voter], -1)
 
 
 def has_voters(table: Table, options: Options) -> bool:
@@ -74,10 +121,12 @@ def has_voters(table: Table, options: Options) -> bool:
 def with_assumed_voter(table: Table, options: Options) -> Options:
     """Take a column such as "id" for the voter, where no other is, if its values repeat."""
     column = None if has_voters(table, options) else free_column(table, usual.GROUP_ID)
-    if column is None or len(set(map(str, table.columns[column]))) == len(table):
+    if column is None or codes_in(table, column).max() + 1 == len(table):
         return options
     table.account.assign(column, "voter")
-    table.account.note("assumed", f"{quoted(column)} names the voter", "see ", _Option("voter"))
+    table.account.note(
+        "assumed", f"{quoted(column)} names the voter", settled_by=[{"voter": column}]
+    )
     return replace(options, voter=column)
 
 
@@ -110,11 +159,16 @@ def guess_task(table: Table, voter: Array, is_clean: Callable[[Array], bool]) ->
     for column in table.columns:
         if column in table.account.roles or contents_of(table, column).holds == "lists":
             continue
-        task = within(voter, factorized(map(str, table.columns[column]))[1])
-        if np.bincount(task).min() > 1 and is_clean(task):
+        task = within(voter, codes_in(table, column))
+        # The last task may be cut short, if this is only the table's start.
+        if (
+            task.max() > voter.max()
+            and (np.delete(np.bincount(task), task[-1]) > 1).all()
+            and is_clean(task)
+        ):
             table.account.assign(column, "task")
             reason = f"{quoted(column)} names the task, since it splits each voter's rows cleanly"
-            table.account.note("assumed", reason, "see ", _Option("task"))
+            table.account.note("assumed", reason, settled_by=[{"task": column}])
             return column
     return None
 

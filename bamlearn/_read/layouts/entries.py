@@ -7,6 +7,7 @@ import numpy as np
 from bamlearn._core.arrays import Array, offsets_of, run_starts
 from bamlearn._core.limits import MAX_PAIRS, check_size
 from bamlearn._core.orders import Context, Orders
+from bamlearn._core.reading import Account
 from bamlearn._read.spellings import Labels
 
 
@@ -51,8 +52,9 @@ class Entries:
         )
 
 
-def with_unlisted_last(orders: Orders) -> Orders:
+def with_unlisted_last(orders: Orders, account: Account) -> Orders:
     """Tie what each order leaves out below what it lists. An empty order stays empty."""
+    account.note("assumed", "what a ballot leaves out is tied below what it lists", asked=True)
     lengths, n_alternatives = np.diff(orders.offsets), len(orders.alternatives)
     check_size(len(lengths) * n_alternatives, MAX_PAIRS, "places on the completed ballots")
     order = np.repeat(np.arange(len(lengths)), lengths)

@@ -1,6 +1,6 @@
 """Win matrices: a row and a column for each player, and in each cell the row's wins."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,12 +9,15 @@ import numpy as np
 from bamlearn._core.arrays import Array
 from bamlearn._core.cells import as_text, is_blank, simplified, to_number
 from bamlearn._core.labels import composed, quoted
-from bamlearn._core.orders import Orders, orders_of_pairs
+from bamlearn._core.orders import orders_of_pairs
 from bamlearn._core.table import Table
+from bamlearn._read import names as usual
 from bamlearn._read.bystanders import contents_of, filled
+from bamlearn._read.layouts import Preferences, Proposal, Support
 from bamlearn._read.layouts.outcomes import result_sign
 from bamlearn._read.options import Options
-from bamlearn.exceptions import InputError, _Option
+from bamlearn._read.questions.grids import Grids
+from bamlearn.exceptions import InputError
 
 _MARGINS = {"total", "totals", "sum", "all", "wins", "losses"}
 
@@ -88,8 +91,8 @@ def _wins(table: Table, square: Square, values: Array) -> Array:
     for i, j in np.argwhere(wins < 0)[:1].tolist():
         raise InputError(
             f"{table.place(square.rows[i])}: the wins over {quoted(square.columns[j])} are "
-            "negative; if the rows are voters who rate the columns, give ",
-            _Option("kind", "ratings"),
+            "negative",
+            remedies=[{"kind": "ratings"}],
         )
     diagonal = np.array(square.rows)[np.diag(wins) != 0]
     table.note("dropped", "an alternative is compared with itself", diagonal, unit="cell")
@@ -97,7 +100,23 @@ def _wins(table: Table, square: Square, values: Array) -> Array:
     return wins
 
 
-def orders_of_matrix(table: Table, options: Options) -> Orders:
+def propose(table: Table, options: Options) -> Iterator[Proposal]:
+    """Tell a win matrix from people who rank or rate each other."""
+    if options.kind is not None:
+        yield Proposal(Support.TOLD)
+        return
+    square = find_square(table)
+    if square is None or options.given() - {"voters", "best"}:
+        return
+    has_voters = square.corner is not None and table.find(usual.VOTER) == square.corner
+    grids = Grids(table, {column: contents_of(table, column) for column in square.columns})
+    if not has_voters and (options.best == "high" or not grids.are_rankings(square.columns)):
+        winner, loser = ("column", "row") if options.best == "low" else ("row", "column")
+        assumed = f"a cell is how its {winner} did against its {loser}"
+        yield Proposal(Support.CLEAR, {"kind": "matrix"}, assumed)
+
+
+def read(table: Table, options: Options) -> Preferences:
     """Store a win matrix, or a league's cross table of results such as "2-1"."""
     square = find_square(table)
     if square is None:
@@ -111,8 +130,8 @@ def orders_of_matrix(table: Table, options: Options) -> Orders:
     others = np.setdiff1d(np.arange(len(table)), square.rows)
     table.note("dropped", "it holds totals", others)
     results = _holds_results(table, square)
-    read = _result if results else _count
-    values = np.column_stack([table.numbers(c, read) for c in square.columns])[square.rows]
+    number = _result if results else _count
+    values = np.column_stack([table.numbers(c, number) for c in square.columns])[square.rows]
     if results:
         a, b = np.nonzero(~np.isnan(values) & ~np.eye(len(values), dtype=bool))
         sign, weight = values[a, b], np.ones(len(a))
@@ -123,4 +142,4 @@ def orders_of_matrix(table: Table, options: Options) -> Orders:
     sign = -sign if options.best == "low" else sign
     voter = np.arange(len(a)) if options.voters == "each" else np.zeros_like(a)
     voters = tuple(range(voter.max(initial=0) + 1))
-    return orders_of_pairs(tuple(square.players), voters, voter, a, b, sign, weight)
+    return Preferences(orders_of_pairs(tuple(square.players), voters, voter, a, b, sign, weight))

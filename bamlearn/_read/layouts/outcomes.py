@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from bamlearn._core.arrays import Array
-from bamlearn._core.cells import any_number, as_text, is_blank, simplified
+from bamlearn._core.cells import any_number, as_text, is_blank, simplified, words_of
 from bamlearn._core.labels import codes_of, composed, factorized, is_missing, listing, quoted
 from bamlearn._core.table import Table
+from bamlearn._read import names as usual
 from bamlearn._read.spellings import Labels
-from bamlearn.exceptions import InputError, _Option
+from bamlearn.exceptions import InputError, _Parameter
 
 _SIGNS = {"a": 1.0, "b": -1.0, "tie": 0.0, "skip": np.nan}
 _BOTH_ALIKE = (
@@ -20,6 +21,9 @@ _BOTH_ALIKE = (
     *("both", "neither"),
 )
 _TIES = ("tie", "tied", "draw", "drawn", "equal", "same", "nopreference", *_BOTH_ALIKE)
+_SAYS_TIE = re.compile(
+    r"(both|about|theyare)*(the)?(equally(good|bad|well)|equal|same|similar)|nodifference|itsatie"
+)
 _WORDS = {
     **dict.fromkeys(("a", "left", "first", "win", "won", "w", "leftvote"), 1.0),
     **dict.fromkeys(("b", "right", "second", "loss", "lose", "lost", "l", "rightvote"), -1.0),
@@ -30,6 +34,11 @@ _HOME_WORDS = {"h": 1.0, "home": 1.0, "a": -1.0, "away": -1.0}
 _SYMBOLS = {">": 1.0, "<": -1.0, "=": 0.0, "1/2-1/2": 0.0, "\xbd-\xbd": 0.0, "*": np.nan}
 #: What may stand around the word for a side, as in "Model A is better".
 _PADDING = re.compile(r"^(model|response|answer|option|team|player)|(isbetter|better|wins?)$")
+#: Label Studio's CSV and short JSON write a verdict as [{"selected": "left"}].
+_SELECTED = re.compile(r"""\[?\{\s*["']selected["']:\s*["'](\w+)["']\s*\}\]?""")
+_SAYS_WINS = {"win", "wins", "won", "better", "preferred", "chosen", "chose"}
+#: An outcome with more values than this is not offered a mapping.
+_MOST_MAPPED = 11
 _VERDICT = re.compile(r"\[*([ab])\s*(>+|<+|=)\s*([ab])\]*")
 _RESULT = re.compile(r"(\d{1,4})\s*[-\u2013\u2212:]\s*(\d{1,4})(?:\s*\(.*\)|\s+[a-z. ]+)?")
 
@@ -60,6 +69,17 @@ def result_sign(cell: Any) -> float | None:
     return float(np.sign(scores[0] - scores[1]))
 
 
+def is_tie(cell: Any) -> bool:
+    """Tell a word for "neither is better"."""
+    word = simplified(cell)
+    return word in _TIES or bool(_SAYS_TIE.fullmatch(word))
+
+
+def is_side_word(cell: Any) -> bool:
+    """Tell a word that can only be an outcome, such as "left", "Model A" or "tie"."""
+    return _word_sign(as_text(cell).casefold(), _WORDS) is not None
+
+
 def _loosely(value: Any) -> Any:
     """Make "1", 1 and 1.0 one outcome, and "Win" and "win" another."""
     number = any_number(value)
@@ -69,6 +89,11 @@ def _loosely(value: Any) -> Any:
 def _number_codes(numbers: set[float], sides: Sides) -> dict[float, float]:
     if re.search(r"\D0$", str(sides.a)) and str(sides.b).endswith("1"):
         return {0.0: 1.0, 1.0: -1.0}  # response_0 and response_1 are named by their codes.
+    if len(numbers) > 1 and any(number % 0.5 for number in numbers):
+        # A judge's probability, or the mean of several verdicts, between the two sides' codes.
+        for low, high, first in ((1, 2, -1), (0, 1, 1), (-1, 1, 1)):
+            if low <= min(numbers) and max(numbers) <= high:
+                return {x: first * float(np.sign(x - (low + high) / 2)) for x in numbers}
     if -1 in numbers:
         return {1.0: 1.0, -1.0: -1.0}
     return (
@@ -79,7 +104,9 @@ def _number_codes(numbers: set[float], sides: Sides) -> dict[float, float]:
 def _word_sign(text: str, words: dict[str, float]) -> float | None:
     if verdict := _VERDICT.fullmatch(text):
         return _SYMBOLS[verdict[2][0]] * _SIGNS[verdict[1]]
-    word = simplified(text)
+    word = simplified(selected[1] if (selected := _SELECTED.fullmatch(text)) else text)
+    if is_tie(word):
+        return 0.0
     for sign in (_SYMBOLS.get(text), words.get(word), words.get(_PADDING.sub("", word))):
         if sign is not None:
             return sign
@@ -90,7 +117,8 @@ def _usual_signs(values: list[Any], sides: Sides) -> list[float | None]:
     """Read each outcome that can mean one thing only; None stands for the others."""
     loose = [_loosely(value) for value in values]
     codes = _number_codes({value for value in loose if isinstance(value, float)}, sides)
-    words = {**_WORDS, simplified(sides.a): 1.0, simplified(sides.b): -1.0}
+    marks = dict(zip(usual.side_marks(sides.a, sides.b) or (), (1.0, -1.0)))
+    words = {**marks, **_WORDS, simplified(sides.a): 1.0, simplified(sides.b): -1.0}
     if "home" in simplified(sides.a) and "b" not in loose:  # Leagues write H, D and A.
         words |= _HOME_WORDS
     return [
@@ -124,33 +152,31 @@ def _by_label(table: Table, values: list[Any], code: Array, sides: Sides) -> Arr
         as_text(value) if table.from_file and value is not None else value for value in values
     ]
     named = codes_of(written, sides.labels)[code]
-    others = [
-        np.nan if is_blank(value) else 0.0 if simplified(value) in _TIES else np.inf
-        for value in values
-    ]
+    others = [np.nan if is_blank(value) else 0.0 if is_tie(value) else np.inf for value in values]
     wins = [(named >= 0) & (named == side) for side in (sides.first, sides.second)]
     return np.select(wins, [1.0, -1.0], np.array(others)[code])
 
 
-def _unreadable(where: str, odd: Any, values: list[Any], cause: str, example: Any) -> InputError:
-    return InputError(
-        f"{where}: cannot read the outcome {quoted(odd)} among {listing(values)}: {cause} (say it ",
-        *("with ", _Option("outcomes"), ", mapping each value to 'a', 'b', 'tie' or 'skip'"),
-        *((", as in ", _Option("outcomes", example)) if example else ()),
-        ")",
-    )
-
-
-def _example(values: list[Any], signs: list[float | None]) -> dict[Any, str] | None:
-    """Suggest a mapping: 0 beside two other numbers is a tie, and an odd word is skipped."""
-    numbers = set(map(_loosely, values))
+def _mappings(values: list[Any], signs: list[float | None]) -> list[dict[Any, str]]:
+    """Return what unclear outcomes may mean, the likeliest first."""
+    numbers = [any_number(value) for value in values]
     for other in (-1, 2):
-        if numbers <= {1, 0, other} and {0, other} <= numbers:
-            return {1: "a", other: "b", 0: "tie"}
-    if {1.0, -1.0} <= set(signs) and len(values) <= 8:
-        meaning = {1.0: "a", -1.0: "b", 0.0: "tie"}
-        return {value: meaning.get(sign, "skip") for value, sign in zip(values, signs)}  # type: ignore[arg-type]
-    return None
+        if set(numbers) <= {1, 0, other} and {0, other} <= set(numbers):
+            return [{1: "a", other: "b", 0: zero} for zero in ("tie", "skip")]
+    meaning: dict[Any, str] = {1: "a", -1: "b", 0: "tie"}
+    if len(values) > _MOST_MAPPED:
+        return []
+    if len(values) > 1 and None not in numbers:  # A graded answer, from one side to the other.
+        steps = np.array(numbers, dtype=float)
+        leaning = np.sign((0 if steps.min() < 0 else (steps.min() + steps.max()) / 2) - steps)
+        return [{v: meaning[way * side] for v, side in zip(values, leaning)} for way in (1, -1)]
+    if {1.0, -1.0} <= set(signs):
+        return [
+            {v: meaning.get(sign, odd) for v, sign in zip(values, signs)} for odd in ("skip", "tie")
+        ]
+    unknown = [value for value, sign in zip(values, signs) if sign != 0]
+    ties = {value: "tie" for value in values if value not in unknown}
+    return [dict(zip(unknown, sides)) | ties for sides in ("ab", "ba") if len(unknown) == 2]
 
 
 def _detected_signs(
@@ -164,19 +190,31 @@ def _detected_signs(
         return readings[0]
     answers = [(value, sign) for value, sign in zip(values, signs) if not is_blank(value)]
     shown = [value for value, _ in answers]
-    example = _example(shown, [sign for _, sign in answers])
+    mappings = _mappings(shown, [sign for _, sign in answers])
     if readings:
         odd = np.flatnonzero(np.nan_to_num(by_code) != np.nan_to_num(by_label))
         cause = "they could name the winner or the winner's column"
+        mappings = mappings[:1]
     else:
         odd = np.flatnonzero(np.isinf(min(by_code, by_label, key=lambda r: np.isinf(r).sum())))
         cause = "it is not clear which means a win for which side"
-        if example and 0 in example:
-            cause = "is 0 a loss or a tie?"
+        if mappings and list(mappings[0].items())[-1] == (0, "tie"):
+            cause = "is 0 a loss or a tie, or no answer?"
         elif np.isinf(by_label).sum() < np.isinf(by_code).sum():
-            cause, example = "it names neither of that row's alternatives", None
+            cause, mappings = "it names neither of that row's alternatives", []
     row = int(rows[odd[0] if len(odd) else 0])
-    raise _unreadable(table.place(row), values[code[row]], shown, cause, example)
+    raise InputError(
+        f"{table.place(row)}: cannot read the outcome {quoted(values[code[row]])} among "
+        f"{listing(shown)}: {cause}",
+        remedies=[{"outcomes": mapping} for mapping in mappings],
+    )
+
+
+def says_b_wins(column: Hashable, sides: Sides) -> bool:
+    """Tell a column of true and false that is named for the second side, as "machine_better"."""
+    marks, words = usual.side_marks(sides.a, sides.b), set(words_of(column))
+    is_named = marks is not None and marks[1].isalpha() and words & set(marks) == {marks[1]}
+    return is_named and not words.isdisjoint(_SAYS_WINS)
 
 
 def outcome_signs(
@@ -192,14 +230,17 @@ def outcome_signs(
         alike = np.array([simplified(value) in _BOTH_ALIKE for value in values])[code[rows]]
         if (alike := alike & (signs == 0)).any():
             words = listing(values[i] for i in np.unique(code[rows[alike]]))
-            advice = "to skip it, see ", _Option("outcomes")
-            table.note("assumed", f"{words} is a tie", rows[alike], *advice)
+            table.note("assumed", f"{words} is a tie", rows[alike])
+        if any((any_number(value) or 0) % 0.5 > 0 for value in values):
+            table.account.note(
+                "assumed", "a fractional outcome is a win for the side that it is nearer to"
+            )
         return signs
     mapped = _mapped_signs(values, outcomes)
     signs = np.array([np.inf if sign is None else sign for sign in mapped])[code][rows]
     for row in rows[np.isinf(signs)][:1].tolist():
         raise InputError(
             f"{table.place(row)}: the outcome {quoted(cells[row])} is not in ",
-            *(_Option("outcomes"), f", which has {listing(outcomes)}"),
+            *(_Parameter("outcomes"), f", which has {listing(outcomes)}"),
         )
     return signs

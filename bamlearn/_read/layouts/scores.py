@@ -1,19 +1,41 @@
 """Ranks and ratings in a long table: a row for each voter and alternative."""
 
-from collections.abc import Hashable, Sequence
+import re
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from datetime import datetime
+from itertools import permutations
 
 import numpy as np
 
 from bamlearn._core.arrays import Array
-from bamlearn._core.cells import as_text, is_no_answer, simplified, to_grade, to_place
-from bamlearn._core.labels import factorized, listing, quoted
-from bamlearn._core.orders import Orders
+from bamlearn._core.cells import (
+    any_number,
+    as_text,
+    is_no_answer,
+    is_unplaced,
+    simplified,
+    to_grade,
+    to_place,
+    words_of,
+)
+from bamlearn._core.labels import CodedCells, listing, quoted
 from bamlearn._core.table import Table
+from bamlearn._features.labelled import LabelledFeatures
 from bamlearn._read import names as usual
+from bamlearn._read.bystanders import codes_in, contents_of, filled, role_by_name
+from bamlearn._read.features import (
+    features_by_label,
+    features_of_voters,
+    free_columns,
+    is_fixed_by,
+    may_describe,
+)
+from bamlearn._read.layouts import Preferences, Proposal, Support
 from bamlearn._read.layouts.ballots import cleaned, is_ballot_mark
 from bamlearn._read.layouts.columns import (
+    alternative_column,
     free_column,
     guess_task,
     optional_column,
@@ -27,31 +49,69 @@ from bamlearn._read.layouts.columns import (
 from bamlearn._read.layouts.entries import Entries
 from bamlearn._read.layouts.rankings import first_repeat
 from bamlearn._read.options import Options
+from bamlearn._read.questions.grids import are_ranked
+from bamlearn._read.questions.scales import plain_words, scale_of
 from bamlearn._read.spellings import Labels, label_codes
-from bamlearn.exceptions import InputError, _Option
+from bamlearn.exceptions import InputError
+
+#: More words than this among numbers are no marks for "not ranked".
+_MOST_ODD_WORDS = 4
+_FIRST_ROWS = 2_000
+_SAYS_RESULT = re.compile(r"^win(s|rate|percent|pct)$|^(rating|rank|votes)$")
 
 
-def grades(table: Table, column: Hashable, options: Options, *advice: Any) -> Array:
-    """Read a column of ranks or ratings, with NaN for blanks and for the words of `unranked`."""
-    words = {as_text(mark).casefold() for mark in options.unranked or ()}
+def _texts_in(table: Table, column: Hashable) -> set[str]:
+    cells = table.columns[column]
+    return {
+        cell
+        for cell in (cells.values if isinstance(cells, CodedCells) else cells)
+        if isinstance(cell, str)
+    }
+
+
+def grades(table: Table, columns: Sequence[Hashable], options: Options) -> Array:
+    """Read columns of ranks or ratings, with NaN for blanks and for the words of `unranked`."""
+    skipped = {as_text(mark).casefold() for mark in options.unranked or ()}
+    texts = {
+        cell
+        for c in columns
+        for cell in _texts_in(table, c)
+        if as_text(cell).casefold() not in skipped
+    }
+    words = [text for text in texts if to_grade(text) is None and to_grade(text, ",") is None]
+    scale = scale_of(words, options.scale) if words else {}
+    if scale and options.scale is None:
+        steps = sorted(words, key=lambda word: scale[plain_words(word)])
+        table.account.note(
+            "assumed",
+            f"the answers go from worst to best as {listing(steps, 11)}",
+            settled_by=[{"scale": steps}],
+        )
 
     def read(cell: object, decimal: str) -> float | None:
-        grade = to_grade(cell, decimal)
-        return np.nan if grade is None and as_text(cell).casefold() in words else grade
+        grade = scale.get(plain_words(cell)) if scale else None
+        grade = to_grade(cell, decimal) if grade is None else grade
+        return np.nan if grade is None and as_text(cell).casefold() in skipped else grade
 
     try:
-        return table.numbers(column, read)
+        return np.column_stack([table.numbers(column, read) for column in columns])
     except InputError as error:
-        if not str(error).endswith("is not a number"):
-            raise
-        hint = "; if it stands for not ranked, name it with ", _Option("unranked"), *advice
-        raise InputError(*error._parts, *hint) from None
+        odd = sorted(word for word in words if plain_words(word) not in scale)
+        if 0 < len(odd) <= _MOST_ODD_WORDS and len(odd) < len(texts):
+            error._remedies.append({"unranked": odd})
+        raise
+
+
+def unranked_numbers(options: Options) -> list[float]:
+    """Return the numbers among what stands for "not ranked"."""
+    numbers = map(any_number, options.unranked or ())
+    return [int(x) if x % 1 == 0 else x for x in numbers if x is not None and x == x]
 
 
 def note_words(table: Table, columns: Sequence[Hashable]) -> None:
     """Record the cells of ranks or ratings that give no answer in words, or several places."""
-    texts = {cell for c in columns for cell in set(table.columns[c]) if isinstance(cell, str)}
-    skips = set(filter(is_no_answer, texts))
+    texts = {cell for column in columns for cell in _texts_in(table, column)}
+    skips = {text for text in texts if is_no_answer(text) or is_unplaced(text)}
     several = {text for text in texts if set(text) & set(";,") and to_place(text)}
     for cells, says in ((skips, "is no answer"), (several, "counts at its first place")):
         if cells:
@@ -64,14 +124,14 @@ def ranked_cells(
 ) -> Array:
     """Mark the numbers that are ranks or ratings. With `from_zero`, 0 may be the first place."""
     default = [0] if kind == "ranks" and options.unranked is None else []
-    marks = [*options.unranked_numbers(), *default]
+    marks = [*unranked_numbers(options), *default]
     unranked = np.isin(values, marks)
     doubtful = from_zero and 0 in marks and kind == "ranks"
     table.note(
         "dropped",
         f"{listing(marks)} stands for not ranked",
         rows[unranked],
-        *(("if 0 is the first place, give ", _Option("unranked", None)) if 0 in marks else ()),
+        otherwise=[{"unranked": None}] * (0 in marks),
         unit="cell",
         asked=not default and not doubtful,
     )
@@ -79,8 +139,8 @@ def ranked_cells(
     for i in np.flatnonzero(kept & (values < 0))[: int(kind == "ranks")].tolist():
         value = int(values[i]) if values[i] % 1 == 0 else float(values[i])
         raise InputError(
-            f"{table.place(int(rows[i]))}: the rank {value} is negative; if it stands for not ",
-            *("ranked, give ", _Option("unranked", [value, *marks])),
+            f"{table.place(int(rows[i]))}: the rank {value} is negative, and may stand for not ranked",
+            remedies=[{"unranked": [value, *marks]}],
         )
     if not kept.any():
         raise InputError(f"the input is empty: the table has no {kind[:-1]}")
@@ -123,23 +183,70 @@ def _task_column(
     table.account.assign(column, "task")
     if kind == "ratings" and not repeated and task.max() > voter.max():
         reason = f"ratings are compared only within each {quoted(column)}"
-        table.account.note("assumed", reason, "to compare all, give ", _Option("task", False))
+        table.account.note("assumed", reason, otherwise=[{"task": False}])
     return column
 
 
-def _refuse_repeat(table: Table, entries: Entries, who: Hashable, row: int, kind: str) -> None:
-    """Raise for a second number, naming a column that would tell the two apart."""
-    advice: tuple = "if a column tells the tasks apart, name it with ", _Option("task")
-    for column in (column for column in table.columns if column not in table.account.roles):
-        task = within(entries.order, factorized(map(str, table.columns[column]))[1])
-        if first_repeat(task, entries.item) is None and 2 * (task.max() + 1) <= len(task):
-            advice = f"if {quoted(column)} tells the tasks apart, give ", _Option("task", column)
-            break
+def _times(table: Table) -> tuple[Hashable, Array] | None:
+    """Return a column that says when each row was given, and its values in an order that sorts."""
+    for column in (c for c in free_columns(table) if role_by_name(c) == "timestamp"):
+        if words_of(column)[0] not in ("duration", "year"):
+            with suppress(InputError):
+                return column, table.numbers(column)
+            with suppress(ValueError):
+                moments = (datetime.fromisoformat(as_text(cell)) for cell in table.columns[column])
+                return column, np.array([moment.timestamp() for moment in moments])
+    return None
+
+
+def _latest(
+    table: Table, entries: Entries, voter: Labels, owner: Array, numbers: Hashable
+) -> Array:
+    """Mark the rows that count, of which a voter has one for each alternative: the latest."""
+    row = first_repeat(entries.order, entries.item)
+    if row is None:
+        return np.ones(len(table), dtype=bool)
+    if entries.rating is not None and (times := _times(table)) is not None:
+        # Of two votes at the same moment, the lower row counts.
+        newest_first = np.argsort(np.argsort(-times[1][::-1], kind="stable"))[::-1]
+        changed = replace(entries, level=newest_first).repeats()
+        # Where most ratings come again, they are rounds of rating and no changes of mind.
+        if 2 * changed.sum() < len(table) or simplified(numbers) == "vote":
+            table.account.assign(times[0], "timestamp")
+            table.note(
+                "dropped", "the voter's later answer counts instead", np.flatnonzero(changed)
+            )
+            return ~changed
+    tasks = {c: within(entries.order, codes_in(table, c)) for c in free_columns(table)}
     raise InputError(
-        f"{table.place(row)}: the voter {quoted(who)} has a second {kind[:-1]} for "
-        f"{quoted(entries.labels[entries.item[row]])}; ",
-        *advice,
+        f"{table.place(row)}: the voter {quoted(voter[owner[row]])} has a second "
+        f"{'rank' if entries.rating is None else 'rating'} for {quoted(entries.labels[entries.item[row]])}",
+        remedies=[{"task": c} for c, task in tasks.items() if 2 * (task.max() + 1) <= len(task)],
     )
+
+
+def _item_features(table: Table, entries: Entries, rows: Array) -> LabelledFeatures | None:
+    """Return the columns that describe the alternatives, less any that restates the numbers."""
+    start, first = table.head(_FIRST_ROWS), rows < _FIRST_ROWS
+    columns = {}
+    for column in (c for c in free_columns(table) if may_describe(start, c)):
+        codes = codes_in(start, column)[rows[first]]
+        if not first.any() or not is_fixed_by(entries.item[first], codes):
+            continue
+        if contents_of(start, column).holds == "numbers":
+            values = np.array([any_number(cell) for cell in start.columns[column]], dtype=float)
+            steps = np.diff(
+                values[rows[first]][np.lexsort((entries.level[first], entries.order[first]))]
+            )
+            steps = steps[np.diff(np.sort(entries.order[first])) == 0]
+            if not ((steps > 0).any() and (steps < 0).any()):
+                continue
+        elif codes.max() + 1 == len(set(entries.item[first].tolist())) > 2:
+            continue  # Another name for each alternative.
+        columns[str(column)] = [column]
+    item = np.full(len(table), -1)
+    item[rows] = entries.item
+    return features_by_label(table, columns, entries.labels, item, varying=False)[0]
 
 
 def _alternatives(table: Table, column: Hashable) -> tuple[Table, Labels, Array]:
@@ -157,23 +264,100 @@ def _ranked_rows(table: Table, options: Options, kind: str, order: Array, values
     from_zero = kind == "ranks" and bool((np.bincount(order, values == 0) == 1).all())
     # In a long table an unranked alternative has no row, so that this 0 is hardly a blank.
     if from_zero and options.unranked is None and (values == 1).any():
-        advice = _Option("unranked", None), " settles it; if 0 stands for not ranked, give "
-        table.account.note("assumed", "the ranks count from 0", *advice, _Option("unranked", 0))
+        table.account.note(
+            "assumed",
+            "the ranks count from 0",
+            settled_by=[{"unranked": None}],
+            otherwise=[{"unranked": 0}],
+        )
         options = replace(options, unranked=())
     table.note("dropped", f"there is no {kind[:-1]}", np.flatnonzero(np.isnan(values)))
     rows = np.arange(len(table))
     return rows[ranked_cells(table, values, rows, kind, options, from_zero)]
 
 
-def orders_of_scores(table: Table, options: Options, kind: str) -> Orders:
-    """Store a long table of "ranks" or "ratings", as `kind` says."""
+def _guesses(table: Table) -> Iterator[Proposal]:
+    """In a narrow table of any names, look for who gave a small number to what, once each."""
+    free = [c for c in free_columns(table) if contents_of(table, c).role != "timestamp"]
+    codes = {c: codes_in(table, c) for c in free} if len(free) <= 3 else {}
+    for voter, item, column in permutations(codes, 3):
+        numbers = set(map(any_number, filled(table, column)))
+        recur = all(1 < codes[c].max() + 1 < len(table) for c in (voter, item))
+        is_text = [contents_of(table, c).holds == "text" for c in (voter, item)]
+        # The voters are the numbered ones, or else the ones that come first.
+        in_order = is_text[1] and (not is_text[0] or free.index(voter) < free.index(item))
+        if (
+            recur
+            and in_order
+            and numbers <= set(range(-1, 11))
+            and first_repeat(codes[voter], codes[item]) is None
+        ):
+            is_ranks = _restarts(codes[voter], table.numbers(column))
+            for role in ("rank", "rating")[:: 1 if is_ranks else -1]:
+                yield Proposal(
+                    Support.POSSIBLE, {"voter": voter, "alternative": item, role: column}
+                )
+
+
+def _league_tables(table: Table) -> Iterator[Proposal]:
+    """Look for one list of named alternatives, with a column whose name says that it is a result."""
+    names = next(iter(free_columns(table)), None)
+    if names is None or contents_of(table, names)[1:3] != ("text", None):
+        return
+    results = [c for c in free_columns(table) if _SAYS_RESULT.search(simplified(c))]
+    if len(results) == 1 and codes_in(table, names).max() + 1 == len(table) > 2:
+        role = "rank" if "rank" in simplified(results[0]) else "rating"
+        yield Proposal(Support.POSSIBLE, {"alternative": names, role: results[0], "voters": "one"})
+
+
+def propose(table: Table, options: Options) -> Iterator[Proposal]:
+    """Look for a column of alternatives beside one of ranks or ratings."""
+    if options.given() & {"rank", "rating"}:
+        yield Proposal(
+            Support.CLEAR,
+            {"kind": options.kind or ("ratings" if options.rank is None else "ranks")},
+        )
+        return
+    column = alternative_column(table, options)
+    if column is None:
+        yield from (
+            () if options.alternative is not None else (*_guesses(table), *_league_tables(table))
+        )
+        return
+    # Choices and comparisons often have a score beside them, and seldom a rank.
+    for kind, names, support in (
+        ("ranks", usual.RANK, Support.CLEAR),
+        ("ratings", usual.RATING, Support.LIKELY),
+    ):
+        values = free_column(table, names) if options.kind in (None, kind) else None
+        if values is not None and not are_ranked(table, [column, values]):
+            yield Proposal(support, {"kind": kind})
+            return
+    numbers = [c for c in free_columns(table) if contents_of(table, c)[1:3] == ("numbers", None)]
+    is_labelled = contents_of(table, column).holds == "text" and column == free_column(
+        table, usual.ALTERNATIVE
+    )
+    if options.alternative is not None or (options.kind and is_labelled):
+        yield Proposal(Support.TOLD, {"kind": options.kind or "ratings"})
+        yield from (
+            Proposal(Support.POSSIBLE, {"rank" if options.kind == "ranks" else "rating": c})
+            for c in numbers[::-1]
+        )
+    else:
+        yield from _guesses(table)
+
+
+def read(table: Table, options: Options) -> Preferences:
+    """Store a long table of ranks or ratings, as the kind says."""
+    kind = str(options.kind)
     table.account.layout = f"{kind}, a row for each voter and alternative"
     names = (*usual.ALTERNATIVE, *usual.MORE_ALTERNATIVES)
-    column = required_column(table, options.alternative, names, "alternative")
+    column = required_column(table, alternative_column(table, options), names, "alternative")
+    table.account.assign(column, "alternative")
     word, known = ("rank", usual.RANK) if kind == "ranks" else ("rating", usual.RATING)
     numbers = required_column(table, getattr(options, word), known, word)
     table, labels, item = _alternatives(table, column)
-    rows, values = np.arange(len(table)), grades(table, numbers, options)
+    rows, values = np.arange(len(table)), grades(table, [numbers], options)[:, 0]
     options = with_assumed_voter(table, options)
     voters, voter, order = voters_and_tasks(
         table, options, lambda voter: _task_column(table, options, kind, voter, item, values)
@@ -181,14 +365,16 @@ def orders_of_scores(table: Table, options: Options, kind: str) -> Orders:
     entries = graded_entries(labels, order, item, values, kind, options)
     is_election = simplified(column).startswith("candidate") or any(map(is_ballot_mark, labels))
     is_election &= kind == "ranks"
-    if not is_election and (row := first_repeat(order, item)) is not None:
-        _refuse_repeat(table, entries, voters[voter[row]], row, kind)
+    counting = rows >= 0 if is_election else _latest(table, entries, voters, voter, numbers)
     kept = _ranked_rows(table, options, kind, order, values)
+    kept = kept[counting[kept]]
     entries = entries.take(kept)
+    items = None if is_election else _item_features(table, entries, kept)
     if is_election:
         # Numbers in `unranked` are ranks, and leave the usual words for a skipped rank in force.
-        marks = None if options.unranked_numbers() else options.unranked
+        marks = None if unranked_numbers(options) else options.unranked
         entries = cleaned(table, entries, marks, kept)
     owner, weight = np.zeros(order.max() + 1, dtype=np.int64), np.ones(order.max() + 1)
     owner[order], weight[order] = voter, weights_of(table, options, rows, order)
-    return entries.orders(voters, owner, weight)
+    orders = entries.orders(voters, owner, weight)
+    return Preferences(orders, items, features_of_voters(table, voters, voter, labels))

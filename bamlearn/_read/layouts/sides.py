@@ -1,19 +1,31 @@
 """Finding the columns of comparisons: the two sides, and what says who won."""
 
 import re
+from collections import defaultdict
 from collections.abc import Hashable, Sequence
-from itertools import pairwise
+from itertools import combinations, pairwise
 
-from bamlearn._core.cells import as_text, shared_start, simplified
+from bamlearn._core.cells import any_number, as_text, is_blank, shared_start, simplified, words_of
 from bamlearn._core.table import Table
 from bamlearn._read import names as usual
 from bamlearn._read.bystanders import SAMPLE, contents_of, filled
 from bamlearn._read.layouts.columns import free_column
-from bamlearn._read.layouts.outcomes import result_sign
+from bamlearn._read.layouts.outcomes import is_side_word, result_sign
 
 Pair = tuple[Hashable, Hashable]
 
-_SIDE_MARKS = (("a", "b"), ("1", "2"), ("x", "y"), ("left", "right"), ("home", "away"))
+_SIDE_MARKS = (
+    ("a", "b"),
+    ("1", "2"),
+    ("x", "y"),
+    ("left", "right"),
+    ("home", "away"),
+    ("white", "black"),
+)
+#: The share of a column's cells that must fit a role, since real files have mistakes.
+_MOST_CELLS = 0.8
+#: Columns of text are compared pair by pair, so their number is kept small.
+_MOST_TEXTS = 30
 _SAYS_OUTCOME = re.compile(r"winner|outcome|result|prefer|verdict|better")
 
 
@@ -78,10 +90,41 @@ def has_outcome(table: Table, sides: Pair) -> bool:
     return outcome is not None or bool(find_counts(table) or find_scores(table, *sides))
 
 
-def likely_outcomes(table: Table) -> list[Hashable]:
-    """Return the columns that may say who won, as "g1_winner" may."""
-    free = (column for column in table.columns if column not in table.account.roles)
-    return [column for column in free if _SAYS_OUTCOME.search(simplified(column))]
+def _share_of_outcomes(table: Table, column: Hashable, sides: Pair) -> tuple[float, float]:
+    """Return the shares of a column's cells that could be an outcome: in words, and in any way."""
+    names = {*map(simplified, sides), *(usual.side_marks(*sides) or ())}
+    rows = zip(*(table.columns[c][:SAMPLE] for c in (column, *sides)))
+    cells = [(as_text(cell), as_text(a), as_text(b)) for cell, a, b in rows if not is_blank(cell)]
+    numbers = [any_number(text) for text, _, _ in cells]
+    coded = sum(number is not None and -1 <= number <= 2 for number in numbers)
+    worded = sum(
+        number is None and (text in labels or simplified(text) in names or is_side_word(text))
+        for number, (text, *labels) in zip(numbers, cells)
+    )
+    return worded / max(len(cells), 1), (worded + coded) / max(len(cells), 1)
+
+
+def outcome_columns(table: Table, sides: Pair) -> tuple[list[Hashable], list[Hashable]]:
+    """Return the columns that evidently say who won, by name or in words, and those that may."""
+    named, worded, possible = [], [], []
+    for column in (c for c in table.columns if c not in table.account.roles and c not in sides):
+        contents, last_word = contents_of(table, column), "".join(words_of(column)[-1:])
+        in_words, in_any_way = _share_of_outcomes(table, column, sides)
+        n_values = len(set(map(as_text, contents.cells)))
+        is_answer = last_word in usual.ANSWER or str(column).startswith("Answer.")
+        if _SAYS_OUTCOME.search(simplified(column)) or (is_answer and in_any_way >= _MOST_CELLS):
+            named.append(column)
+        elif contents.role is None and n_values > 1 and in_words >= _MOST_CELLS:
+            worded.append(column)
+        elif (
+            contents.role is None and n_values > 1 and (in_any_way >= _MOST_CELLS or is_answer)
+        ) or (
+            contents.role is None
+            and contents.holds == "text"
+            and 1 < n_values <= 2 < len(contents.cells)
+        ):
+            possible.append(column)
+    return (named, worded + possible) if named else (worded, possible)
 
 
 def _is_text(table: Table, column: Hashable) -> bool:
@@ -104,6 +147,61 @@ def names_one_of(table: Table, answer: Hashable, columns: Sequence[Hashable]) ->
     return len(columns) > 1 and 2 * sum(hits) > len(hits)
 
 
+def repeating_column(table: Table) -> tuple[Hashable, list[Hashable]] | None:
+    """Find a column of any name that repeats now one, now another of some columns of labels."""
+    texts = [c for c in table.columns if c not in table.account.roles and _is_text(table, c)]
+    for answer in texts[::-1] if len(texts) <= _MOST_TEXTS and len(table) > 2 else ():
+        like = columns_like(table, [answer])
+        rows = list(zip(*(map(as_text, table.columns[c][:SAMPLE]) for c in (answer, *like))))
+        hits = [
+            others.index(first)
+            for first, *others in rows
+            if others.count(first) == 1 and len(set(others)) == len(others)
+        ]
+        if len(set(hits)) > 1 and len(hits) >= _MOST_CELLS * len(rows):
+            return answer, like
+    return None
+
+
+def twin_labels(table: Table) -> list[Pair]:
+    """Return the pairs of columns of labels whose names differ in one word, or one last letter."""
+    groups: dict[tuple[str, ...], list[Hashable]] = defaultdict(list)
+    for column in (c for c in table.columns if c not in table.account.roles and isinstance(c, str)):
+        words, name = words_of(column), simplified(column)
+        blanked = (
+            [(*words[:i], "", *words[i + 1 :]) for i in range(len(words))] if len(words) > 1 else []
+        )
+        for key in [*blanked, (name[:-1],)]:
+            groups[key].append(column)
+    # In a longer series, such as item1 to item3, no two are a pair. "game_id" makes no series.
+    pairs = dict.fromkeys(
+        pair
+        for group in groups.values()
+        for pair in combinations(group if len(group) <= _MOST_TEXTS else (), 2)
+        if len(group) == 2 or all(len(mark) > 1 and mark.isalpha() for mark in _marks_of(*pair))
+    )
+
+    def holds_labels(column: Hashable) -> bool:
+        return _is_text(table, column) or contents_of(table, column).role == "ID"
+
+    return [_in_order(*pair) for pair in pairs if all(map(holds_labels, pair))]
+
+
+def _marks_of(a: Hashable, b: Hashable) -> tuple[str, str]:
+    return usual.side_marks(a, b) or (simplified(a)[-1:], simplified(b)[-1:])
+
+
+def _in_order(a: Hashable, b: Hashable) -> Pair:
+    return (b, a) if _marks_of(b, a) in _SIDE_MARKS else (a, b)
+
+
+def _named_by_outcome(table: Table, pair: Pair, outcomes: Sequence[Hashable]) -> bool:
+    """Tell whether an outcome speaks of the words in which two names differ, as "white" or "human"."""
+    marks = set(_marks_of(*pair))
+    by_name = any(marks.intersection(words_of(column)) for column in outcomes)
+    return by_name or any(marks <= set(map(simplified, filled(table, c))) for c in outcomes)
+
+
 def guess_sides(table: Table) -> Pair | None:
     """Find two columns of any name that the outcome repeats, or a pair like "dish_x", "dish_y"."""
     outcome = next((c for c, role in table.account.roles.items() if role == "outcome"), None)
@@ -112,17 +210,34 @@ def guess_sides(table: Table) -> Pair | None:
         like = columns_like(table, [outcome])
         if len(like) == 2 and names_one_of(table, outcome, like):
             return like[0], like[1]
-    pairs = tuple(
-        (name, sibling)
-        for name in map(simplified, table.columns)
-        for a, b in _SIDE_MARKS
-        for sibling in (name.removesuffix(a) + b, b + name.removeprefix(a))
-        if len(sibling) - len(b) == len(name) - len(a) and table.find([sibling]) is not None
+    found = []
+    for pair in twin_labels(table):
+        outcomes = [outcome] if outcome is not None else outcome_columns(table, pair)[0]
+        is_marked = _marks_of(*pair) in _SIDE_MARKS or _named_by_outcome(table, pair, outcomes)
+        if is_marked and (outcomes or has_outcome(table, pair)):
+            found.append(pair)
+    if not found and (repeating := repeating_column(table)) and len(repeating[1]) == 2:
+        return repeating[1][0], repeating[1][1]
+    return max(found, key=lambda pair: are_opponents(table, pair), default=None)
+
+
+def are_opponents(table: Table, pair: Pair) -> bool:
+    """Tell whether two columns draw on the same labels, and seldom have the same one in a row."""
+    first, second = ([as_text(cell) for cell in table.columns[column][:SAMPLE]] for column in pair)
+    shared = set(first) & set(second) - {"None"}
+    n_same = sum(a == b for a, b in zip(first, second))
+    return (
+        4 * len(shared) >= len({*first, *second}) and n_same <= (1 - _MOST_CELLS) * len(first) / 2
     )
-    found = [
-        pair
-        for pair in filter(None, (_find_pair(table, (names,), ("a", "b")) for names in pairs))
-        if (outcome is not None or has_outcome(table, pair)) and not has_third(table, pair[0])
-        if all(_is_text(table, column) for column in pair)
+
+
+def possible_sides(table: Table) -> list[Pair]:
+    """Return the pairs of columns that could be opponents, whatever their names."""
+    texts = [c for c in table.columns if c not in table.account.roles and _is_text(table, c)]
+    pairs = combinations(texts if len(texts) <= _MOST_TEXTS else (), 2)
+    found = [_in_order(*pair) for pair in pairs if are_opponents(table, pair)]
+    # Three columns of the same labels are places or options.
+    alone = [pair for pair in found if sum(not set(pair).isdisjoint(other) for other in found) == 1]
+    return alone + [
+        pair for pair in twin_labels(table) if pair not in alone and _marks_of(*pair) in _SIDE_MARKS
     ]
-    return max(found, key=lambda pair: pair[1] in columns_like(table, pair[:1]), default=None)

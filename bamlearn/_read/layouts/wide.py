@@ -1,22 +1,30 @@
 """Wide tables: a row for each voter's ranking or ratings, among other columns."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 
 import numpy as np
 
 from bamlearn._core.arrays import Array
 from bamlearn._core.cells import any_number, simplified
 from bamlearn._core.labels import composed, distinct, listing, quoted
-from bamlearn._core.orders import Orders
 from bamlearn._core.table import Table
 from bamlearn._read import names as usual
-from bamlearn._read.bystanders import contents_of
+from bamlearn._read.bystanders import SAMPLE, contents_of
+from bamlearn._read.features import features_of_voters
+from bamlearn._read.headers import is_data
+from bamlearn._read.layouts import Preferences, Proposal
 from bamlearn._read.layouts.ballots import ballot_entries
 from bamlearn._read.layouts.columns import free_column, refuse_missing, weights_of
 from bamlearn._read.layouts.entries import Entries
-from bamlearn._read.layouts.scores import graded_entries, grades, note_words, ranked_cells
+from bamlearn._read.layouts.scores import (
+    graded_entries,
+    grades,
+    note_words,
+    ranked_cells,
+    unranked_numbers,
+)
 from bamlearn._read.options import Options
-from bamlearn._read.questions import find_question
+from bamlearn._read.questions import find_question, proposals
 from bamlearn._read.questions.question import Form, Question, title_and_item
 from bamlearn._read.questions.ranks import counts_up, is_zero_based
 from bamlearn._read.spellings import Labels, label_codes
@@ -28,10 +36,7 @@ _TRIAL_RUNS = {"surveypreview", "surveytest", "spam", "1", "2", "8", "9"}
 
 
 def _without_rows(table: Table, dropped: list[int], reason: str) -> Table:
-    if not 0 < len(dropped) < len(table):
-        return table
-    table.note("dropped", reason, dropped)
-    return table.take(np.delete(np.arange(len(table)), dropped).tolist())
+    return table.without(dropped, reason) if len(dropped) < len(table) else table
 
 
 def _answers_only(table: Table) -> Table:
@@ -112,32 +117,31 @@ def _check_repeats(table: Table, labels: Labels, codes: Array, question: Questio
     again = np.delete(np.arange(len(codes)), np.unique(codes, return_index=True)[1])
     if not len(again) or "task" in table.account.roles.values():
         return
-    each = _Option("voters", "each")
     if question.form is Form.NUMBERS:
         raise InputError(
-            f"{table.place(int(again[0]))}: the voter {quoted(labels[codes[again[0]]])} has a ",
-            *("second row; a wide table has one row a voter (", each, " makes each row a voter, "),
-            *(_Option("task"), " names a column of tasks, and for a long table "),
-            *(_Option("alternative"), " names the column of alternatives)"),
+            f"{table.place(int(again[0]))}: the voter {quoted(labels[codes[again[0]]])} has a "
+            "second row, but a wide table of ratings has one row a voter",
+            remedies=[{"voters": "each"}],
         )
     reason = "a voter's further row is another ranking by that voter"
-    table.note("assumed", reason, again, "to make each row a voter, give ", each)
+    table.note("assumed", reason, again, otherwise=[{"voters": "each"}])
 
 
 def _grid_kind(table: Table, question: Question, values: Array, options: Options) -> str:
     """Tell ranks from ratings, which look alike unless each row counts up from 1."""
+    if question.form is Form.WORDS:
+        return "ratings"
     if options.best is not None or question.form is Form.NAMED_RANKS:
         return "ratings" if options.best == "high" else "ranks"
-    low, high = _Option("best", "low"), _Option("best", "high")
-    marks = options.unranked_numbers()
+    low, high = {"best": "low"}, {"best": "high"}
+    marks = unranked_numbers(options)
     if not counts_up(np.where(np.isin(values, marks), np.nan, values)):
         raise InputError(
-            *(f"in {listing(question.columns, 6)}, is the lowest number best (", low),
-            *(", as in ranks) or the highest (", high, ", as in ratings)? If some columns are "),
-            *("not alternatives, see ", _Option("columns")),
+            f"the numbers in {listing(question.columns, 6)} do not show which end is best",
+            remedies=[high, low],
         )
     reason = "the numbers are ranks, with 1 best"
-    table.account.note("assumed", reason, low, " or ", high, " settles it")
+    table.account.note("assumed", reason, settled_by=[low], otherwise=[high])
     return "ranks"
 
 
@@ -145,8 +149,7 @@ def _grid_entries(table: Table, question: Question, options: Options, kind: str 
     labels = tuple(map(composed, question.items) if table.from_file else question.items)
     if len(set(map(composed, labels))) < len(labels) or "" in labels:
         raise InputError("the columns of alternatives must have distinct names, none empty")
-    advice = ", and if the column is no alternative, see ", _Option("columns")
-    values = np.column_stack([grades(table, c, options, *advice) for c in question.columns])
+    values = grades(table, question.columns, options)
     if kind not in ("ranks", "ratings"):
         kind = _grid_kind(table, question, values, options)
     table.account.layout = f"{kind}, a column an alternative"
@@ -158,47 +161,81 @@ def _grid_entries(table: Table, question: Question, options: Options, kind: str 
 
 
 def _listed_entries(table: Table, question: Question, options: Options) -> Entries:
-    table.account.layout = question.form.value
-    if options.best == "high":
+    table.account.layout = (Form.PLACES if question.form is Form.NUMBERED else question.form).value
+    if options.best == "high" and question.form is not Form.MARKS:
         raise InputError("the question lists alternatives, so ", _Option("best"), " does not apply")
     entries = ballot_entries(table, question, options)
     could_be_ranks = set(map(any_number, entries.labels)) <= set(
         range(1, len(question.columns) + 1)
     )
     if could_be_ranks and question.form is Form.PLACES and options.columns is None:
-        advice = _Option("columns", question.columns), " settles it; if they are ranks, give "
         reason = "the numbers name the alternatives in first, second, ... place"
-        table.account.note("assumed", reason, *advice, _Option("kind", "ranks"))
+        table.account.note(
+            "assumed",
+            reason,
+            settled_by=[{"columns": question.columns}],
+            otherwise=[{"kind": "ranks"}],
+        )
     return entries
 
 
 def _note_left_out(table: Table, question: Question) -> None:
     """Warn of the columns that could have been meant as part of a question without a title."""
     account = table.account
-    is_marked = title_and_item(table, question.columns[0]) if question.is_grid else question.title
+    is_marked = (
+        title_and_item(table, question.columns[0])
+        if question.is_grid
+        else question.title and question.form is not Form.NUMBERED
+    )
     if is_marked:
         return
     left = {c: contents_of(table, c) for c in table.columns if c not in account.roles}
     left = {c: it for c, it in left.items() if it.cells and (not it.sure or it.role == "remark")}
-    advice = "see ", _Option("voter"), " and ", _Option("columns")
     texts = [c for c, it in left.items() if it.holds in ("text", "lists") and question.is_grid]
     others = [column for column in left if column not in texts]
-    reasons = {"holds no number": texts, "is unlike the columns that are used": others}
+    reasons = {
+        "holds no number": texts,
+        "is no alternative, being unlike the columns that are": others,
+    }
     for reason, columns in reasons.items():
         if columns:
             reason = f"{'each of ' * (len(columns) > 1)}{listing(columns)} {reason}"
-            account.note("dropped", reason, *advice, count=len(columns), unit="column")
+            account.note("dropped", reason, count=len(columns), unit="column")
 
 
-def orders_of_wide(table: Table, options: Options, kind: str | None) -> Orders:
-    """Store one question of a table with a row a voter; `kind` is None if it was not given."""
+def _refuse_lost_header(table: Table) -> None:
+    """Raise if a data frame's columns are named by what was its first ballot."""
+    if not table.from_file and is_data(
+        list(table.columns), zip(*table.head(SAMPLE).columns.values())
+    ):
+        raise InputError(
+            f"the column names {listing(table.columns)} look like a row of data; "
+            "read the data frame without a header"
+        )
+
+
+def propose(table: Table, options: Options) -> Iterator[Proposal]:
+    """Look for the columns of a question."""
+    table = _answers_only(table)
+    _claim_voter(table, options)
+    return proposals(table, options)
+
+
+def read(table: Table, options: Options) -> Preferences:
+    """Store one question of a table with a row a voter."""
+    _refuse_lost_header(table)
     table, account = _answers_only(table), table.account
     _claim_voter(table, options)
-    question = find_question(table, options, kind)
-    role = {Form.PLACES: "place", Form.ONE_CELL: "ranking", Form.MARKS: "mark"}.get(question.form)
+    question = find_question(table, options)
+    role = {
+        Form.PLACES: "place",
+        Form.NUMBERED: "place",
+        Form.ONE_CELL: "ranking",
+        Form.MARKS: "mark",
+    }.get(question.form)
     account.roles |= dict.fromkeys(question.columns, role or "alternative")
     if question.is_grid:
-        entries = _grid_entries(table, question, options, kind)
+        entries = _grid_entries(table, question, options, options.kind)
     else:
         entries = _listed_entries(table, question, options)
     if options.question is not None:
@@ -210,4 +247,10 @@ def orders_of_wide(table: Table, options: Options, kind: str | None) -> Orders:
     weight = weights_of(table, options, np.arange(len(table)), names=names)
     if not options.given() & {"columns", "prefix", "question"}:
         _note_left_out(table, question)
-    return entries.orders(voters, owner, weight)
+    # A voting machine's other columns are its own records, or the marks of other contests.
+    about = (
+        None
+        if question.form is Form.MARKS
+        else features_of_voters(table, voters, owner, entries.labels, True)
+    )
+    return Preferences(entries.orders(voters, owner, weight), None, about)

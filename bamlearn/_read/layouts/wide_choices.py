@@ -1,158 +1,125 @@
 """Choice and best-worst tasks, with a row for each task and its options side by side."""
 
-import re
-from collections import defaultdict
-from collections.abc import Hashable
-from dataclasses import dataclass
-from string import ascii_lowercase
+from collections.abc import Hashable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from bamlearn._core.arrays import Array
 from bamlearn._core.cells import any_number, as_text, is_blank, is_no_answer, simplified
 from bamlearn._core.labels import codes_of, composed, listing, quoted
-from bamlearn._core.orders import Context, Orders, orders_of_pairs
 from bamlearn._core.table import Table
+from bamlearn._features.labelled import LabelledFeatures
 from bamlearn._read import names as usual
-from bamlearn._read.bystanders import contents_of, filled
-from bamlearn._read.layouts.choices import Shown, feature_labels, pairs_of_tasks
-from bamlearn._read.layouts.columns import free_column, voters_of, weights_of, with_assumed_voter
-from bamlearn._read.layouts.sides import columns_like, names_one_of
+from bamlearn._read.bystanders import codes_in, contents_of
+from bamlearn._read.features import (
+    described_options,
+    features_by_label,
+    features_of_voters,
+    may_describe,
+)
+from bamlearn._read.layouts import Preferences, Proposal, Support
+from bamlearn._read.layouts.columns import (
+    free_column,
+    has_voters,
+    voters_of,
+    weights_of,
+    with_assumed_voter,
+)
+from bamlearn._read.layouts.sides import guess_sides
+from bamlearn._read.layouts.slots import (
+    ANSWER_NAMES,
+    NO_CHOICE,
+    Slots,
+    WideTasks,
+    find_wide_tasks,
+    guess_codes,
+    is_availability,
+    slot_key,
+)
+from bamlearn._read.layouts.tasks import Offers, orders_of_tasks
 from bamlearn._read.options import Options
 from bamlearn._read.spellings import Labels, label_codes, only_used, stacked_codes
-from bamlearn.exceptions import InputError, _Option
-
-_SLOT = re.compile(
-    r"(item|option|opt|alternative|alt|product|concept|candidate|stimulus|word|response|model)"
-    r"(\d{1,3}|[a-z])"
-)
-#: A feature of one option: "price.car", "price_A", "price2" or "alt1.price".
-_FEATURE_LAST = re.compile(r"(?P<feature>.+?)(?:[._ ](?P<slot>[^._ ]+)|(?P<number>\d{1,2}))")
-_FEATURE_FIRST = re.compile(r"(?P<slot>[^._ ]+)[._ ](?P<feature>.+)(?P<number>)")
-_AVAILABLE = {"av", "avail", "available", "availability"}
-_NO_CHOICE = {"none", "noneofthese", "neither", "optout", "0"}
+from bamlearn.exceptions import InputError
 
 
-Slots = dict[str, dict[str, Hashable]]
+def propose(table: Table, options: Options) -> Iterator[Proposal]:
+    """Look for an answer that names one of the options beside it."""
+    is_told = bool(options.kind or options.given() & {"chosen", "worst"})
+    tasks = find_wide_tasks(table, options)
+    if tasks is None:
+        if options.outcomes is None and (guess := guess_codes(table, options)) is not None:
+            chosen, codes = guess
+            meanings = ", ".join(f"{code} is {name}" for code, name in codes.items())
+            assumed = f"in {quoted(chosen)}, {meanings}, going by the order of the columns"
+            # The file does not say what its codes mean, so they are not guessed unasked.
+            support = Support.LIKELY if is_told else Support.POSSIBLE
+            yield Proposal(support, {"chosen": chosen, "outcomes": codes}, assumed)
+        return
+    shown = [table.require(name, (), "columns") for name in options.named_columns("columns")]
+    are_labels = all(contents_of(table, column).holds == "text" for column in shown)
+    if is_told:
+        yield Proposal(Support.CLEAR)
+    elif are_labels and (shown or not tasks.may_be_pair or guess_sides(table) is None):
+        is_named = simplified(tasks.chosen) in map(simplified, ANSWER_NAMES)
+        yield Proposal(Support.CLEAR if is_named else Support.LIKELY)
 
 
-@dataclass(frozen=True)
-class WideTasks:
-    """The answers' columns, and each slot's columns by feature; "" is the option's own label."""
-
-    chosen: Hashable
-    worst: Hashable | None
-    slots: Slots
-
-    @property
-    def may_be_pair(self) -> bool:
-        """Whether two columns of labels and an outcome, which may be a tie, describe it as well."""
-        described = all(len(slot) > 1 for slot in self.slots.values())
-        is_conjoint = described and simplified(self.chosen) in usual.CHOSEN
-        return len(self.slots) == 2 and self.worst is None and not is_conjoint
-
-
-def _in_order(columns: list[Hashable]) -> Slots:
-    return {str(number): {"": column} for number, column in enumerate(columns, start=1)}
-
-
-def _label_slots(table: Table) -> Slots:
-    """Find columns such as Item1, Item2, Item3."""
-    stems: dict[str, Slots] = defaultdict(dict)
-    for column in table.columns:
-        if column not in table.account.roles and (match := _SLOT.fullmatch(simplified(column))):
-            stems[match[1]][match[2]] = {"": column}
-    return max(stems.values(), key=len, default={})
-
-
-def _slot_key(name: str) -> str:
-    match = _SLOT.fullmatch(simplified(name).replace("choice", "option"))
-    return match[2] if match else simplified(name)
-
-
-def _feature_slots(table: Table, chosen: Hashable) -> Slots:
-    """Find the same features for several options, whose names are the answers."""
-    answers = {_slot_key(as_text(cell)) for cell in filled(table, chosen)} - _NO_CHOICE
-    for pattern in (_FEATURE_LAST, _FEATURE_FIRST):
-        slots: Slots = defaultdict(dict)
-        for column in table.columns:
-            if column not in table.account.roles and (match := pattern.fullmatch(str(column))):
-                slots[match["slot"] or match["number"]][match["feature"]] = column
-        answered = [slot for slot in slots if _slot_key(slot) in answers]
-        features = {feature for slot in answered for feature in slots[slot]}
-        shown = {slot: found for slot, found in slots.items() if features & set(found)}
-        if answers and len(answered) == len(answers) and len(shown) > 1:
-            return shown
-    return {}
-
-
-def find_wide_tasks(table: Table, options: Options) -> WideTasks | None:
-    """Return the layout of a table with a row a task, if this is one."""
-    names = (*usual.BEST, *usual.CHOSEN, "winner", "preferred")
-    chosen = table.optional(options.chosen, (), "chosen")
-    chosen = free_column(table, names) if chosen is None else chosen
-    worst = table.optional(options.worst, (), "worst")
-    worst = free_column(table, usual.WORST) if worst is None else worst
-    if chosen is None or options.alternative is not None:
-        return None
-    if options.columns is not None:
-        columns = [table.require(name, (), "columns") for name in options.columns]
-        return WideTasks(chosen, worst, _in_order(columns))
-    answers = [chosen] if worst is None else [chosen, worst]
-    if contents_of(table, chosen).holds == "lists":
-        return None
-    slots = _label_slots(table)
-    if len(slots) < 2 and free_column(table, usual.ALTERNATIVE) is not None:
-        return None
-    slots = slots if len(slots) > 1 else _feature_slots(table, chosen)
-    like = [] if slots else columns_like(table, answers)
-    if not slots and names_one_of(table, chosen, like):
-        slots = _in_order(like)
-    shown = [slot[""] for slot in slots.values() if "" in slot] or like
-    # Some tools list only the options that were neither best nor worst.
-    is_text = all(contents_of(table, column).holds == "text" for column in answers)
-    if worst is not None and is_text and len(shown) >= len(slots):
-        tasks = WideTasks(chosen, worst, slots)
-        by_slot = any(_slot_of(cell, tasks) >= 0 for cell in filled(table, chosen))
-        if not by_slot and not names_one_of(table, chosen, shown):
-            slots = _in_order([*answers, *shown])
-    return WideTasks(chosen, worst, slots) if slots else None
-
-
-def _options_shown(table: Table, tasks: WideTasks) -> tuple[Labels, Array]:
-    """Return the alternatives, and the code in each row and slot; -1 where none is shown."""
-    slots = tasks.slots
-    for column in (column for slot in slots.values() for column in slot.values()):
-        table.account.roles.setdefault(column, "option")
-    if all("" in slot for slot in slots.values()):
-        return stacked_codes(table, (slot[""] for slot in slots.values()), "alternative")
-    if all(len(key) == 1 or key.isdecimal() for key in map(_slot_key, slots)):
-        features = [f for f in next(iter(slots.values())) if all(f in s for s in slots.values())]
-        features = [feature for feature in features if simplified(feature) not in _AVAILABLE]
-        if not features:
-            raise InputError(f"the options {listing(slots)} have no column of features in common")
-        cells = [[c for s in slots.values() for c in table.columns[s[f]]] for f in features]
-        labels, flat = feature_labels(table, cells)
-        codes = flat.reshape(len(slots), -1).T
-        table.account.layout += f", with alternatives of ({', '.join(features)})"
-    else:
-        labels, codes = tuple(slots), np.tile(np.arange(len(slots)), (len(table), 1))
+def _on_offer(table: Table, slots: Slots) -> Array:
+    """Mark the options that could be chosen, in each row and slot."""
+    offered = np.ones((len(table), len(slots)), dtype=bool)
     for j, slot in enumerate(slots.values()):
-        for feature in filter(lambda name: simplified(name) in _AVAILABLE, slot):
-            codes[table.numbers(slot[feature]) == 0, j] = -1
-    return labels, codes
+        for feature in filter(is_availability, slot):
+            table.account.roles.setdefault(slot[feature], "availability")
+            offered[:, j] = table.numbers(slot[feature]) != 0
+    return offered
 
 
-def _slot_of(answer: object, tasks: WideTasks) -> int:
-    """Return the slot that an answer names, as "2", "B" or "Item2" do, or -1."""
-    keys = list(map(_slot_key, tasks.slots))
-    key = _slot_key(as_text(answer))
-    if key in keys:
-        return keys.index(key)
-    if keys == list(ascii_lowercase[: len(keys)]) and key in map(str, range(1, len(keys) + 1)):
-        return int(key) - 1
-    names = [simplified(slot.get("")) for slot in tasks.slots.values()]
-    return names.index(simplified(answer)) if simplified(answer) in names else -1
+def _feature_columns(slots: Slots) -> dict[str, list[Hashable | None]]:
+    """Return each feature's column in each slot."""
+    names = dict.fromkeys(name for slot in slots.values() for name in slot)
+    return {
+        name: [slot.get(name) for slot in slots.values()]
+        for name in names
+        if name and not is_availability(name)
+    }
+
+
+def _options_shown(
+    table: Table, slots: Slots
+) -> tuple[Labels, Array, LabelledFeatures | None, dict[str, Array]]:
+    """Return the alternatives, the code in each row and slot or -1, and the features.
+
+    The features are those that the label fixes, and the others with a value for each row and slot.
+    """
+    offered, features = _on_offer(table, slots), _feature_columns(slots)
+    harmless = {
+        name: columns
+        for name, columns in features.items()
+        if may_describe(table, next(c for c in columns if c is not None), name)
+    }
+    if all("" in slot for slot in slots.values()):
+        table.account.roles |= {
+            slot[""]: table.account.roles.get(slot[""], "option") for slot in slots.values()
+        }
+        labels, codes = stacked_codes(table, (slot[""] for slot in slots.values()), "alternative")
+    elif not all(len(key) == 1 or key.isdecimal() for key in map(slot_key, slots)):
+        labels, codes = tuple(slots), np.tile(np.arange(len(slots)), (len(table), 1))
+    else:  # Options that are only numbered are known by their features.
+        shared = {name: columns for name, columns in features.items() if None not in columns}
+        if not shared:
+            raise InputError(f"the options {listing(slots)} have no column of features in common")
+        entries, flat = np.flatnonzero(offered.T), np.full(offered.size, -1)
+        items, flat[entries] = described_options(table, shared, entries)
+        kept = {name: column for name, column in items.table.columns.items() if name in harmless}
+        described = replace(items, table=replace(items.table, columns=kept)) if kept else None
+        return items.labels, flat.reshape(len(slots), -1).T, described, {}
+    if not (offered := offered & (codes >= 0)).any():
+        raise InputError("the input is empty: no task shows an option")
+    labels, recode = only_used(labels, codes[offered])
+    codes = np.where(offered, recode[codes], -1)
+    fixed, varying = features_by_label(table, harmless, labels, codes.T.ravel())
+    return labels, codes, fixed, {n: v.reshape(len(slots), -1).T for n, v in varying.items()}
 
 
 def _answers(
@@ -162,51 +129,73 @@ def _answers(
     answers, answer = label_codes(table, table.columns[column], "answer")
     named = np.append(codes_of(list(map(composed, answers)), labels), -1)[answer]
     by_label = (codes == named[:, None]) & (codes >= 0)
-    slot = np.array([*(_slot_of(each, tasks) for each in answers), -1])[answer]
+    slot = np.array([*map(tasks.slot_of, answers), -1])[answer]
     by_slot = (np.arange(codes.shape[1]) == slot[:, None]) & (codes >= 0)
-    skipped = [is_blank(a) or is_no_answer(a) or simplified(a) in _NO_CHOICE for a in answers]
+    skipped = [
+        is_blank(a)
+        or is_no_answer(a)
+        or simplified(a) in NO_CHOICE
+        or tasks.codes.get(as_text(a)) == "skip"
+        for a in answers
+    ]
     skips = np.array([*skipped, True])[answer]
     # A 0 beside positions from 1 may be "none", but it may also show that they count from 0.
     is_zero = np.array([*(any_number(each) == 0 for each in answers), False])[answer]
     marks = max(by_label, by_slot, key=lambda reading: reading.any(axis=1).sum())
     unread = ~marks.any(axis=1)
-    if marks is by_slot and (is_zero & unread).any() and not marks[:, -1].any():
+    if marks is by_slot and not tasks.codes and (is_zero & unread).any() and not marks[:, -1].any():
         table.account.note("assumed", f"the positions in {quoted(column)} count from 0")
         return np.arange(codes.shape[1]) == np.where(skips & ~is_zero, -1, slot + 1)[:, None]
     for row in np.flatnonzero(unread & ~skips)[:1].tolist():
         raise InputError(
             f"{table.place(row)}: {quoted(answers[answer[row]])} in column {column!r} is none of "
-            f"that row's options, {listing(labels[code] for code in codes[row] if code >= 0)}; "
-            "if other columns hold the options, name them with ",
-            _Option("columns"),
+            f"that row's options, {listing(labels[code] for code in codes[row] if code >= 0)}"
         )
     return marks
 
 
-def orders_of_wide_tasks(table: Table, options: Options, tasks: WideTasks) -> Orders:
+def _with_row_as_voter(table: Table, options: Options) -> Options:
+    """Take an ID that each row has its own of for the voter, where no other column is."""
+    column = (
+        None if has_voters(table, options) else free_column(table, (*usual.CASE_ID, *usual.ROW_ID))
+    )
+    if column is None or codes_in(table, column).max() + 1 < len(table):
+        return options
+    table.account.assign(column, "voter")
+    table.account.note(
+        "assumed", f"each {quoted(column)} is one voter", settled_by=[{"voter": column}]
+    )
+    return replace(options, voter=column)
+
+
+def read(table: Table, options: Options) -> Preferences:
     """Store a row a task: the chosen option beats the others, and they beat the worst."""
-    account = table.account
+    account, tasks = table.account, find_wide_tasks(table, options)
+    if tasks is None:
+        raise InputError(
+            f"no columns hold the options of a task, among {listing(table.columns, 20)}"
+        )
     account.layout = "choice tasks" if tasks.worst is None else "best-worst tasks"
     account.assign(tasks.chosen, "chosen")
     if tasks.worst is not None:
         account.assign(tasks.worst, "worst")
-    labels, codes = _options_shown(table, tasks)
+    labels, codes, items, varying = _options_shown(table, tasks.slots)
     marks = _answers(table, tasks.chosen, tasks, labels, codes).astype(np.int64)
     if tasks.worst is not None:
         last = _answers(table, tasks.worst, tasks, labels, codes)
         both = np.flatnonzero((marks * last).any(axis=1))
         table.note("dropped", "one option is both best and worst", both, unit="answer")
         marks -= last
+    for column in (column for slot in tasks.slots.values() for column in slot.values()):
+        account.unused.setdefault(column, "about an option")
     row, slot = np.nonzero(codes >= 0)
-    if not len(row):
-        raise InputError("the input is empty: no task shows an option")
     table.note("dropped", "no option is shown", np.flatnonzero((codes < 0).all(axis=1)))
-    labels, recode = only_used(labels, codes[row, slot])
-    item = recode[codes[row, slot]]
-    a, b = pairs_of_tasks(table, Shown(row, row, item, marks[row, slot]))
-    options = with_assumed_voter(table, options)
-    voters, voter = voters_of(table, options, row)
-    weight = weights_of(table, options, row[a])
-    context = Context(choice=np.unique(row[a], return_inverse=True)[1])
-    sign = np.ones(len(a))
-    return orders_of_pairs(labels, voters, voter[row[a]], item[a], item[b], sign, weight, context)
+    options = _with_row_as_voter(table, with_assumed_voter(table, options))
+    answered = np.flatnonzero(marks.any(axis=1))
+    voters, voter = voters_of(table, options, answered)
+    weight = np.ones(len(table))
+    weight[answered] = weights_of(table, options, answered)
+    columns = {name: values[row, slot] for name, values in varying.items()}
+    offers = Offers(labels, row, row, codes[row, slot], marks[row, slot], columns)
+    orders = orders_of_tasks(table, offers, voters, voter, weight)
+    return Preferences(orders, items, features_of_voters(table, voters, voter, labels, True))

@@ -1,28 +1,34 @@
 """Which columns of a wide table (a row a voter) hold the preferences, and in what form."""
 
-from collections.abc import Hashable
-from dataclasses import replace
+from collections import defaultdict
+from collections.abc import Hashable, Iterator
 from functools import partial
 
 from bamlearn._core.cells import any_number, simplified
-from bamlearn._core.labels import listing
+from bamlearn._core.labels import listing, quoted
 from bamlearn._core.table import Table
 from bamlearn._read.bystanders import Contents, contents_of
+from bamlearn._read.layouts import Proposal, Support
 from bamlearn._read.names import VOTER
 from bamlearn._read.options import Options
+from bamlearn._read.questions.checks import checked, guesses, is_evident
 from bamlearn._read.questions.grids import Grids
 from bamlearn._read.questions.listed import (
     Columns,
+    foreign_place_questions,
     in_place_order,
+    lists_several,
     mark_questions,
+    may_be_rankings,
     one_cell_question,
     one_cell_questions,
     place_questions,
     places_question,
 )
 from bamlearn._read.questions.question import Form, Question, title_and_item
-from bamlearn._read.questions.unnamed import unnamed_question
-from bamlearn.exceptions import InputError, _Option
+from bamlearn._read.questions.scales import scale_of, worded_questions
+from bamlearn._read.questions.unnamed import claim_others, is_headerless, unnamed_question
+from bamlearn.exceptions import InputError, _Parameter
 
 _MOST_LISTED = 20
 _VOTER_NAMES = set(map(simplified, VOTER))
@@ -33,7 +39,7 @@ def _free_columns(table: Table) -> dict[Hashable, Contents]:
     for column, contents in free.items():
         if simplified(column) in _VOTER_NAMES and contents.role is None:
             sure = "voter" not in table.account.roles.values()
-            free[column] = replace(contents, role="about the voter", sure=sure)
+            free[column] = contents._replace(role="about the voter", sure=sure)
     return free
 
 
@@ -49,7 +55,7 @@ def _named_columns(table: Table, options: Options) -> dict[Hashable, Hashable]:
         items = {column: str(column)[len(prefix) :] if prefix else column for column in found}
     if not items:
         wanted = f"has the prefix {options.prefix!r}" if options.prefix else "is named"
-        raise InputError(f"no column of alternatives {wanted}; see ", _Option("columns"))
+        raise InputError(f"no column of alternatives {wanted}")
     titled = {column: both for column in items if (both := title_and_item(table, column))}
     if len(titled) == len(items) and len({title for title, _ in titled.values()}) == 1:
         return {column: item for column, (_, item) in titled.items()}
@@ -60,6 +66,14 @@ def _named_question(table: Table, options: Options, kind: str | None) -> Questio
     items = _named_columns(table, options)
     columns, free = list(items), {column: contents_of(table, column) for column in items}
     holds = {contents.holds for contents in free.values()} - {"nothing"}
+    cells = {
+        cell
+        for contents in free.values()
+        if contents.holds == "text"
+        for cell in map(str, contents.cells)
+    }
+    if kind != "rankings" and cells and scale_of(cells, options.scale):
+        return Question("", Form.WORDS, columns, list(items.values()))
     if kind not in ("ranks", "ratings") and "places" not in holds:
         if len(columns) == 1:
             return one_cell_question(columns[0])
@@ -91,12 +105,12 @@ def _chosen(questions: list[Question], wanted: object) -> Question:
 
 def _which(questions: list[Question], cause: str) -> InputError:
     menu = [
-        f"{number}. {listing([q.title])} ({'ratings' if q.form is Form.NUMBERS else 'rankings'})"
+        f"{number}. {listing([q.title])} ({'ratings' if q.form in (Form.NUMBERS, Form.WORDS) else 'rankings'})"
         for number, q in enumerate(questions[:_MOST_LISTED], start=1)
     ]
     return InputError(
-        f"{cause}: {'; '.join(menu)}{'; ...' * (len(questions) > _MOST_LISTED)}. ",
-        *("Choose one by its number or a part of its name, as in ", _Option("question", 1)),
+        f"{cause}: {'; '.join(menu)}{'; ...' * (len(questions) > _MOST_LISTED)}",
+        remedies=[{"question": number} for number in range(1, len(menu) + 1)],
     )
 
 
@@ -120,8 +134,7 @@ def _questions(table: Table, free: Columns, kind: str | None, ratings: bool) -> 
         questions = [question for question in questions if question.form is not Form.NUMBERS]
     position = {column: j for j, column in enumerate(table.columns)}
     questions.sort(key=lambda q: (q.form is Form.NUMBERS, position[q.columns[0]]))
-    headerless = all(isinstance(column, int) for column in table.columns)
-    return [question for question in questions if question.is_grid or not headerless]
+    return [question for question in questions if question.is_grid or not is_headerless(table)]
 
 
 def _is_numbered(columns: list[Hashable]) -> bool:
@@ -129,24 +142,99 @@ def _is_numbered(columns: list[Hashable]) -> bool:
     return len({simplified(column).rstrip("0123456789") for column in columns}) == 1
 
 
-def find_question(table: Table, options: Options, kind: str | None) -> Question:
-    """Return the one question to read, asking which if there are several."""
-    if options.columns is not None or options.prefix is not None:
-        return _named_question(table, options, kind)
-    free = _free_columns(table)
-    is_array = not table.from_file and list(free) == list(range(len(free)))
-    if is_array and kind in ("ranks", "ratings"):  # An array of numbers holds nothing else.
-        return Question("", Form.NUMBERS, list(free), list(free))
+def _all_questions(table: Table, free: Columns, options: Options) -> list[Question]:
+    """Return the questions to choose from, in the order of their numbers."""
+    kind = options.kind
     ratings = options.best == "high" or (kind == "ratings" and options.best is None)
-    questions = _questions(table, free, kind, ratings)
+    questions = (
+        [] if options.scale and options.question is None else _questions(table, free, kind, ratings)
+    )
     if len(questions) > 1 or options.question is not None:
         # A question keeps its number when the user goes on to say how to read it.
         questions = max(_questions(table, free, None, False), questions, key=len)
-        if options.question is None:
-            raise _which(questions, f"there are {len(questions)} questions")
-    if not questions:
-        return unnamed_question(table, free, kind)
-    question = questions[0] if options.question is None else _chosen(questions, options.question)
+    if options.question is None and any(is_evident(table, q, free) for q in questions):
+        return questions
+    # Scales in words and places in other languages count where there is no ranking in plain sight.
+    rest = {c: it for c, it in free.items() if not any(c in q.columns for q in questions)}
+    later = [] if kind in ("rankings", "ranks") else worded_questions(table, rest, options.scale)
+    rest = {c: it for c, it in rest.items() if not any(c in q.columns for q in later)}
+    later += [] if kind in ("ranks", "ratings") else foreign_place_questions(table, rest)
+    return questions + later if options.question is not None or not later else later
+
+
+def _in_unknown_words(table: Table, free: Columns) -> InputError | None:
+    """Return the error for a grid that is answered in words of no known order, if there is one."""
+    grids: dict[str, list[Contents]] = defaultdict(list)
+    for column, contents in free.items():
+        if contents.holds == "text" and (titled := title_and_item(table, column)):
+            grids[titled[0]].append(contents)
+    for title, columns in (item for item in grids.items() if len(item[1]) > 1):
+        words = listing(dict.fromkeys(str(cell) for it in columns for cell in it.cells), 7)
+        return InputError(
+            f"the question {quoted(title)} is answered in words whose order is not known: {words}. ",
+            *(_Parameter("scale"), " takes them from worst to best"),
+        )
+    return None
+
+
+def proposals(table: Table, options: Options) -> Iterator[Proposal]:
+    """Say how strongly a table speaks for having a row a voter."""
+    if options.given() & {"columns", "prefix", "question"}:
+        yield Proposal(Support.TOLD)
+        return
+    free = _free_columns(table)
+    questions = _all_questions(table, free, options)
+    unnamed = None if questions else unnamed_question(table, free, options.kind)
+    trusted = (
+        [*questions, unnamed]
+        if unnamed and is_headerless(table) and not unnamed.is_grid
+        else questions
+    )
+    if any(is_evident(table, question, free) for question in trusted):
+        yield Proposal(Support.LIKELY)
+    elif (
+        options.kind
+        or (options.best and questions)
+        or options.scale
+        or (not unnamed and not questions and _in_unknown_words(table, free))
+    ):
+        yield Proposal(Support.TOLD)
+    else:
+        lists = [
+            {"columns": [column]}
+            for column, it in free.items()
+            if lists_several(it) and may_be_rankings(it)
+        ]
+        found = guesses(table, [*questions, unnamed] if unnamed else questions, free)
+        yield from (Proposal(Support.POSSIBLE, keywords) for keywords in (*found, *lists))
+
+
+def find_question(table: Table, options: Options) -> Question:
+    """Return the one question to read, asking which if there are several."""
+    if options.columns is not None or options.prefix is not None:
+        return _named_question(table, options, options.kind)
+    free, kind = _free_columns(table), options.kind
+    if not table.from_file and is_headerless(table) and kind in ("ranks", "ratings"):
+        return Question("", Form.NUMBERS, list(free), list(free))  # An array holds nothing else.
+    questions = _all_questions(table, free, options)
+    if options.question is not None and questions:
+        question = _chosen(questions, options.question)
+    elif len(questions) > 1:
+        raise _which(questions, f"there are {len(questions)} questions")
+    elif found := (questions[0] if questions else unnamed_question(table, free, kind)):
+        question = checked(table, found, free) if questions or not found.is_grid else found
+    else:
+        lacking = (
+            f"no columns of {kind or 'preferences'}, and no alternative beside a number, among"
+        )
+        raise _in_unknown_words(table, free) or InputError(
+            f"there are {lacking} {listing(table.columns, 12)}"
+        )
+    if not questions and is_headerless(table):
+        claim_others(table, free, question.columns)
+    if kind is None and (question.form is Form.NUMBERED or not questions):
+        reason = f"each row lists alternatives, best first, in the columns {listing(question.columns, 4)}"
+        table.account.note("assumed", reason, settled_by=[{"kind": "rankings"}])
     is_plain = question.form is Form.RANKS and question.items == question.columns
     if kind == "rankings" and is_plain and _is_numbered(question.columns):
         return places_question(question.columns)

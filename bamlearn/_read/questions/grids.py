@@ -12,24 +12,25 @@ from bamlearn._core.arrays import Array
 from bamlearn._core.cells import is_nested, to_grade
 from bamlearn._core.labels import listing
 from bamlearn._core.table import Table
+from bamlearn._read import names as usual
+from bamlearn._read.bystanders import contents_of
 from bamlearn._read.questions.listed import Columns
 from bamlearn._read.questions.question import Form, Question, title_and_item
-from bamlearn._read.questions.ranks import counts_up, is_telling, rank_fit, rank_runs
-from bamlearn.exceptions import _Option
+from bamlearn._read.questions.ranks import CLEAR_FIT, counts_up, is_telling, rank_fit, rank_runs
 
 #: How many cells of the table the search for questions looks at, in whole rows.
 _SAMPLE_CELLS = 100_000
 _LEAST_ROWS = 50
 #: Every subset of the columns in doubt is tried, so their number is kept small.
 _MOST_DOUBTED = 6
-#: A fit that ratings, with their many ties, do not reach.
-_CLEAR_FIT = 0.9
-_USUAL_SCALES = (5, 7, 10, 100)
+USUAL_SCALES = (5, 7, 10, 100)
 #: An ID is at least this many times a usual rating, or counts up in at least this many steps.
 _FAR_OFF = 10
 _TELLING_STEPS = 5
+#: Larger numbers are cut to this for the search, so that its sums cannot overflow.
+_HUGE = 1e100
 _STEM = re.compile(r"(.+?)(?: - |: )(.+)|(.+)[._](.+)", re.DOTALL)
-_NUMBERED_QUESTION = re.compile(r"(q|question|v)[ _]?\d+[a-z]?", re.IGNORECASE)
+NUMBERED_QUESTION = re.compile(r"(q|question|v)[ _]?\d+[a-z]?", re.IGNORECASE)
 
 
 class Grids:
@@ -45,9 +46,11 @@ class Grids:
         cells = [None if is_nested(c) else c for c in self.table.columns[column][: self._rows]]
         grades = {cell: to_grade(cell) for cell in dict.fromkeys(cells)}
         grades |= {cell: to_grade(cell, ",") for cell, grade in grades.items() if grade is None}
-        return np.array([grades[cell] for cell in cells], dtype=np.float64)
+        numbers = np.array([grades[cell] for cell in cells], dtype=np.float64)
+        return numbers.clip(-_HUGE, _HUGE)
 
-    def _values(self, columns: Sequence[Hashable]) -> Array:
+    def values(self, columns: Sequence[Hashable]) -> Array:
+        """Return the first rows of some columns as numbers."""
         return np.column_stack([self._sampled(column) for column in columns])
 
     def question(self, title: str, columns: list[Hashable], items: list[Hashable]) -> Question:
@@ -55,7 +58,7 @@ class Grids:
         holds = [self.free[column].holds for column in columns if column in self.free]
         if holds.count("places") > holds.count("numbers"):
             return Question(title, Form.NAMED_RANKS, columns, items)
-        form = Form.RANKS if counts_up(self._values(columns)) else Form.NUMBERS
+        form = Form.RANKS if counts_up(self.values(columns)) else Form.NUMBERS
         return Question(title, form, columns, items)
 
     def _plain(self, columns: list[Hashable]) -> Question:
@@ -64,7 +67,7 @@ class Grids:
 
     def is_ticks(self, question: Question) -> bool:
         """Tell ticked boxes: zeros and ones, or in each column its own code or nothing."""
-        values = self._values(question.columns)
+        values = self.values(question.columns)
         values = values[~np.isnan(values).all(axis=1)]
         if np.isin(np.nan_to_num(values), (0, 1)).all():
             return bool(len(values))
@@ -73,12 +76,12 @@ class Grids:
 
     def are_rankings(self, columns: list[Hashable]) -> bool:
         """Tell whether each row ranks the columns, without ties."""
-        return rank_fit(self._values(columns)) == 1
+        return rank_fit(self.values(columns)) == 1
 
     def is_sure(self, question: Question) -> bool:
         """Tell whether a question's numbers can hardly be anything but ranks."""
-        values = self._values(question.columns)
-        fits = is_telling(values) and rank_fit(values) > _CLEAR_FIT
+        values = self.values(question.columns)
+        fits = is_telling(values) and rank_fit(values) > CLEAR_FIT
         return fits or question.form is Form.NAMED_RANKS
 
     def titled(self) -> list[Question]:
@@ -121,7 +124,7 @@ class Grids:
         for size in range(len(doubted) + 1):
             for added in combinations(doubted, size):
                 columns = [c for c in self.free if c in added] + plain
-                fit = rank_fit(self._values(columns)) if len(columns) > 1 else 0.0
+                fit = rank_fit(self.values(columns)) if len(columns) > 1 else 0.0
                 # An option that everyone ranks last adds nothing to a perfect fit.
                 last = (
                     fit == 1 and len(self.table) > 1 and not any(self.free[c].sure for c in added)
@@ -133,10 +136,10 @@ class Grids:
 
     def _numbering(self, columns: list[Hashable]) -> list[Hashable]:
         """Find IDs of any name: a first column that counts the rows, or numbers far too large."""
-        values = self._values(columns)
+        values = self.values(columns)
         is_whole = ~(values % 1 != 0).any(axis=0)
         usual_top = float(np.median(np.nan_to_num(values).max(axis=0)))
-        found = is_whole & (values.min(axis=0) > max(_FAR_OFF * usual_top, _USUAL_SCALES[-1]))
+        found = is_whole & (values.min(axis=0) > max(_FAR_OFF * usual_top, USUAL_SCALES[-1]))
         steps, role = np.diff(values[:, 0]), self.free[columns[0]].role
         if is_whole[0] and len(steps) and (steps > 0).all():
             counts_rows = (steps == 1).all() and (role == "ID" or len(steps) >= _TELLING_STEPS)
@@ -145,9 +148,9 @@ class Grids:
         return [column for column, is_id in zip(columns, found) if is_id]
 
     def _is_on_scale(self, column: Hashable, plain: list[Hashable]) -> bool:
-        values, others = self._sampled(column), np.nan_to_num(self._values(plain))
+        values, others = self._sampled(column), np.nan_to_num(self.values(plain))
         values = values[~np.isnan(values)]
-        top = next((top for top in _USUAL_SCALES if others.max() <= top), 2 * float(others.max()))
+        top = next((top for top in USUAL_SCALES if others.max() <= top), 2 * float(others.max()))
         as_whole = (others % 1).any() or not (values % 1).any()
         low = min(others.min(), 0)
         return bool(len(values) and as_whole and low <= values.min() and values.max() <= top)
@@ -159,8 +162,10 @@ class Grids:
         kept = set(plain)
         for column in doubted:
             contents = self.free[column]
-            # A weight or a total stands at the edge; an option of that name among the others.
-            at_edge = contents.role in ("weight", "total") and order.index(column) not in inside
+            # A weight, a total or a class stands at the edge; an option of that name among the others.
+            at_edge = (
+                contents.role in ("weight", "total", "group") and order.index(column) not in inside
+            )
             if not contents.sure and not at_edge and self._is_on_scale(column, plain):
                 kept.add(column)
         return [column for column in order if column in kept]
@@ -168,13 +173,13 @@ class Grids:
     def _parts(self, columns: list[Hashable], ratings: bool) -> list[Question]:
         """Split numbers that are no ranking as a whole, if they surely are several questions."""
         stemmed = self._stemmed(columns)
-        numbered = [q for q in stemmed if _NUMBERED_QUESTION.fullmatch(q.title)]
+        numbered = [q for q in stemmed if NUMBERED_QUESTION.fullmatch(q.title)]
         if ratings:
             return numbered if len(numbered) > 1 else []
         strict = [q for q in stemmed if self.are_rankings(q.columns)]
-        if numbered or any(is_telling(self._values(q.columns)) for q in strict) or len(strict) > 1:
+        if numbered or any(is_telling(self.values(q.columns)) for q in strict) or len(strict) > 1:
             return stemmed
-        values = self._values(columns)
+        values = self.values(columns)
         found = []
         for run in rank_runs(values):
             rest = np.delete(values, run, axis=1)
@@ -219,18 +224,36 @@ class Grids:
 
     def note_doubts(self, question: Question) -> None:
         """Say what was assumed about columns of numbers that could have been read otherwise."""
-        account, advice = self.table.account, ("see ", _Option("columns"))
-        # Ranks settle the doubts by adding up; ratings do not.
+        account = self.table.account
+        # Among ranks, an ambiguous column was kept because it completes the rankings.
         is_plain = question.form is Form.NUMBERS and question.items == question.columns
         doubted = [c for c, it in self.free.items() if it.role is not None and is_plain]
         if kept := [column for column in doubted if column in question.columns]:
             reason = f"{listing(kept)} is an alternative, as it is on the scale of the others"
-            account.note("assumed", reason, *advice)
+            account.note(
+                "assumed",
+                reason,
+                otherwise=[{"columns": [c for c in question.columns if c not in kept]}],
+            )
         for column in (c for c in doubted if c not in kept and self.free[c].role == "weight"):
             if self._is_on_scale(column, question.columns):
                 reason = f"{column!r} is the row's weight, not an alternative"
-                account.note("assumed", reason, _Option("weight", column), " settles it; ", *advice)
+                account.note("assumed", reason, settled_by=[{"weight": column}])
         stemmed = self._stemmed(question.columns)
         if len(stemmed) > 1 and len({tuple(q.items) for q in stemmed}) == 1:
             reason = f"the columns of {listing(q.title for q in stemmed)} are all one question"
-            account.note("assumed", reason, "else choose one with ", _Option("prefix"))
+            account.note("assumed", reason, otherwise=[{"prefix": q.title} for q in stemmed[:1]])
+
+
+def are_ranked(table: Table, columns: list[Hashable]) -> bool:
+    """Tell whether columns with the names of roles are options that were ranked with others."""
+    if any(c is None or contents_of(table, c).holds not in ("numbers", "places") for c in columns):
+        return False
+    free = {c: contents_of(table, c) for c in table.columns if c not in table.account.roles}
+    grids = Grids(
+        table.with_own_account(), {c: it for c, it in free.items() if table.find(usual.VOTER) != c}
+    )
+    return any(
+        set(columns) < set(question.columns) and grids.is_sure(question)
+        for question in grids.loose(set(), ratings=False)
+    )

@@ -3,6 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Mapping, Sequence
+from itertools import combinations
 from typing import Any, NamedTuple
 
 from bamlearn._core.cells import (
@@ -14,6 +15,7 @@ from bamlearn._core.cells import (
     is_no_answer,
     simplified,
     to_place,
+    words_of,
 )
 from bamlearn._core.table import Table
 from bamlearn._read.bystanders import SAMPLE, Contents
@@ -24,6 +26,8 @@ Columns = Mapping[Hashable, Contents]
 
 #: The share of rows that must look like rankings, since real ballots have mistakes.
 _CLEAN_SHARE = 0.8
+#: The entries of a list are compared pair by pair, so only the first are.
+_MOST_COMPARED = 20
 _WORD = rf"(?:{PLACE_WORDS}|vote|favou?rite)"
 _ORDINAL = rf"(?:(?P<digits>\d{{1,4}}) ?(?:st|nd|rd|th)|(?P<word>{'|'.join(ORDINALS)}))"
 _PLACE_NAMES = (
@@ -35,9 +39,19 @@ _PLACE_NAMES = (
 _SHOWN = re.compile(r"(item|option|alt|alternative|player|team|model|word|response|product)s?$")
 _VAGUE = re.compile(r"(ranking|priority|pick|vote|favou?rite)[\W_]*\d+$", re.IGNORECASE)
 _SAYS_RANKING = re.compile(r"rank|order|prefer|ballot|priorit|vote|sort|arrange", re.IGNORECASE)
+_IS_RANKING = re.compile(r"\brank|^(\w+ )?(ballot|preferences?|priorities|vote|ordering)$")
+#: How "first", "second", ... start in German, French, Spanish, Italian, Portuguese, Dutch and Swedish.
+_FOREIGN_ORDINALS = (
+    r"erst|premi|prim|eerste|f\xf6rst",
+    r"zweit|deuxi|se[cg][ou]nd|tweede|andra",
+    r"dritt|troisi|ter[cz]|derde|tredje",
+    r"viert|quatri|[cq]uart|vierde|fj\xe4rde",
+    r"f\xfcnft|cinqui|quint|vijfde|femte",
+    r"sechst|sixi|se[sx]t|zesde|sj\xe4tte",
+)
 _MARK_NAMES = (
-    # Clear Ballot: Choice_20_1:Mayor:2:Number of Winners 1:Ada:NON
-    re.compile(r"Choice_\d+_\d+:(?P<title>.+):(?P<rank>\d+):Number of Winners \d+:(?P<who>.+):.*"),
+    # Clear Ballot: Choice_20_1:Mayor:2:Number of Winners 1:Ada:NON, or with "Vote For 1"
+    re.compile(r"Choice_\d+_\d+:(?P<title>.+):(?P<rank>\d+):[\w ]+ \d+:(?P<who>.+):.*"),
     # Dominion: Mayor [Ada(2)]
     re.compile(r"(?P<title>.*) \[(?P<who>.+?) ?\((?P<rank>\d{1,3})\)\]"),
 )
@@ -129,12 +143,54 @@ def place_questions(table: Table, free: Columns) -> list[Question]:
         if _is_places(table, free, joined) and look_like_rankings(table, list(joined)):
             found = [joined]
     in_order = [sorted(group, key=lambda column: group[column].number) for group in found]
-    return [places_question(columns, _wording(table, columns)) for columns in in_order]
+    return [
+        places_question(columns, _wording(table, columns), all(p.sure for p in group.values()))
+        for columns, group in zip(in_order, found)
+    ]
 
 
-def places_question(columns: list[Hashable], title: str = "") -> Question:
-    """Return the question whose columns are the first, second, ... place."""
-    return Question(title, Form.PLACES, columns, list(range(len(columns))))
+def _ordinal_in(name: str) -> int | None:
+    """Return 2 for "2e choix", "2. Wahl" or "Zweitwunsch", and None for "clip2"."""
+    if len(numbers := re.findall(r"\d+(?=\D)", name.strip(" ])"))) == 1:
+        return int(numbers[0])
+    found = (re.search(rf"\b(?:{start})", name.casefold()) for start in _FOREIGN_ORDINALS)
+    return next((place for place, match in enumerate(found, start=1) if match), None)
+
+
+def sharing_labels(table: Table, free: Columns) -> list[list[Hashable]]:
+    """Find groups of columns that hold the same labels, each once a row, whatever their names."""
+    groups: list[tuple[str, set[str], list[Hashable]]] = []
+    for column, contents in free.items():
+        if contents.holds == "text" and not contents.sure:
+            title = (title_and_item(table, column) or ("", ""))[0]
+            labels = {str(cell) for cell in contents.cells if not is_no_answer(cell)}
+            met = [group for group in groups if group[0] == title and group[1] & labels]
+            members = [*(member for group in met for member in group[2]), column]
+            groups = [group for group in groups if group not in met]
+            groups.append((title, labels.union(*(group[1] for group in met)), members))
+    found = ([c for c in free if c in members] for _, _, members in groups if len(members) > 1)
+    return [columns for columns in found if look_like_rankings(table, columns)]
+
+
+def foreign_place_questions(table: Table, free: Columns) -> list[Question]:
+    """Find places in any language: the values show the ranking, and the names only its order."""
+    questions = []
+    for columns in sharing_labels(table, free):
+        items = [(title_and_item(table, column) or ("", str(column)))[1] for column in columns]
+        by_place = dict(zip(map(_ordinal_in, items), columns))
+        if set(by_place) == set(range(1, len(columns) + 1)) and not any(
+            _SHOWN.search(re.sub(r"\W*\d.*", "", item.casefold())) for item in items
+        ):
+            in_order = [by_place[place] for place in range(1, len(columns) + 1)]
+            questions.append(places_question(in_order, _wording(table, in_order), are_named=False))
+    return questions
+
+
+def places_question(columns: list[Hashable], title: str = "", are_named: bool = True) -> Question:
+    """Return the question whose columns are the first, second, ... place, as their names may say."""
+    return Question(
+        title, Form.PLACES if are_named else Form.NUMBERED, columns, list(range(len(columns)))
+    )
 
 
 def in_place_order(columns: list[Hashable]) -> list[Hashable]:
@@ -168,21 +224,36 @@ def lists_several(contents: Contents) -> bool:
     return contents.holds == "text" and not contents.sure and bool(separator_of(contents.cells))
 
 
+def _entries_in(contents: Contents) -> list[list[str]]:
+    separator = separator_of(contents.cells)
+    return [[str(x) for tier in tiers_of(cell, separator) for x in tier] for cell in contents.cells]
+
+
+def may_be_rankings(contents: Contents) -> bool:
+    """Tell lists from prose with commas, in which each part keeps to its own position."""
+    placed = {(x, j) for entries in _entries_in(contents) for j, x in enumerate(entries)}
+    return lists_several(contents) and len(placed) > len({x for x, _ in placed})
+
+
 def _is_ranking(column: Hashable, contents: Contents) -> bool:
     """Tell a ranking from ticked boxes and from prose, which also have commas or semicolons."""
-    separator = separator_of(contents.cells)
-    lists = [[x for tier in tiers_of(cell, separator) for x in tier] for cell in contents.cells]
-    lists = [list(map(str, entries)) for entries in lists]
+    lists = _entries_in(contents)
     uses = Counter(entry for entries in lists for entry in set(entries))
     recur = len(lists) == 1 or 2 * sum(n for n in uses.values() if n > 1) >= uses.total()
     if any(map(to_place, uses)) or len(uses) < 2:
         return False
     says_so = bool(_SAYS_RANKING.search(simplified(column)))
-    if separator == ">" or (says_so and contents.holds == "lists"):
+    if separator_of(contents.cells) == ">" or (says_so and contents.holds == "lists"):
         return recur or says_so
     complete = sum(len(entries) == len(uses) for entries in lists) >= _CLEAN_SHARE * len(lists)
-    varied = len(set(map(tuple, lists))) > 1
-    return recur and (says_so or (complete and varied))
+    # Ticked boxes come in the order of the form. Only voters put two entries both ways round.
+    pairs = {pair for entries in lists for pair in combinations(entries[:_MOST_COMPARED], 2)}
+    is_reversed = any((second, first) in pairs for first, second in pairs if first != second)
+    words = words_of(column)
+    is_named = bool(_IS_RANKING.search(" ".join(words))) or (
+        says_so and complete and len(words) < 3
+    )
+    return recur and (is_named or (is_reversed and (says_so or complete)))
 
 
 def one_cell_question(column: Hashable) -> Question:

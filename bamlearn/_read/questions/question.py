@@ -15,11 +15,14 @@ class Form(Enum):
     """How a question's columns hold the order. The values are for the account."""
 
     PLACES = "rankings, a column a place"
+    #: Places that only a number or the columns' order marks, as "c1" and "c2".
+    NUMBERED = "rankings, a column a place, from left to right"
     ONE_CELL = "rankings, each in one cell"
     MARKS = "rankings, a column for each candidate and rank"
     NAMED_RANKS = "ranks in words, a column an alternative"
     RANKS = "ranks, a column an alternative"
     NUMBERS = "numbers, a column an alternative"
+    WORDS = "ratings in words, a column an alternative"
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,7 @@ class Question:
     @property
     def is_grid(self) -> bool:
         """Whether there is a column for each alternative."""
-        return self.form in (Form.NAMED_RANKS, Form.RANKS, Form.NUMBERS)
+        return self.form in (Form.NAMED_RANKS, Form.RANKS, Form.NUMBERS, Form.WORDS)
 
 
 def title_and_item(table: Table, column: Hashable) -> tuple[str, str] | None:

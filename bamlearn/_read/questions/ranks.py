@@ -6,6 +6,8 @@ from bamlearn._core.arrays import Array
 
 #: The share of rows that must be rankings, since real ballots have mistakes.
 _CLEAN_SHARE = 0.8
+#: A fit that ratings, with their many ties, do not reach.
+CLEAR_FIT = 0.9
 #: Below this many free entries, a few columns of ratings may be rankings by chance.
 _EVIDENCE = 6
 #: The search for runs of columns takes time that grows with the square of their number.

@@ -5,18 +5,17 @@ from collections.abc import Hashable
 from itertools import pairwise
 
 from bamlearn._core.cells import any_number
-from bamlearn._core.labels import listing, quoted
 from bamlearn._core.table import Table
-from bamlearn._read.options import KEYWORDS
 from bamlearn._read.questions.listed import (
     Columns,
     lists_several,
     look_like_rankings,
     one_cell_question,
     places_question,
+    sharing_labels,
 )
-from bamlearn._read.questions.question import Form, Question, title_and_item
-from bamlearn.exceptions import InputError, _Option
+from bamlearn._read.questions.question import Form, Question
+from bamlearn.exceptions import InputError
 
 #: With fewer filled cells, a column of places may share no label with the others by chance.
 _TELLING_CELLS = 10
@@ -30,7 +29,11 @@ def _is_foreign(column: Hashable, free: Columns, uses: Counter[str]) -> bool:
         return len(cells) > 1
     if max(uses.values(), default=0) < 2:
         return False
-    return len(own) == len(cells) > 2 or (len(own) > 1 and len(cells) >= _TELLING_CELLS)
+    # Where the others' labels all recur, they are all the alternatives that there are.
+    is_closed = len(cells) > 2 and all(uses[label] > 1 for label in uses if label not in own)
+    return len(own) == len(cells) > 2 or (
+        len(own) > 1 and (is_closed or len(cells) >= _TELLING_CELLS)
+    )
 
 
 def _unnamed_places(table: Table, free: Columns) -> list[Hashable]:
@@ -45,7 +48,7 @@ def _unnamed_places(table: Table, free: Columns) -> list[Hashable]:
     ]
 
 
-def _claim_others(table: Table, free: Columns, places: list[Hashable]) -> None:
+def claim_others(table: Table, free: Columns, places: list[Hashable]) -> None:
     """Without a header, a column beside the places is the voter's, or else must be asked about."""
     roles = table.account.roles
     for column, contents in free.items():
@@ -55,9 +58,8 @@ def _claim_others(table: Table, free: Columns, places: list[Hashable]) -> None:
         is_serial = all(later == earlier + 1 for earlier, later in pairwise(numbers))
         if contents.holds == "numbers" and not is_serial and "weight" not in roles.values():
             raise InputError(
-                f"column {column} holds numbers: do they count each ballot (",
-                *(_Option("weight", column), "), name its voter (", _Option("voter", column)),
-                *(") or neither (", _Option("columns", places), ")?"),
+                f"column {column} holds numbers, which may count each ballot or name its voter",
+                remedies=[{"weight": column}, {"voter": column}, {"columns": places}],
             )
         if "voter" not in roles.values() and len(set(map(str, contents.cells))) == len(
             contents.cells
@@ -65,41 +67,18 @@ def _claim_others(table: Table, free: Columns, places: list[Hashable]) -> None:
             table.account.assign(column, "voter")
 
 
-def _refusal(table: Table, free: Columns, places: list[Hashable]) -> InputError:
-    cause = f"cannot tell what the columns {listing(table.columns, 12)} hold; "
-    pair = "name them, as in ", _Option("winner"), " and ", _Option("loser")
-    for column, contents in free.items():
-        if contents.holds == "text" and (titled := title_and_item(table, column)):
-            words = listing(dict.fromkeys(map(str, contents.cells)), 3)
-            return InputError(
-                f"the question {quoted(titled[0])} is answered in words such as {words}, whose "
-                "order is not known; export the answers as numbers"
-            )
-    if len(places) > 1 and look_like_rankings(table, places):
-        cause += "if each row lists alternatives best first, give "
-        return InputError(cause, _Option("kind", "rankings"), "; else ", *pair)
-    if several := [column for column, contents in free.items() if lists_several(contents)]:
-        cause += f"if the cells of {listing(several[:1])} are rankings, not ticked boxes, give "
-        return InputError(cause, _Option("columns", several[:1]), "; else ", *pair)
-    return InputError(
-        cause, *pair, ", or give ", _Option("kind"), f" as one of {listing(KEYWORDS)}"
-    )
-
-
-def unnamed_question(table: Table, free: Columns, kind: str | None) -> Question:
-    """Return the question of a table in which none was found by name."""
+def unnamed_question(table: Table, free: Columns, kind: str | None) -> Question | None:
+    """Return what would be the question of a table in which none was found by name."""
     places = _unnamed_places(table, free)
-    if kind in ("ranks", "ratings") and len(places) > 1:  # Reading them names the bad cell.
-        return Question("", Form.NUMBERS, places, list(places))
-    headerless = all(isinstance(column, int) for column in table.columns)
-    is_told = kind == "rankings"
-    in_one_cell = len(places) == 1 and lists_several(free[places[0]])
-    looks_so = headerless and kind is None and (in_one_cell or look_like_rankings(table, places))
-    if not (in_one_cell or len(places) > 1) or not (is_told or looks_so):
-        raise _refusal(table, free, places)
-    if headerless:
-        _claim_others(table, free, places)
-    if not is_told:
-        advice = _Option("kind", "rankings"), " settles it"
-        table.account.note("assumed", "each row lists alternatives, best first", *advice)
-    return one_cell_question(places[0]) if in_one_cell else places_question(places)
+    if kind in ("ranks", "ratings"):  # Reading them names the bad cell.
+        return Question("", Form.NUMBERS, places, list(places)) if len(places) > 1 else None
+    if len(places) == 1 and lists_several(free[places[0]]) and (kind or is_headerless(table)):
+        return one_cell_question(places[0])
+    if kind is None and len(places) > 1 and not look_like_rankings(table, places):
+        places = max(sharing_labels(table, free), key=len, default=[])
+    return places_question(places, are_named=False) if len(places) > 1 else None
+
+
+def is_headerless(table: Table) -> bool:
+    """Tell whether a table's columns are only numbered."""
+    return all(isinstance(column, int) for column in table.columns)

@@ -1,0 +1,87 @@
+"""Answers in words that have an order, such as "Disagree", "Neutral" and "Strongly agree"."""
+
+import re
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
+
+from bamlearn._core.cells import as_text, is_blank, is_no_answer, words_of
+from bamlearn._core.table import Table
+from bamlearn._read.questions.listed import Columns
+from bamlearn._read.questions.question import Form, Question, title_and_item
+
+_POLES = {
+    **dict.fromkeys(("agree", "satisfied", "like", "important", "likely", "support", "approve"), 1),
+    **dict.fromkeys(("disagree", "dissatisfied", "unsatisfied", "dislike", "unimportant"), -1),
+    **dict.fromkeys(("unlikely", "oppose", "disapprove"), -1),
+}
+_STRENGTHS = {
+    **dict.fromkeys(("slightly", "a little"), 1),
+    **dict.fromkeys(
+        ("somewhat", "moderately", "mostly", "fairly", "rather", "tend to", "partly"), 2
+    ),
+    "": 3,
+    **dict.fromkeys(("strongly", "very", "very much", "a lot"), 4),
+    **dict.fromkeys(("extremely", "completely", "totally", "very strongly"), 5),
+    **{"not very": -2, "not so": -2, "not": -3, "not at all": -4},
+}
+_NEUTRAL = re.compile(r"neutral|undecided|pass|unsure|not sure|neither .* n?or .*")
+#: Scales without two poles, from worst to best.
+_LADDERS = (
+    ("very poor", "poor", "fair", "good", "very good", "excellent"),
+    ("very bad", "bad", "neutral", "good", "very good"),
+    ("never", "rarely", "sometimes", "often", "very often", "always"),
+)
+
+
+def plain_words(cell: Any) -> str:
+    """Reduce an answer so that case and punctuation do not matter."""
+    return " ".join(words_of(as_text(cell).casefold())) or as_text(cell)
+
+
+def _level(answer: str) -> int | None:
+    if _NEUTRAL.fullmatch(answer):
+        return 0
+    words = answer.split()
+    poles = [word for word in words if word in _POLES]
+    strength = _STRENGTHS.get(" ".join(word for word in words if word not in poles))
+    return _POLES[poles[0]] * strength if len(poles) == 1 and strength else None
+
+
+def scale_of(cells: Iterable[Any], given: Sequence[Any] | None) -> dict[str, float]:
+    """Number answers by the `given` order, or else by a known scale that has them all.
+
+    A scale with two poles counts from its middle: "Disagree" is -1 and "Strongly agree" 2.
+    """
+    if given is not None:
+        return {plain_words(word): float(step) for step, word in enumerate(given, start=1)}
+    answers = {plain_words(cell) for cell in cells if not is_blank(cell) and not is_no_answer(cell)}
+    levels = {answer: level for answer in answers if (level := _level(answer)) is not None}
+    if len(levels) == len(answers):
+        steps = sorted({0, *map(abs, levels.values())})
+        return {
+            a: steps.index(abs(level)) * (-1.0 if level < 0 else 1.0) for a, level in levels.items()
+        }
+    return next((scale_of((), ladder) for ladder in _LADDERS if answers <= set(ladder)), {})
+
+
+def worded_questions(table: Table, free: Columns, given: Sequence[Any] | None) -> list[Question]:
+    """Find the columns that are answered on one scale of words, by question."""
+    groups: dict[str, dict[Hashable, Hashable]] = defaultdict(dict)
+    for column, contents in free.items():
+        if contents.holds == "text" and not contents.sure:
+            answers = list(map(as_text, contents.cells))
+            scale = scale_of(set(answers), given)
+            if 2 * sum(plain_words(answer) in scale for answer in answers) > len(answers):
+                title, item = title_and_item(table, column) or ("", column)
+                groups[title][column] = item
+    return [
+        Question(
+            title or f"{next(iter(group))} to {[*group][-1]}",
+            Form.WORDS,
+            list(group),
+            list(group.values()),
+        )
+        for title, group in groups.items()
+        if len(group) > 1
+    ]

@@ -21,7 +21,7 @@ from bamlearn._read.layouts.rankings import orders_of_rankings
 from bamlearn._read.layouts.sides import find_sides
 from bamlearn._read.options import Options, options_of
 from bamlearn._read.overview import first_orders, in_words, sizes
-from bamlearn._read.rows import orders_of_rows
+from bamlearn._read.rows import read_rows
 from bamlearn._read.suggestions import finished, read_with_advice
 from bamlearn.exceptions import InputError
 
@@ -44,6 +44,8 @@ class Profile(Shown):
     >>> Profile.from_rankings({"ana": ["tea", {"coffee", "milk"}], "bo": ["milk", "tea"]})
     <Profile: 2 voters, 3 alternatives>
     """
+
+    _view = "input.html:profile"
 
     _orders: Orders
     _reading: Reading | None = None
@@ -380,9 +382,9 @@ def _as_profile(X: Any, y: Any = None, sample_weight: Any = None) -> Profile:
     if not isinstance(X, Profile):
         if y is None:
             return Profile.from_rankings(X, weights=sample_weight)
-        orders = orders_of_rows(X, y, sample_weight)
+        orders, *features = read_rows(X).preferences(y, sample_weight)
         account = Account(formats=["X and y"], layout="pairwise comparisons")
-        return Profile(orders, finished(orders, account))
+        return Profile(orders, finished(orders, account), *features)
     if y is not None:
         raise InputError("a Profile holds its own outcomes; pass it without y")
     if sample_weight is None:

@@ -96,6 +96,8 @@ class Reading(Shown):
         The title that a PrefLib or BLT file gives itself, if any.
     """
 
+    _view = "input.html:reading"
+
     source: str
     format: str
     layout: str

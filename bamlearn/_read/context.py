@@ -57,7 +57,7 @@ def twin_columns(table: Table, a: Hashable, b: Hashable, ordered: bool) -> dict[
     return twins
 
 
-def _text_columns(table: Table, sides: Pair, twins: dict[str, Pair]) -> Pair | None:
+def text_columns(table: Table, sides: Pair, twins: dict[str, Pair]) -> Pair | None:
     """Return the two columns that hold the answers which were judged: beside the sides, or they."""
     prose = {name: pair for name, pair in twins.items() if is_prose(table, pair[0])}
     named = {
@@ -95,7 +95,7 @@ def _prompt_cells(table: Table, task: Any, texts: Pair | None) -> tuple[Sequence
     return table.columns[task], is_worded
 
 
-def _prompts(table: Table, task: Any, texts: Pair | None) -> tuple[Array | None, Array | None]:
+def prompts_of(table: Table, task: Any, texts: Pair | None) -> tuple[Array | None, Array | None]:
     """Return each row's prompt as a code, with -1 for none, and as text. `task` is the option."""
     cells, is_worded = (None, False) if task is False else _prompt_cells(table, task, texts)
     if cells is None:
@@ -116,8 +116,8 @@ def context_of_pairs(
     Features that differ within a label are kept only with `varying`.
     """
     twins = twin_columns(table, *sides, ordered)
-    texts = _text_columns(table, sides, twins)
-    prompt, prompt_text = _prompts(table, task, texts)
+    texts = text_columns(table, sides, twins)
+    prompt, prompt_text = prompts_of(table, task, texts)
     for column in texts or ():
         table.account.roles.setdefault(column, "text")
     text = texts and np.concatenate([texts_of(table, column) for column in texts])

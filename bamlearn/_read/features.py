@@ -64,7 +64,7 @@ def may_describe(table: Table, column: Hashable, name: Hashable | None = None) -
         return False
     contents = contents_of(table, column)
     is_plain = contents.holds in ("numbers", "text") and not is_prose(table, column)
-    return is_plain and (not contents.sure or contents.role == "precinct")
+    return is_plain and not contents.sure
 
 
 def free_columns(table: Table) -> list[Hashable]:

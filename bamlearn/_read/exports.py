@@ -1,4 +1,4 @@
-"""The exports of particular tools, made into plain tables: Label Studio, crowd batches, Polis, TREC."""
+"""The exports of Label Studio, crowd platforms, Polis and TREC, made into plain tables."""
 
 from collections.abc import Callable, Hashable
 from dataclasses import replace
@@ -96,7 +96,7 @@ def _is_long_polis(table: Table) -> bool:
 
 
 def with_statements(table: Table, options: Options, load: Callable[[], Table | None]) -> Table:
-    """Label Polis' votes by the statements in the table that `load` gives, less those moderated out.
+    """Label Polis' votes by the statements that `load` gives, less those moderated out.
 
     Columns that the user named by their numbers keep those as their labels.
     """

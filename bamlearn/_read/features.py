@@ -104,7 +104,7 @@ def _features(table: Table, columns: FeatureColumns) -> Features:
 def described_options(
     table: Table, columns: FeatureColumns, entries: Array
 ) -> tuple[LabelledFeatures, Array]:
-    """Make an alternative of each different row of features. Return the code of each of `entries`."""
+    """Make an alternative of each different row of features. Also return each entry's code."""
     _assign(table, columns, "feature")
     texts = None
     if table.from_file:

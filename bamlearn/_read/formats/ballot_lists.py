@@ -76,7 +76,7 @@ def _abif_ranking(text: str, names: dict[str, str]) -> _Ranking | None:
 
 
 def read_abif(source: Source, numbers: bool = False) -> Orders:
-    """Read the Aggregated Ballot Information Format. With `numbers`, labels are the short tokens."""
+    """Read the Aggregated Ballot Information Format. With `numbers`, labels are its tokens."""
     names: dict[str, str] = {}
     lines = [(number, line) for number, line in _lines(source) if line[0] not in "#{"]
     for _, line in lines:

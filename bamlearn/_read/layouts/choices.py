@@ -243,7 +243,10 @@ def _are_positions(table: Table, column: Hashable, describing: list[Hashable]) -
     is_id = words_of(column)[-1:] == ["id"]
     most = min(_MOST_LEVELS, len(table) // 2) if is_id else _MOST_LEVELS
     if 2 * sum(n <= most for n in levels) > len(levels):
-        reason = f"{quoted(column)} is only the position in a task, and {listing(describing, 4)} describe the options"
+        reason = (
+            f"{quoted(column)} is only the position in a task, "
+            f"and {listing(describing, 4)} describe the options"
+        )
         table.account.note(
             "assumed",
             reason,

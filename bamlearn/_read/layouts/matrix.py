@@ -110,6 +110,10 @@ def propose(table: Table, options: Options) -> Iterator[Proposal]:
         return
     has_voters = square.corner is not None and table.find(usual.VOTER) == square.corner
     grids = Grids(table, {column: contents_of(table, column) for column in square.columns})
+    values = grids.values(square.columns)
+    cells = np.nan_to_num(values[square.rows]) if len(values) == len(table) else np.eye(1)
+    if len(cells) > 2 and cells.any() and (cells == cells.T).all():
+        return  # Distances or correlations.
     if not has_voters and (options.best == "high" or not grids.are_rankings(square.columns)):
         winner, loser = ("column", "row") if options.best == "low" else ("row", "column")
         assumed = f"a cell is how its {winner} did against its {loser}"

@@ -139,7 +139,8 @@ def ranked_cells(
     for i in np.flatnonzero(kept & (values < 0))[: int(kind == "ranks")].tolist():
         value = int(values[i]) if values[i] % 1 == 0 else float(values[i])
         raise InputError(
-            f"{table.place(int(rows[i]))}: the rank {value} is negative, and may stand for not ranked",
+            f"{table.place(int(rows[i]))}: the rank {value} is negative, "
+            "and may stand for not ranked",
             remedies=[{"unranked": [value, *marks]}],
         )
     if not kept.any():
@@ -218,9 +219,10 @@ def _latest(
             )
             return ~changed
     tasks = {c: within(entries.order, codes_in(table, c)) for c in free_columns(table)}
+    word, label = "rank" if entries.rating is None else "rating", entries.labels[entries.item[row]]
     raise InputError(
         f"{table.place(row)}: the voter {quoted(voter[owner[row]])} has a second "
-        f"{'rank' if entries.rating is None else 'rating'} for {quoted(entries.labels[entries.item[row]])}",
+        f"{word} for {quoted(label)}",
         remedies=[{"task": c} for c, task in tasks.items() if 2 * (task.max() + 1) <= len(task)],
     )
 
@@ -300,7 +302,7 @@ def _guesses(table: Table) -> Iterator[Proposal]:
 
 
 def _league_tables(table: Table) -> Iterator[Proposal]:
-    """Look for one list of named alternatives, with a column whose name says that it is a result."""
+    """Look for one list of named alternatives, with a column that is named as a result."""
     names = next(iter(free_columns(table)), None)
     if names is None or contents_of(table, names)[1:3] != ("text", None):
         return

@@ -196,7 +196,7 @@ def _in_order(a: Hashable, b: Hashable) -> Pair:
 
 
 def _named_by_outcome(table: Table, pair: Pair, outcomes: Sequence[Hashable]) -> bool:
-    """Tell whether an outcome speaks of the words in which two names differ, as "white" or "human"."""
+    """Tell whether an outcome has the words in which two names differ, such as "white"."""
     marks = set(_marks_of(*pair))
     by_name = any(marks.intersection(words_of(column)) for column in outcomes)
     return by_name or any(marks <= set(map(simplified, filled(table, c))) for c in outcomes)

@@ -1,4 +1,4 @@
-"""Finding the options of a task that stand side by side, and the column that says which was chosen."""
+"""Finding a task's options where they stand side by side, and the column of the answer."""
 
 import re
 from collections import Counter, defaultdict
@@ -189,7 +189,7 @@ def _numbers(table: Table, column: Hashable) -> Any:
 
 
 def _unevenness(table: Table, slots: Slots) -> float:
-    """Measure how much a feature's size differs between options. Split the wrong way, it is a lot."""
+    """Measure how much a feature's size differs between options. A wrong split has a lot."""
     sizes = defaultdict(list)
     for feature, column in (item for slot in slots.values() for item in slot.items()):
         sizes[feature].append(np.log1p(np.abs(np.nan_to_num(_numbers(table, column))).mean()))
@@ -197,7 +197,7 @@ def _unevenness(table: Table, slots: Slots) -> float:
 
 
 def _likeliest_order(table: Table, slots: Slots, answers: Any) -> list[str]:
-    """Order options as their features' columns are, unless that has people choose what was absent."""
+    """Order options as their columns are, unless people would then choose what was absent."""
     position = {column: j for j, column in enumerate(table.columns)}
 
     def first_feature(name: str) -> tuple[bool, int]:

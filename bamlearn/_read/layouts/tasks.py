@@ -1,4 +1,4 @@
-"""From choice tasks, long or wide, to pairs: the best beats all others, and all others the worst."""
+"""From choice tasks to pairs: the best beats all others, and all others the worst."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

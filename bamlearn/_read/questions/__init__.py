@@ -104,8 +104,9 @@ def _chosen(questions: list[Question], wanted: object) -> Question:
 
 
 def _which(questions: list[Question], cause: str) -> InputError:
+    rated = Form.NUMBERS, Form.WORDS
     menu = [
-        f"{number}. {listing([q.title])} ({'ratings' if q.form in (Form.NUMBERS, Form.WORDS) else 'rankings'})"
+        f"{number}. {quoted(q.title)} ({'ratings' if q.form in rated else 'rankings'})"
         for number, q in enumerate(questions[:_MOST_LISTED], start=1)
     ]
     return InputError(
@@ -171,7 +172,7 @@ def _in_unknown_words(table: Table, free: Columns) -> InputError | None:
     for title, columns in (item for item in grids.items() if len(item[1]) > 1):
         words = listing(dict.fromkeys(str(cell) for it in columns for cell in it.cells), 7)
         return InputError(
-            f"the question {quoted(title)} is answered in words whose order is not known: {words}. ",
+            f"the question {quoted(title)} is answered in words of no known order: {words}. ",
             *(_Parameter("scale"), " takes them from worst to best"),
         )
     return None
@@ -233,7 +234,7 @@ def find_question(table: Table, options: Options) -> Question:
     if not questions and is_headerless(table):
         claim_others(table, free, question.columns)
     if kind is None and (question.form is Form.NUMBERED or not questions):
-        reason = f"each row lists alternatives, best first, in the columns {listing(question.columns, 4)}"
+        reason = f"each row lists alternatives, best first, in {listing(question.columns, 4)}"
         table.account.note("assumed", reason, settled_by=[{"kind": "rankings"}])
     is_plain = question.form is Form.RANKS and question.items == question.columns
     if kind == "rankings" and is_plain and _is_numbered(question.columns):

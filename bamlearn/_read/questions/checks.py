@@ -19,7 +19,7 @@ from bamlearn._read.layouts.outcomes import is_side_word
 from bamlearn._read.questions.grids import NUMBERED_QUESTION, USUAL_SCALES, Grids
 from bamlearn._read.questions.listed import Columns
 from bamlearn._read.questions.question import Form, Question, title_and_item
-from bamlearn._read.questions.ranks import CLEAR_FIT, rank_fit
+from bamlearn._read.questions.ranks import CLEAR_FIT, count_rankings, rank_fit
 from bamlearn.exceptions import InputError
 
 #: Scales of ratings seldom go past this, apart from those of a hundred points.
@@ -45,7 +45,7 @@ def _holds_positions(values: set[str], n_options: int) -> bool:
 def answer_beside(question: Question, free: Columns, any_words: bool = False) -> Hashable | None:
     """Return another column that may say which of a question's columns was chosen.
 
-    With `any_words`, two or three recurring words beside two columns count, as "links" and "rechts".
+    With `any_words`, a few recurring words beside two columns count, as "links" and "rechts".
     """
     n_options = len(question.columns)
     for column, contents in free.items():
@@ -79,15 +79,11 @@ def is_evident(table: Table, question: Question, free: Columns) -> bool:
     if question.form is Form.NUMBERED:
         return answer is None
     values = Grids(table, free).values(question.columns)
-    rankings = {
-        tuple(row)
-        for row in np.nan_to_num(values).tolist()
-        if sum(row) > 1 and rank_fit(np.array([row])) == 1
-    }
+    n_rankings = count_rankings(values)
     others = [c for c, it in free.items() if it.holds == "numbers" and it.role is None]
     if answer is None and set(others) <= set(question.columns):
-        return len(values) < _MANY_ROWS or len(rankings) > 1
-    return rank_fit(values) > CLEAR_FIT and len(rankings) > 1
+        return len(values) < _MANY_ROWS or n_rankings > 1
+    return rank_fit(values) > CLEAR_FIT and n_rankings > 1
 
 
 def _totals(values: Array) -> list[int]:
@@ -133,7 +129,7 @@ def _off_scale(values: Array) -> Array:
 
 
 def _looks_rated(values: Array) -> bool:
-    """Tell numbers that people may have given on one scale from measurements of different things."""
+    """Tell numbers that people may have given on one scale from assorted measurements."""
     present = values[~np.isnan(values)]
     if (2 * present % 1).any() or not len(present) or np.abs(present).max() > USUAL_SCALES[-1]:
         return False
@@ -177,7 +173,8 @@ def checked(table: Table, question: Question, free: Columns) -> Question:
         return question
     remedies: list[dict[str, Any]] = []
     if (answer := answer_beside(question, free)) is not None:
-        cause = f"{quoted(answer)} looks like the answer, so {listing(question.columns, 6)} may be what was shown"
+        shown = listing(question.columns, 6)
+        cause = f"{quoted(answer)} looks like the answer, so {shown} may be no preferences"
         raise InputError(
             cause, remedies=[] if question.is_grid else [{"columns": question.columns}]
         )
@@ -189,7 +186,7 @@ def checked(table: Table, question: Question, free: Columns) -> Question:
         rest = _without(question, strangers).columns
         if len(rest) > len(strangers) and _looks_rated(grids.values(rest)):
             remedies = [{"columns": rest}, {"columns": question.columns}]
-        cause = f"{listing(strangers, 6)} and {listing(rest, 6)} are not on one scale, so they cannot all be alternatives"
+        cause = f"the numbers in {listing(strangers, 6)} are unlike those in {listing(rest, 6)}"
         raise InputError(cause, remedies=remedies)
     return question
 
@@ -199,7 +196,8 @@ def guesses(table: Table, questions: list[Question], free: Columns) -> Iterator[
     grids = Grids(table, free)
     for question in questions:
         if not question.is_grid:
-            yield from ({"kind": "rankings"}, {"columns": question.columns})
+            if any(free[column].holds != "numbers" for column in question.columns):
+                yield from ({"kind": "rankings"}, {"columns": question.columns})
         elif answer_beside(question, free) is None:
             question, strangers = _sorted_out(grids, question)
             rest = _without(question, strangers).columns

@@ -162,7 +162,7 @@ class Grids:
         kept = set(plain)
         for column in doubted:
             contents = self.free[column]
-            # A weight, a total or a class stands at the edge; an option of that name among the others.
+            # A weight, total or class stands at the edge; an option so named among the others.
             at_edge = (
                 contents.role in ("weight", "total", "group") and order.index(column) not in inside
             )

@@ -28,6 +28,8 @@ Columns = Mapping[Hashable, Contents]
 _CLEAN_SHARE = 0.8
 #: The entries of a list are compared pair by pair, so only the first are.
 _MOST_COMPARED = 20
+#: Among this many rankings, some alternative would have come in two different places.
+_MANY_CELLS = 10
 _WORD = rf"(?:{PLACE_WORDS}|vote|favou?rite)"
 _ORDINAL = rf"(?:(?P<digits>\d{{1,4}}) ?(?:st|nd|rd|th)|(?P<word>{'|'.join(ORDINALS)}))"
 _PLACE_NAMES = (
@@ -40,7 +42,7 @@ _SHOWN = re.compile(r"(item|option|alt|alternative|player|team|model|word|respon
 _VAGUE = re.compile(r"(ranking|priority|pick|vote|favou?rite)[\W_]*\d+$", re.IGNORECASE)
 _SAYS_RANKING = re.compile(r"rank|order|prefer|ballot|priorit|vote|sort|arrange", re.IGNORECASE)
 _IS_RANKING = re.compile(r"\brank|^(\w+ )?(ballot|preferences?|priorities|vote|ordering)$")
-#: How "first", "second", ... start in German, French, Spanish, Italian, Portuguese, Dutch and Swedish.
+#: How "first", "second", ... start in the Germanic and Romance languages.
 _FOREIGN_ORDINALS = (
     r"erst|premi|prim|eerste|f\xf6rst",
     r"zweit|deuxi|se[cg][ou]nd|tweede|andra",
@@ -187,7 +189,7 @@ def foreign_place_questions(table: Table, free: Columns) -> list[Question]:
 
 
 def places_question(columns: list[Hashable], title: str = "", are_named: bool = True) -> Question:
-    """Return the question whose columns are the first, second, ... place, as their names may say."""
+    """Return the question whose columns are the first, second, ... place."""
     return Question(
         title, Form.PLACES if are_named else Form.NUMBERED, columns, list(range(len(columns)))
     )
@@ -242,6 +244,10 @@ def _is_ranking(column: Hashable, contents: Contents) -> bool:
     recur = len(lists) == 1 or 2 * sum(n for n in uses.values() if n > 1) >= uses.total()
     if any(map(to_place, uses)) or len(uses) < 2:
         return False
+    words = words_of(column)
+    is_named = bool(_IS_RANKING.search(" ".join(words)))
+    if len(lists) >= _MANY_CELLS and not is_named and not may_be_rankings(contents):
+        return False
     says_so = bool(_SAYS_RANKING.search(simplified(column)))
     if separator_of(contents.cells) == ">" or (says_so and contents.holds == "lists"):
         return recur or says_so
@@ -249,10 +255,7 @@ def _is_ranking(column: Hashable, contents: Contents) -> bool:
     # Ticked boxes come in the order of the form. Only voters put two entries both ways round.
     pairs = {pair for entries in lists for pair in combinations(entries[:_MOST_COMPARED], 2)}
     is_reversed = any((second, first) in pairs for first, second in pairs if first != second)
-    words = words_of(column)
-    is_named = bool(_IS_RANKING.search(" ".join(words))) or (
-        says_so and complete and len(words) < 3
-    )
+    is_named |= says_so and complete and len(words) < 3
     return recur and (is_named or (is_reversed and (says_so or complete)))
 
 

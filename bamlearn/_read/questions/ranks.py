@@ -37,6 +37,14 @@ def rank_fit(values: Array) -> float:
     return float(strict.mean() + valid.mean()) / 2
 
 
+def count_rankings(values: Array) -> int:
+    """Count the different rows that rank at least two columns as 1, 2, 3, ..."""
+    ranks = np.sort(np.where(values > 0, values, np.nan), axis=1)
+    is_strict = ((ranks == np.arange(1, ranks.shape[1] + 1)) | np.isnan(ranks)).all(axis=1)
+    rows = np.nan_to_num(values[is_strict & (ranks > 1).any(axis=1)])
+    return len({row.tobytes() for row in rows})
+
+
 def counts_up(values: Array) -> bool:
     """Tell whether rows are ranks: most fit, or all start at 1 and lack either ties or gaps."""
     ranks = _sorted_ranks(values)

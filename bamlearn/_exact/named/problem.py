@@ -105,7 +105,7 @@ class NamedProblem:
         cost = sums_by(self.c.voter[wrong], self.c.weight[wrong], self.c.n_voters)
         return Selection(columns[used], cares[:, used], cost)
 
-    def blocks(self, n_sets: int, width: int = 0) -> Iterator[tuple[Array, list[Array]]]:
+    def _blocks(self, n_sets: int, width: int = 0) -> Iterator[tuple[Array, list[Array]]]:
         """Yield groups of voters with equally many comparisons, and those as matrices of rows."""
         sizes = self.c.sizes
         for size in np.unique(sizes[sizes > 0]).tolist():
@@ -119,13 +119,13 @@ class NamedProblem:
                 rows = self.c.starts[some, None] + np.arange(size)
                 yield some, [rows[:, i : i + n_rows] for i in range(0, size, n_rows)]
 
-    def slack(self, columns: Array, gap: Array, rows: Array) -> Array:
+    def _slack(self, columns: Array, gap: Array, rows: Array) -> Array:
         """Return margin less gap, by voter, set of cares and row. Bit j of a set is attribute j."""
         sets = bit_rows(np.arange(2 ** len(columns)), len(columns)).astype(np.float32)
         signs = self.signs(rows, columns).astype(np.float32).swapaxes(1, 2)
         return sets @ signs - gap[rows].astype(np.float32)[:, None]
 
-    def weighed(self, values: Array, rows: Array) -> Array:
+    def _weighed(self, values: Array, rows: Array) -> Array:
         """Add up a value for each voter, set and row, by the rows' weights."""
         return (values.astype(self._weight.dtype) @ self._weight[rows][..., None])[..., 0]
 
@@ -134,20 +134,22 @@ class NamedProblem:
         sets = bit_rows(np.arange(2 ** len(columns)), len(columns))
         by_size = np.argsort(sets.sum(axis=1), kind="stable")
         cares = np.zeros((self.c.n_voters, len(columns)), dtype=bool)
-        for voters, parts in self.blocks(len(sets)):
-            cost = np.sum([self.weighed(self.slack(columns, gap, r) < 0, r) for r in parts], axis=0)
+        for voters, parts in self._blocks(len(sets)):
+            cost = np.sum(
+                [self._weighed(self._slack(columns, gap, r) < 0, r) for r in parts], axis=0
+            )
             cares[voters] = sets[by_size[cost[:, by_size].argmin(axis=1)]]
         return cares
 
     def costs_with_each(self, columns: Array, gap: Array) -> Array:
         """Return the least weight unexplained by these attributes and one more, by candidate."""
         totals, dtype = np.zeros(self.n_candidates), self._weight.dtype
-        for _, parts in self.blocks(2 ** len(columns), self.n_candidates):
+        for _, parts in self._blocks(2 ** len(columns), self.n_candidates):
             without: Array = np.zeros(1, dtype)
             change: Array = np.zeros(1, dtype)
             for rows in parts:
-                slack, signs = self.slack(columns, gap, rows), self.signs(rows)
-                without = without + self.weighed(slack < 0, rows)
+                slack, signs = self._slack(columns, gap, rows), self.signs(rows)
+                without = without + self._weighed(slack < 0, rows)
                 # One more point mends the rows that are one short, and breaks those with no spare.
                 at_stake = np.concatenate([slack == -1, slack == 0], axis=2).astype(dtype)
                 weight = self._weight[rows][..., None]

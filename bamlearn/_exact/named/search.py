@@ -29,8 +29,6 @@ _MAX_EXHAUSTIVE_WORK = 150_000
 _PATIENCE = 2
 #: A round of descent first puts random conditions in place of so many.
 _N_KICKED = 2
-#: Time kept back to choose among equally good cares.
-_SEARCH_SHARE = 0.9
 _STREAM = 23
 
 
@@ -294,7 +292,7 @@ def solve_named(
     first, group = unlike.distinct_voters(weighted=True)
     distinct = unlike.of_voters(first)
     distinct = replace(distinct, weight=distinct.weight * np.bincount(group)[distinct.voter])
-    named = NamedProblem(distinct, meets, budget.share(_SEARCH_SHARE))
+    named = NamedProblem(distinct, meets, budget)
     search = NamedSearch(named, proving=solver == "auto", stop_at_loss=exactly)
     if start is not None:
         columns = [(meets == has[:, None]).all(axis=0).argmax() for has in start.has.T]
@@ -304,9 +302,6 @@ def solve_named(
     best, floor = search.best, int(search.best.cost.sum()) - search.gap
     if exactly and best.cost.any():
         return _refuted(c, first, search.floor) if floor else Outcome("unknown", NAMED), no_columns
-    with suppress(OutOfTime):
-        people = np.bincount(group, problem.counts) * (distinct.sizes > 0)
-        best = descent.with_likeliest_cares(replace(named, budget=budget), best, people)
     order = np.argsort(-(problem.counts @ best.cares[group]), kind="stable")
     model = Model(meets[:, best.columns[order]], best.cares[group][:, order])
     is_proven = not search.gap and (k is not None or search.bound >= len(best))

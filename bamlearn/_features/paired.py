@@ -33,6 +33,8 @@ _MARKS = (
     (re.compile(r"(?<![^\W_])1(?![^\W_])|(?<=[^\W\d_])1$"), "2", ("0", "3")),
 )
 _SEPARATORS = "_.-: "
+#: A smaller fraction is shown with six digits, and a larger one with two decimals.
+_SHOWN_WITH_CENTS = 10_000
 
 
 def without_steps(names: Iterable[Hashable]) -> list[str]:
@@ -118,18 +120,22 @@ def equal_rows(features: Features) -> tuple[Array, Array]:
     return first, group
 
 
-def _value(column: Column, row: int) -> Any:
-    cell = column.cell(row)
-    return int(cell) if isinstance(cell, float) and cell.is_integer() else cell
+def _values(column: Column, rows: Array) -> list[Any]:
+    """Return some cells as Python objects, with whole numbers as integers."""
+    if column.kind in ("number", "flag") and column.values.dtype == np.float64:
+        cells = np.where(column.missing[rows], None, column.values[rows]).tolist()  # type: ignore[call-overload]
+    else:
+        cells = [column.cell(row) for row in rows]
+    return [int(x) if isinstance(x, float) and x.is_integer() else x for x in cells]
 
 
 def _phrase(column: Column, value: Any) -> str:
     if value is None:
         return f"{column.name} unknown"
-    if column.kind == "flag":
+    if column.kind == "flag" and value in (0, 1):
         return column.name if value else ""
     if isinstance(value, float):
-        value = float(f"{value:.{max(6, len(str(int(value))) + 2)}g}")
+        return f"{column.name} {value:{'.6g' if abs(value) < _SHOWN_WITH_CENTS else '.2f'}}"
     return f"{column.name} {value if isinstance(value, str) else value_text(value)}"
 
 
@@ -139,7 +145,7 @@ def labels_of(features: Features, keys: Iterable[Iterable[Any]] | None = None) -
     is_set = np.zeros(len(features), dtype=bool)
     for column in features.columns.values():
         _, first, level = np.unique(column.values, return_index=True, return_inverse=True)
-        levels = [_value(column, row) for row in first]
+        levels = _values(column, first)
         values.append(label_array(levels)[level])
         phrases.append(label_array(_phrase(column, value) for value in levels)[level])
         is_set |= ~column.missing & ((column.values != 0) | (column.kind == "category"))

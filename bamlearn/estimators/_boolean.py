@@ -205,7 +205,7 @@ class BooleanAttributeModel(ExactEstimator):
         return "model" if k is None else f"model of at most {counted(k, 'attribute')}"
 
     def _size_status(self) -> str | None:
-        if self.n_attributes is not None and self.violations_:
+        if self.violations_ and (self.n_attributes is not None or not self.n_attributes_):
             return None
         same = " that explains the same comparisons" if self.violations_ else ""
         size = counted(self.n_attributes_, "attribute")

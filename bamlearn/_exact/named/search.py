@@ -11,6 +11,7 @@ from bamlearn._core.budget import Budget
 from bamlearn._core.constraints import Constraints
 from bamlearn._core.graph import Graph
 from bamlearn._core.parallel import one_blas_thread
+from bamlearn._core.weights import nearest_float
 from bamlearn._exact.bounds.certificate import Certificate
 from bamlearn._exact.bounds.lemmas import rank_bound
 from bamlearn._exact.dispatch import Problem
@@ -63,8 +64,13 @@ class NamedSearch:
         return int(self.best.cost.sum()) - max(int(self.floor.sum()), self.least)
 
     def _offer(self, model: Selection) -> None:
-        if (model.cost.sum(), len(model)) <= (self.best.cost.sum(), len(self.best)):
+        if (model.cost.sum(), len(model)) < (self.best.cost.sum(), len(self.best)):
             self.best = model
+            self._say()
+
+    def _say(self) -> None:
+        weight = nearest_float(int(self.best.cost.sum()) * self.problem.c.unit)
+        self.problem.budget.say(f"{len(self.best)} conditions leave {weight:,.10g} unexplained")
 
     def _grow(self, k: int | None, budget: Budget) -> None:
         """Add conditions up to k or, without a k, for as long as they help."""
@@ -125,7 +131,7 @@ class NamedSearch:
         for v, rows in self.explicable.items():
             gains = c.weight_of(problem.rows_of(v)) - c.weight_of(rows) < self.best.cost[v]
             if gains and (found := programs.explaining(problem, self.best, v, rows, may_add=True)):
-                self.best = problem.selection(*found)
+                self._offer(problem.selection(*found))
 
     def _offer_smaller(self, model: Selection) -> bool:
         """Take a model that is no worse for any voter, since `bound` rests on their costs."""
@@ -227,7 +233,6 @@ class NamedSearch:
             for proof in proofs:
                 if self.gap:
                     _advance(proof, doubled(_FIRST_WORK, level), budget)
-            budget.say(f"{len(self.best)} conditions, {self.gap:,} units of weight above the bound")
             n_idle = 0 if self.best.cost.sum() < before else n_idle + 1
             has_loss = self.least > 0 or self.floor.any()
             # Until a loss is proven, a model that explains everything may still be found.
@@ -302,6 +307,8 @@ def solve_named(
     best, floor = search.best, int(search.best.cost.sum()) - search.gap
     if exactly and best.cost.any():
         return _refuted(c, first, search.floor) if floor else Outcome("unknown", NAMED), no_columns
+    if k is None:
+        budget.record(search.bound, len(best), NAMED)
     order = np.argsort(-(problem.counts @ best.cares[group]), kind="stable")
     model = Model(meets[:, best.columns[order]], best.cares[group][:, order])
     is_proven = not search.gap and (k is not None or search.bound >= len(best))

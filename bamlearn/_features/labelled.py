@@ -64,7 +64,10 @@ class LabelledFeatures:
 
     def extended(self, data: Any) -> "LabelledFeatures":
         """Append the labels of `data` that are new. The others must not have changed."""
-        more = _read(data, self.what, self.labels, self.table.kinds)
+        if not isinstance(more := data, LabelledFeatures):
+            more = _read(data, self.what, self.labels, self.table.kinds)
+        if absent := [name for name in self.table.columns if name not in more.table.columns]:
+            raise InputError(f"the table has no column {listing(absent)}, which it had in fit")
         both = self.table_with(more.table)
         earlier, later = codes_of(more.labels, self.labels), np.arange(len(more.labels))
         for name, column in both.columns.items():

@@ -19,6 +19,7 @@ from bamlearn.estimators._bayesian import BayesianAttributeModel
 from bamlearn.estimators._boolean import BooleanAttributeModel
 from bamlearn.estimators._completion import BAMWithCares, BAMWithHas
 from bamlearn.estimators._consensus import ConsensusAttributeModel
+from bamlearn.estimators._judge import JudgeScorecard
 from bamlearn.exceptions import InputError, ModelFileError
 from bamlearn.explain import Scorecard
 
@@ -33,6 +34,7 @@ _MODULES: dict[type, Any] = {
     BayesianAttributeModel: bayesian,
     ConsensusAttributeModel: consensus,
     Scorecard: scorecard,
+    JudgeScorecard: scorecard,
 }
 _KINDS = {kind.__name__: kind for kind in _MODULES}
 _LABEL = Codec(write_label, read_label)

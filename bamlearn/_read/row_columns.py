@@ -115,9 +115,9 @@ def _by_name(X: Any, names: tuple[str, ...], paired: bool) -> RowColumns | None:
             sides = [j for j in _IN_ORDER if j not in voter]
     if not features and not (sides and voter):
         return None
-    prompt = find((*usual.PROMPT, *usual.PROMPT_ID, *usual.TASK))[:1] if len(names) > 3 else []
+    prompt = find((*usual.PROMPT, *usual.PROMPT_ID, *usual.TASK)) if len(names) > 3 else []
     positions = (*(voter or [ABSENT]), *(sides or [ABSENT, ABSENT]))
-    return RowColumns(names, positions, features, *prompt)
+    return RowColumns(names, positions, features, prompt[0] if prompt else ABSENT)
 
 
 def _by_halves(names: tuple[str, ...], named: bool) -> RowColumns:

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence, Set, Sized
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Number
-from typing import Any, NamedTuple
+from typing import Any
 
 import narwhals as nw
 import numpy as np
@@ -21,7 +21,7 @@ from bamlearn._core.labels import (
     quoted,
     row_place,
 )
-from bamlearn._core.orders import Context, Orders, orders_of_pairs
+from bamlearn._core.orders import Context, orders_of_pairs
 from bamlearn._core.table import LazyColumns, Table, as_list, as_table, frame_index, is_frame
 from bamlearn._core.text import counted
 from bamlearn._features.columns import Cells, Features, as_features, cells_of
@@ -36,6 +36,7 @@ from bamlearn._features.paired import (
 )
 from bamlearn._read import names as usual
 from bamlearn._read.context import prompts_of, text_columns, texts_of
+from bamlearn._read.layouts import Preferences
 from bamlearn._read.layouts.columns import given_weights
 from bamlearn._read.row_columns import ABSENT, RowColumns, column_names, find_columns, readable
 from bamlearn._read.spellings import Labels, only_used
@@ -87,14 +88,6 @@ def _choice_tasks(voter: Array, task: Array, winner: Array, loser: Array) -> Arr
     one_winner = n_distinct(choice, winner) == choice.max() + 1 < len(choice)
     is_choice = task.min() >= 0 and one_winner and n_distinct(choice, loser) == len(choice)
     return choice if is_choice else None
-
-
-class Preferences(NamedTuple):
-    """Orders, and what the same input says of their alternatives and of their voters."""
-
-    orders: Orders
-    item_features: Any = None
-    voter_features: Any = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -296,8 +289,3 @@ def read_options(
             + listing(alternatives, 3)
         )
     return labels, columns
-
-
-def orders_of_rows(X: Any, y: Any, weights: Any = None) -> Orders:
-    """Store the rows that ``fit(X, y)`` takes."""
-    return read_rows(X).preferences(y, weights).orders

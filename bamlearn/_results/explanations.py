@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from bamlearn._core.notebook import Shown
 from bamlearn._core.pickling import pickled_as
-from bamlearn._core.text import aligned, joined, wrapped
+from bamlearn._core.text import aligned, isolated, joined, named, wrapped
 
 
 @pickled_as("Explanation")
@@ -35,14 +35,25 @@ class Explanation(Shown):
         """a's score less b's."""
         return len(self.for_a) - len(self.for_b)
 
-    def __str__(self) -> str:
-        sides = [(self.a, self.for_a), (self.b, self.for_b)]
-        (high, pro), (low, con) = sides if self.margin >= 0 else sides[::-1]
+    @property
+    def _sides(self) -> tuple[str, str]:
+        """The alternative that scores higher and the other, as parts of a sentence."""
+        high, low = (self.a, self.b) if self.margin >= 0 else (self.b, self.a)
+        return named(high), named(low)
+
+    @property
+    def _verdict(self) -> str:
+        high, low = self._sides
         verdict = f"prefers {high} to {low}" if self.margin else f"scores {high} and {low} equally"
+        return f"Voter {isolated(self.voter)} {verdict}"
+
+    def __str__(self) -> str:
+        high, low = self._sides
+        pro, con = (self.for_a, self.for_b) if self.margin >= 0 else (self.for_b, self.for_a)
         scores = f"{len(pro) + len(self.shared)} to {len(con) + len(self.shared)}"
         for_high, for_low = (joined(names) or "nothing" for names in (pro, con))
         return (
-            f"Voter {self.voter} {verdict}, {scores}: of what they care about, "
+            f"{self._verdict}, {scores}: of what they care about, "
             f"{high} alone has {for_high}, and {low} alone has {for_low}."
         )
 
@@ -89,13 +100,11 @@ class PointsExplanation(Explanation):
 
     @property
     def _heading(self) -> str:
-        high, low = (self.a, self.b) if self.margin >= 0 else (self.b, self.a)
-        verdict = f"prefers {high} to {low}" if self.margin else f"scores {high} and {low} equally"
-        return f"Voter {self.voter} {verdict}, {max(self._totals)} points to {min(self._totals)}:"
+        return f"{self._verdict}, {max(self._totals)} points to {min(self._totals)}:"
 
     @property
     def _remarks(self) -> str:
-        high = self.a if self.margin >= 0 else self.b
+        high = self._sides[0]
         chance = self.probability if self.margin >= 0 else 1 - self.probability
         ignoring = f"They do not care about {joined(self.ignored)}. " if self.ignored else ""
         doubt = ", as it is unsure what they care about" if self.margin and chance < 0.5 else ""

@@ -214,7 +214,7 @@ class AttributeEstimator(InputMixin, ShownEstimator, ClassifierMixin, BaseEstima
         has_a, has_b = stacks.expanded_has(np.array([i, j]))
         masks = (has_a & ~has_b, has_b & ~has_a, has_a & has_b)
         for_a, for_b, both = (tuple(self.attribute_names_[cares & mask]) for mask in masks)
-        return Explanation(voter, a, b, for_a, for_b, both)
+        return Explanation(voter, self.alternatives_[i], self.alternatives_[j], for_a, for_b, both)
 
     def _column_names(self) -> Array:
         """Return the attributes' names, made unique as the columns of a data frame must be."""

@@ -1,24 +1,26 @@
 """Learning both has and cares."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 
 from bamlearn._core import params
+from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
 from bamlearn._core.orders import Orders
 from bamlearn._core.pickling import pickled_as
 from bamlearn._core.text import counted
 from bamlearn._exact.dispatch import Problem, tuned_for_prediction
-from bamlearn._exact.named.problem import conditions_to_try, meeting
 from bamlearn._exact.named.search import solve_named
 from bamlearn._exact.outcome import Outcome
-from bamlearn._features import Condition
+from bamlearn._features import Condition, Features, candidates
 from bamlearn._features.aligned import with_listed_labels
+from bamlearn._features.columns import SCALES
 from bamlearn._features.labelled import LabelledFeatures
+from bamlearn._read.layouts import Preferences
 from bamlearn._read.row_columns import RowColumns
-from bamlearn._read.rows import Preferences
 from bamlearn._solve import pose
 from bamlearn.estimators._exact import ExactEstimator, require_model
 from bamlearn.estimators._input import warn_of_unused
@@ -28,6 +30,25 @@ from bamlearn.model import Model
 #: Time kept back from the search, to choose among equally small models one that predicts well.
 _TUNING_SECONDS = 1.2
 _MAX_TUNING_SHARE = 0.25
+#: The numbers share so many thresholds, as a step's time grows with them, and each gets at least
+#: and at most these many. So does a column of categories.
+_ALL_THRESHOLDS, _THRESHOLDS_EACH = 160, (12, 32)
+
+
+def _who_meets(conditions: Sequence[Condition], table: Features) -> Array:
+    """Mark which row meets which condition."""
+    met = np.array([condition.holds(table) for condition in conditions], dtype=bool)
+    return np.ascontiguousarray(met.reshape(len(conditions), len(table)).T)
+
+
+def _conditions_to_try(table: Features) -> list[Condition]:
+    """Return thresholds, flags and categories with their opposites, of which no two agree."""
+    n_numbers = sum(column.kind in SCALES for column in table.columns.values())
+    plain = candidates(table, int(np.clip(_ALL_THRESHOLDS // max(1, n_numbers), *_THRESHOLDS_EACH)))
+    first: dict[bytes, Condition] = {}
+    for condition in (*plain, *(condition.opposite(table) for condition in plain)):
+        first.setdefault(condition.holds(table).tobytes(), condition)
+    return list(first.values())
 
 
 @pickled_as("NamedAttributes")
@@ -165,7 +186,8 @@ class BooleanAttributeModel(ExactEstimator):
         if table is None and self.paired:
             raise InputError(
                 _Option("paired", True),
-                " needs features, but no column of the input has one value for each alternative",
+                " needs features, but no column of the input has one value for each alternative; "
+                "without labels, each distinct row of features is an alternative",
             )
         if table is None:
             has_model = super()._learn(given, columns, budget, start)
@@ -185,8 +207,8 @@ class BooleanAttributeModel(ExactEstimator):
     ) -> bool:
         problem, orders = pose(orders, self.ties, self._question()[0])
         exactly = not self._allows_violations()
-        conditions = conditions_to_try(items.table.take(np.unique(orders.items)))
-        meets = meeting(conditions, items.table)
+        conditions = _conditions_to_try(items.table.take(np.unique(orders.items)))
+        meets = _who_meets(conditions, items.table)
         outcome, chosen = solve_named(problem, meets, self.solver, exactly, budget, start)
         if exactly:
             require_model(problem, orders, outcome, budget)
@@ -198,7 +220,7 @@ class BooleanAttributeModel(ExactEstimator):
 
     def _add_labels(self, n_items: int, n_voters: int) -> None:
         assert self._named is not None and self._items is not None
-        self.has_ = meeting(self._named.conditions, self._items.table)
+        self.has_ = _who_meets(self._named.conditions, self._items.table)
 
     def _rival(self) -> str:
         k = self.n_attributes

@@ -25,8 +25,8 @@ from bamlearn._exact.dispatch import Problem, conflict_of, solve_exactly, solve_
 from bamlearn._exact.named.search import NAMED
 from bamlearn._exact.outcome import Outcome
 from bamlearn._features.known import Known
+from bamlearn._read.layouts import Preferences
 from bamlearn._read.row_columns import RowColumns
-from bamlearn._read.rows import Preferences
 from bamlearn._results.exact import net_wins
 from bamlearn._solve import pose
 from bamlearn.estimators._base import AttributeEstimator, Comparison, with_mean_row

@@ -13,11 +13,20 @@ from bamlearn._core.arrays import Array
 from bamlearn._core.labels import Described, codes_of, label_array, listing
 from bamlearn._core.near_labels import codes_with_warning
 from bamlearn._core.orders import Orders
+from bamlearn._core.reading import Account
 from bamlearn._features import Features, as_features
-from bamlearn._features.labelled import LabelledFeatures, read_features
+from bamlearn._features.labelled import LabelledFeatures
 from bamlearn._features.paired import equal_rows, features_of_labels, labels_of
-from bamlearn._read.row_columns import RowColumns, find_columns, find_later_columns, readable
-from bamlearn._read.rows import Preferences, RowInput, read_rows, read_y
+from bamlearn._read.layouts import Preferences
+from bamlearn._read.row_columns import (
+    RowColumns,
+    column_names,
+    find_columns,
+    find_later_columns,
+    readable,
+)
+from bamlearn._read.rows import RowInput, read_rows, read_y
+from bamlearn._read.suggestions import finished
 from bamlearn.exceptions import InputError, InputWarning, _Parameter
 from bamlearn.profile import Profile, _as_profile
 
@@ -46,15 +55,12 @@ class Rows:
 
 
 def features_like(
-    data: Any, labels: Sequence[Hashable], fitted: LabelledFeatures | None
+    given: LabelledFeatures | None, labels: Sequence[Hashable], fitted: LabelledFeatures | None
 ) -> Features | None:
     """Return a row of a profile's features for each label, if it has all the fitted columns."""
-    if data is None or fitted is None:
+    if given is None or fitted is None or not set(fitted.table.columns) <= set(given.table.columns):
         return None
-    table = read_features(data, fitted.what, labels).of(labels).table
-    if not set(fitted.table.columns) <= set(table.columns):
-        return None
-    return table.only(fitted.table.columns)
+    return given.of(labels).table.only(fitted.table.columns)
 
 
 def warn_of_unused(names: Sequence[str], advice: str) -> None:
@@ -62,7 +68,7 @@ def warn_of_unused(names: Sequence[str], advice: str) -> None:
     if names:
         subject = "columns {} are" if len(names) > 1 else "column {} is"
         message = f"the {subject.format(listing(names))} not used; {advice}"
-        warnings.warn(message, InputWarning, stacklevel=6)
+        warnings.warn(message, InputWarning, stacklevel=5)
 
 
 class InputMixin:
@@ -109,13 +115,15 @@ class InputMixin:
             "name the voter's column 'voter' and the two sides' features like price_a and price_b, "
             "or give tables as item_features or voter_features",
         )
-        return rows.preferences(y, sample_weight, self.item_features is not None), columns
+        given = rows.preferences(y, sample_weight, self.item_features is not None)
+        finished(given.orders, Account())  # It warns of labels that look alike.
+        return given, columns
 
     def _attach_form(self, X: Any, y: Any, _n_rows: int = 0) -> None:
         """Note the form of the input, which later input and the predictions follow."""
         self._takes_rows, self._layout = y is not None, None
         self.classes_ = np.array([0, 1]) if y is None else read_y(y, np.size(y))[1]
-        if y is not None and hasattr(X, "__len__"):
+        if y is not None and (self.paired or column_names(X) is not None):
             columns = find_columns(readable(X, self.paired), self.paired)
             self._layout = columns if columns.named or columns.paired else None
 
@@ -134,8 +142,8 @@ class InputMixin:
 
     def _features_in(self, labels: Sequence[Any], codes: Array) -> Features | None:
         """Return the features that unseen labels spell out, if the fitted labels do so too."""
-        first, unseen = self.alternatives_[0], np.flatnonzero(codes < 0)
-        if self._items is None or not isinstance(first, Described) or not len(unseen):
+        first, unseen = self.alternatives_[0], np.flatnonzero(codes < 0).tolist()
+        if self._items is None or not isinstance(first, Described) or not unseen:
             return None
         kinds, gaps = self._items.table.kinds, (None,) * len(first)
         spell = all(isinstance(labels[i], tuple) and len(labels[i]) == len(first) for i in unseen)
@@ -176,7 +184,7 @@ class InputMixin:
             return self, codes
         names: Sequence[Hashable] = labels_of(both.take(m + new))
         if labels is not None:
-            names = [labels[i] if fitted[i] < 0 else name for i, name in zip(new, names)]
+            names = [labels[i] if fitted[i] < 0 else name for i, name in zip(new.tolist(), names)]
         # Sorted by features, so that the fixed order of two does not depend on the other rows.
         keys = np.column_stack([group[m + new], codes_of(names, dict.fromkeys(names))])
         _, added, place = np.unique(keys, axis=0, return_index=True, return_inverse=True)
@@ -203,7 +211,7 @@ class InputMixin:
         """Compare the alternatives at the positions `a` and `b` of the fitted codes `known`."""
         place = known.copy()
         if labels is not None and len(unseen := np.flatnonzero(known < 0)):
-            names = [labels[i] for i in unseen]
+            names = [labels[i] for i in unseen.tolist()]
             in_order = sorted(dict.fromkeys(names), key=repr)
             place[unseen] = len(self.alternatives_) + codes_of(names, in_order)
         return Rows(voter, known[a], known[b], place[a] < place[b], self, place[a] == place[b])
@@ -259,12 +267,13 @@ class InputMixin:
     def _rows_of_pairs(self, given: Preferences) -> tuple[Rows, Array]:
         """Return each strict comparison with its winner as a, and the weights."""
         (model, known), orders = self._meeting(given), given.orders
-        c = replace(orders, items=np.arange(len(orders.items))).constraints(ties=False)
-        voter = codes_with_warning(orders.voters, model.voters_, "voter")[c.voter]
-        sides = orders.items[c.winner], orders.items[c.loser]
+        order, winner, loser, _ = replace(orders, items=np.arange(len(orders.items))).pairs(False)
+        owner, sides = orders.owner[order], (orders.items[winner], orders.items[loser])
+        voter = codes_with_warning(orders.voters, model.voters_, "voter")[owner]
         rows = model._rows_of_codes(voter, orders.alternatives, known, *sides)
         shift = self._shifts(orders.context.columns, known[orders.items])
-        return replace(rows, shift=shift[c.winner] - shift[c.loser]), c.weight
+        weight = orders.weight[order] * orders.counts[owner]
+        return replace(rows, shift=shift[winner] - shift[loser]), weight
 
     def _with_orders(self, X: Any, y: Any = None, sample_weight: Any = None) -> tuple[Self, Orders]:
         """Return a model that knows what the input describes, and the orders in its codes."""
@@ -285,6 +294,5 @@ class InputMixin:
 
 def _preferences_of(X: Any, y: Any = None, sample_weight: Any = None) -> Preferences:
     profile = _as_profile(X, y, sample_weight)
-    items = getattr(profile, "item_features", None)
-    items = features_of_labels(profile.alternatives) if items is None else items
-    return Preferences(profile._orders, items, getattr(profile, "voter_features", None))
+    items = profile.item_features or features_of_labels(profile.alternatives)
+    return Preferences(profile._orders, items, profile.voter_features)

@@ -23,7 +23,8 @@ from bamlearn._features.design import Design
 from bamlearn._features.labelled import LabelledFeatures
 from bamlearn._features.paired import refuse_infinite
 from bamlearn._inference.leaderboard.effects import column_log_odds
-from bamlearn._read.rows import Preferences, read_options
+from bamlearn._read.layouts import Preferences
+from bamlearn._read.rows import read_options
 from bamlearn.estimators._base import AttributeEstimator
 from bamlearn.estimators._input import Rows, features_like, warn_of_unused
 from bamlearn.estimators._population import KEPT_NOTHING, PopulationMixin

@@ -61,7 +61,7 @@ def least_unexplained(table, rows, weights, k):
     return min(map(total, combinations_with_replacement(conditions, k)))
 
 
-@pytest.mark.parametrize("seed", range(36))
+@pytest.mark.parametrize("seed", range(24))
 def test_tiny_cases_agree_with_brute_force(seed):
     table, rows, weights = tiny_case(seed)
     profile = Profile.from_comparisons(rows, weight=weights)

@@ -20,6 +20,7 @@ from bamlearn import (
     ConsensusAttributeModel,
     InputError,
     InputWarning,
+    Profile,
     load_model,
     save_model,
 )
@@ -56,12 +57,6 @@ X, Y = study()
 NEW, NEW_Y = study(seed=1)
 
 
-def paired(model, value):
-    model = clone(model)
-    model.paired = value
-    return model
-
-
 def with_ids(rows, start):
     return rows.assign(a=start + np.arange(len(rows)), b=start + len(rows) + np.arange(len(rows)))
 
@@ -93,7 +88,7 @@ def test_the_halves_of_an_array_are_the_sides(model, voter):
     def array(rows):
         return rows[[*voter, "price_a", "brand_a", "price_b", "brand_b"]].to_numpy().astype(str)
 
-    fitted = paired(model, True).fit(array(X), Y)
+    fitted = clone(model).set_params(paired=True).fit(array(X), Y)
     assert fitted.score(array(NEW), NEW_Y) > 0.8 and len(fitted.voters_) == (4 if voter else 1)
     assert not hasattr(fitted, "feature_names_in_")
     with pytest.raises(InputError, match="paired=True"):
@@ -102,7 +97,7 @@ def test_the_halves_of_an_array_are_the_sides(model, voter):
 
 @every_model
 def test_labels_stay_and_unseen_ones_are_known_by_their_features(model):
-    fitted = paired(model, model is EXACT).fit(with_ids(X, 0), Y)
+    fitted = clone(model).set_params(paired=model is EXACT).fit(with_ids(X, 0), Y)
     assert fitted.alternatives_.tolist() == list(range(2 * len(X)))
     assert fitted.score(with_ids(NEW, 1000), NEW_Y) > 0.8
     assert fitted.score(with_ids(NEW, 0), NEW_Y) > 0.8, "old labels with other features"
@@ -241,3 +236,29 @@ def test_shares_follow_a_column_that_varies_within_a_label():
     offers = ({"brand": ["sony", "nikon"], "price": [price, 0.1]} for price in (0.1, 1.0))
     cheap, dear = (fitted.predict_shares(pd.DataFrame(offer))[0] for offer in offers)
     assert cheap > fitted.predict_shares(["sony", "nikon"])[0] > 0.5 > dear
+
+
+def tasks(rows, y):
+    """Write the rows as a long table of choice tasks, with a trait of each voter."""
+    options = [
+        pd.DataFrame({name: rows[f"{name}_{side}"] for name in ("price", "brand")}).assign(
+            voter=rows.voter, task=rows.index, chosen=y == (side == "a"), old=rows.voter % 2
+        )
+        for side in "ab"
+    ]
+    table = pd.concat(options).sort_values("task", kind="stable").reset_index(drop=True)
+    return Profile.from_choices(table.astype({"chosen": int}), alternative=["price", "brand"])
+
+
+@probabilistic
+def test_a_profiles_features_flow_in_unless_the_model_has_its_own(model):
+    profile, later = tasks(X, Y), tasks(NEW.assign(voter=NEW.voter + 2), NEW_Y)
+    fitted = clone(model).fit(profile)
+    assert "brand = sony" in [row.attribute for row in fitted.net_effects()]
+    assert fitted.score(later) > 0.8 and fitted.score(*later.to_comparisons()) > 0.8
+    assert fitted.score(NEW, NEW_Y) > 0.8
+    assert set(fitted.with_features(later.item_features).alternatives_) > set(later.alternatives)
+    assert fitted._knowing(later).voters_.tolist() == list(range(6))
+    own = {label: {"noise": i % 2} for i, label in enumerate(profile.alternatives)}
+    effects = clone(model).set_params(item_features=own).fit(profile).net_effects()
+    assert [row.attribute for row in effects] == ["noise"]

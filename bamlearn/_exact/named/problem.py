@@ -1,6 +1,6 @@
 """Comparisons in terms of candidate conditions, and the best cares for a selection of them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,8 +11,6 @@ from bamlearn._core.budget import Budget
 from bamlearn._core.constraints import Constraints
 from bamlearn._core.weights import approximate, sums_by
 from bamlearn._exact.completion.given_has import complete_cares
-from bamlearn._features import Condition, Features, candidates
-from bamlearn._features.columns import SCALES
 from bamlearn.model import Model
 
 #: The most attributes whose sets of cares are all written out.
@@ -21,25 +19,6 @@ MAX_ENUMERATED = 12
 _BLOCK_CELLS = 2**19
 #: Single precision adds whole numbers exactly up to this.
 _MAX_SINGLE = 2**24
-#: The numbers share so many thresholds, as a step's time grows with them, and each gets at least
-#: and at most these many. So does a column of categories.
-_ALL_THRESHOLDS, _THRESHOLDS_EACH = 160, (12, 32)
-
-
-def meeting(conditions: Sequence[Condition], table: Features) -> Array:
-    """Mark which row meets which condition."""
-    met = np.array([condition.holds(table) for condition in conditions], dtype=bool)
-    return np.ascontiguousarray(met.reshape(len(conditions), len(table)).T)
-
-
-def conditions_to_try(table: Features) -> list[Condition]:
-    """Return thresholds, flags and categories with their opposites, of which no two agree."""
-    n_numbers = sum(column.kind in SCALES for column in table.columns.values())
-    plain = candidates(table, int(np.clip(_ALL_THRESHOLDS // max(1, n_numbers), *_THRESHOLDS_EACH)))
-    first: dict[bytes, Condition] = {}
-    for condition in (*plain, *(condition.opposite(table) for condition in plain)):
-        first.setdefault(condition.holds(table).tobytes(), condition)
-    return list(first.values())
 
 
 class OutOfTime(Exception):

@@ -24,6 +24,9 @@ GROUPS_TO_HOLD_OUT = 8
 #: With fewer items than this, folds are too small to say how many terms hold up.
 ITEMS_TO_VALIDATE = 12
 _MAX_FOLDS = 5
+#: The folds' cards learn from each other's test pairs, which makes their errors go together. So the
+#: variance is raised by the ratio of tested to fitted pairs, as Nadeau and Bengio propose.
+_OVERLAP = 1 + 1 / 3
 
 
 @pickled_as("HeldOutUnits")
@@ -98,7 +101,7 @@ def fidelity_interval(right: Array, weight: Array, *clusterings: Array) -> tuple
         freedom = max(1, len(influence) - 1)
         variance = influence @ influence * len(influence) / freedom
         is_measured = variance > 1e-18
-        n = min(len(right), spread / variance if is_measured else len(influence))
+        n = min(len(right), spread / (_OVERLAP * variance) if is_measured else len(influence))
         z = stats.t.ppf(0.975, freedom) if is_measured else stats.norm.ppf(0.975)
         centre, reach = fidelity + z**2 / (2 * n), z * math.sqrt(spread / n + z**2 / (4 * n * n))
         low = min(low, (centre - reach) / (1 + z**2 / n))

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 from bamlearn._core.pickling import pickled_as
 from bamlearn._core.text import Sentence, aligned, counted, joined, named, percent, short, wrapped
+from bamlearn._features.criteria import SIDE
 from bamlearn._results.scorecard import CardFindings
 
 #: A card explains little if its fidelity is below this, or no more than a little above the side's.
@@ -110,20 +111,19 @@ class JudgeFindings:
             f" (95% interval {low} to {high}), against {joined([*rules, '50% for a coin'])}.",
         )
 
-    @property
-    def _strongest(self) -> TermEvidence:
-        """The term of the most important feature that moves the most points."""
-        feature, lines = self.card.effects[0].feature, zip(self.card.terms, self.evidence)
+    def _strongest(self, place: int = 0) -> TermEvidence:
+        """Return the term that moves the most points, of the feature of that rank."""
+        feature, lines = self.card.effects[place].feature, zip(self.card.terms, self.evidence)
         own = [
             (term.points * seen.n_pairs, seen) for term, seen in lines if feature in term.features
         ]
         return max(own, key=lambda line: line[0])[1]
 
-    def _reward_sentence(self) -> Sentence:
+    def _reward_sentence(self, place: int = 0) -> Sentence:
         if self.card.is_at_chance:
             doubt = ": no card is clearly better than chance."
             return Sentence(f"{self.measures.capitalize()} do not explain the verdicts", doubt)
-        seen = self._strongest
+        seen = self._strongest(place)
         pairs = counted(seen.n_pairs, "pair")
         who = "The judges favour" if self.n_judges > 1 else "The judge favours"
         return Sentence(
@@ -137,7 +137,7 @@ class JudgeFindings:
             favoured = (
                 "none that beats chance"
                 if own.card.is_at_chance
-                else f"one that {own._strongest.condition}"
+                else f"one that {own._strongest().condition}"
             )
             alike.setdefault(favoured, []).append(named(judge))
         parts = [f"for {joined(judges)}, {favoured}" for favoured, judges in alike.items()]
@@ -152,6 +152,14 @@ class JudgeFindings:
         claim, rest = self.fidelity_sentence
         explained = Sentence(claim, f"{rest} {self.explains_little}".rstrip())
         return [self._reward_sentence(), explained, *found]
+
+    @property
+    def sentences_beyond_side(self) -> list[Sentence]:
+        """The findings for a page that has already named the favoured side."""
+        if self.card.is_at_chance or self.card.effects[0].feature != SIDE:
+            return self.sentences
+        further = [self._reward_sentence(1)] if len(self.card.effects) > 1 else []
+        return further + self.sentences[1:]
 
     @property
     def cautions(self) -> list[str]:

@@ -137,7 +137,7 @@ def explain_ranker(
         ranker, items = verdicts_on_texts(answers, *texts), None
     if items is None:
         ranker = _profile_of(ranker)
-        described = getattr(ranker, "item_features", None)
+        described = ranker.item_features
         if described is None or is_judged(ranker._orders):
             judged = JudgeCards(JudgeScorecard(**card.get_params()), ranker, share, max_pairs)
             cells, answers = judged.as_items()

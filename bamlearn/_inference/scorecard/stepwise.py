@@ -172,11 +172,12 @@ class _ForwardSelection:
                 bars[j] = _Z_OF_A_STEP
         return np.asarray(bars)
 
-    def _next_term(self) -> int | None:
-        """Return the criterion that fits best of those that pass their test."""
+    def _next_term(self, is_owed: bool) -> int | None:
+        """Return the best fitting criterion that passes its test; if one `is_owed`, the nearest."""
         tests = self._tests()
         z = np.abs(tests.score) / np.sqrt(tests.variance)
-        passes = z > self._bars(tests)
+        reach = z / self._bars(tests)
+        passes = reach >= min(1, reach.max(initial=0) or 1) if is_owed else reach >= 1
         if not passes.any():
             return None
         self.ridge = float(np.median(tests.variance / tests.information) - 1) / _PRIOR_SD**2
@@ -190,13 +191,13 @@ class _ForwardSelection:
             self.is_beyond_doubt = bool(z[best] > stats.t.isf(alpha / 2, self.freedom))
         return int(tests.numbers[best])
 
-    def run(self, settings: CardSettings, budget: Budget) -> bool:
-        """Add terms until none passes. Return False if the time ran out first."""
+    def run(self, settings: CardSettings, budget: Budget, least: int = 0) -> bool:
+        """Add `least` terms, and more until none passes. Return False if time ran out first."""
         total = self.weight.sum()
         while len(self.terms) < settings.max_terms:
             if self.terms and budget.expired:
                 return False
-            if (term := self._next_term()) is None:
+            if (term := self._next_term(len(self.terms) < least)) is None:
                 break
             self.terms.append(term)
             ridge = RIDGE + self.ridge / total
@@ -237,7 +238,8 @@ def _cross_validate(
         if not len(test) or not len(train):
             continue
         selection = _ForwardSelection(pool, verdicts, train)
-        if not selection.run(settings, budget):
+        # The folds test a card that has terms. An empty one would only say that they are smaller.
+        if not selection.run(settings, budget, least=1):
             break
         contrasts, longest = pool.columns(selection.terms)[test], max(longest, len(selection.terms))
         for n_terms, points in enumerate(selection.points):

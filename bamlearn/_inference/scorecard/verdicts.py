@@ -98,7 +98,7 @@ def _units(rivals: Rivals, prompt: Array | None, voter: Array) -> tuple[Array, s
 
 def read_verdicts(profile: Profile, most: int, seed: int) -> Verdicts:
     """Take up to `most` of the strict pairs, with the texts and features of their two sides."""
-    orders, described = profile._orders, getattr(profile, "item_features", None)
+    orders, described = profile._orders, profile.item_features
     context, pairs = orders.context, sample_pairs(orders, most, np.random.default_rng(seed), False)
     if context.text is None and not context.columns and described is None:
         raise InputError("the preferences carry no texts and no features; give the items")

@@ -9,8 +9,8 @@ import math
 from functools import cache
 from typing import Any
 
-import bamlearn
 from bamlearn._core.text import counted, is_statement, joined, percent, short
+from bamlearn._core.version import VERSION
 
 #: A label that is longer is a whole text, such as a model's answer, and is cut.
 LABEL_CHARACTERS = 400
@@ -68,7 +68,7 @@ def _environment() -> Any:
 
     environment.filters.update(_FILTERS)
     environment.tests.update(nan=math.isnan, statement=is_statement)
-    environment.globals.update(asset=asset, version=bamlearn.__version__)
+    environment.globals.update(asset=asset, version=VERSION)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return environment
 

@@ -6,7 +6,7 @@ without one, its text.
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, is_dataclass
 from itertools import takewhile
 from typing import Any, NamedTuple
@@ -18,19 +18,16 @@ from bamlearn._results.tables import ResultTable
 
 
 class Finding(NamedTuple):
-    """A `record` under its `key` and `heading`. A `minor` one is folded away, and no headline."""
+    """A `record` under its `key` and `heading`, and what it says in `sentences`.
+
+    A `minor` finding is folded away, and its sentences are no headlines.
+    """
 
     key: str
     heading: str
     record: Any
-    minor: bool = False
-
-    @property
-    def sentences(self) -> list[Sentence]:
-        """The finding in a sentence or two, or in none if it is at chance."""
-        if hasattr(self.record, "sentences"):
-            return list(self.record.sentences)
-        return [sentence] if (sentence := getattr(self.record, "sentence", None)) else []
+    minor: bool
+    sentences: Sequence[Sentence]
 
     def lines(self, most: int | None = 40) -> list[str]:
         """Write the finding out, in at most so many rows of each table."""
@@ -76,28 +73,39 @@ class Findings:
         return iter(self.parts)
 
     def add(
-        self, key: str, heading: str, record: Any, minor: bool = False, before: str = ""
+        self,
+        key: str,
+        heading: str,
+        record: Any,
+        *,
+        minor: bool = False,
+        before: str = "",
+        sentences: Sequence[Sentence] | None = None,
     ) -> None:
-        """Add a finding at the end or `before` another, unless the record is None or known."""
-        keys = [part.key for part in self]
-        if record is not None and key not in keys:
-            place = keys.index(before) if before in keys else len(keys)
-            self.parts.insert(place, Finding(key, heading, record, minor))
+        """Add a record, if there is one: in place of one with its key, `before` another, or last.
+
+        Its `sentences` are by default the record's one `sentence`.
+        """
+        if record is None:
+            return
+        if sentences is None:
+            sentences = [own] if (own := getattr(record, "sentence", None)) else []
+        finding, keys = Finding(key, heading, record, minor, sentences), [part.key for part in self]
+        if key in keys:
+            self.parts[keys.index(key)] = finding
+        else:
+            self.parts.insert(keys.index(before) if before in keys else len(keys), finding)
 
     def get(self, key: str) -> Any:
         """Return the record of a finding, or None."""
         return next((part.record for part in self if part.key == key), None)
 
-    def drop(self, key: str) -> None:
-        """Forget a finding, so that a fuller one can take its place."""
-        self.parts = [part for part in self if part.key != key]
-
     def new_notes(self, record: Any) -> list[str]:
-        """Return the notes of a record, less those that an earlier finding has made."""
-        said: list[str] = []
-        for part in takewhile(lambda part: part.record is not record, self):
-            said += [*map(str, part.sentences), *getattr(part.record, "notes", ())]
-            said.append(str(getattr(part.record, "flip_sentence", "")))
+        """Return the notes of a record, less those of earlier findings and those on the side."""
+        earlier = takewhile(lambda part: part.record is not record, self)
+        said = [note for part in earlier for note in getattr(part.record, "notes", ())]
+        if bias := getattr(record, "side_bias", None):
+            said += [str(bias.sentence), str(bias.flip_sentence)]
         return [note for note in record.notes if note not in said]
 
     @property
@@ -125,9 +133,11 @@ class Findings:
     def as_json(self) -> dict[str, Any]:
         """Return the headlines, and each record under its key or under the keys of its `_json`."""
         facts: dict[str, Any] = {"findings": list(map(str, self.sentences))}
-        for key, _, record, _ in self:
-            facts |= record._json() if hasattr(record, "_json") else {key: record}
+        for part in self:
+            has_own = hasattr(part.record, "_json")
+            facts |= part.record._json() if has_own else {part.key: part.record}
         board = self.get("leaderboard")
         facts["lead"] = None if board is None else str(board.sentence)
-        facts["notes"] = [note for part in self for note in getattr(part.record, "notes", ())]
+        notes = (note for part in self for note in getattr(part.record, "notes", ()))
+        facts["notes"] = list(dict.fromkeys(notes))
         return plain(facts)

@@ -117,8 +117,6 @@ def _add_estimates(found: Findings, fitted: Any, controls: Any) -> None:
         shared = common_ground(next(iter(tallies.sides.values())))
         found.add("common_ground", "What both sides agree on", shared)
     found.add("kinds", "Which kinds of voter favour what", known("kinds", fitted._kinds))
-    if divisions is not None:
-        found.drop("votes")
     found.add("votes", "What the voters said", tallies, minor=True)
     if divisions is not None:
         found.add("points", "The model's points", _points(fitted, board, divisions), minor=True)

@@ -13,7 +13,6 @@ from sklearn.base import clone
 from bamlearn._core.budget import Budget
 from bamlearn._core.orders import Orders
 from bamlearn._core.text import Sentence, short
-from bamlearn._read import overview
 from bamlearn._results.findings import Findings
 from bamlearn.estimators._boolean import BooleanAttributeModel
 from bamlearn.estimators._completion import BAMWithCares
@@ -50,18 +49,6 @@ class PreferencePage:
     picker: Picker | None = None
 
     template: ClassVar[str] = "preferences.html"
-
-    @property
-    def sizes(self) -> dict[str, int]:
-        """The numbers of voters, alternatives, comparisons and ties."""
-        assert self.profile is not None
-        return overview.sizes(self.profile._orders)
-
-    @property
-    def first_preferences(self) -> list[str]:
-        """The first few orders, in words."""
-        assert self.profile is not None
-        return [overview.in_words(**order) for order in overview.first_orders(self.profile._orders)]
 
     @property
     def sentences(self) -> list[Sentence]:
@@ -202,7 +189,10 @@ class _Gathering:
         if found is not None:
             self.page.left_out.update(found.left_out)
             found = replace(found, own={}) if findings.private else found
-            findings.add("card", "What the judging rewards", found, before="leaderboard")
+            bias = findings.get("side_bias")
+            said = found.sentences_beyond_side if bias and bias.clear else found.sentences
+            heading = "What the judging rewards"
+            findings.add("card", heading, found, before="leaderboard", sentences=said)
 
     def divisions(self, budget: Budget) -> None:
         self.add_model(self.fitted(_consensus_like(self.model, budget), budget))
@@ -220,7 +210,11 @@ class _Gathering:
         found = held_out(models, self.profile, budget)
         if found is None:
             self.page.left_out[_ACCURACY] = "there are too few comparisons to hold any out"
-        self.page.findings.add("accuracy", "How well it predicts", found)
+            return
+        # One ranking for all is much the same as the baseline, so how it does is no news.
+        is_news = found.n_tasks or any(model.n_attributes_ for model in fitted.values())
+        said = [found.sentence] if is_news else []
+        self.page.findings.add("accuracy", "How well it predicts", found, sentences=said)
 
     def exact(self, budget: Budget) -> None:
         model = BooleanAttributeModel(n_jobs=budget.n_jobs, random_state=budget.seed)

@@ -34,7 +34,7 @@ def test_preferences_alone_give_every_part_in_order(written, write, capsys):
     page = written(ConsensusAttributeModel(0), profile, time_limit=None, verbose=1)
     assert list(page) == ["header", "leaderboard", "accuracy", "reading", "details"]
     assert "club.soi 40 voters, 3 alternatives and 120 pairwise" in page["header"]
-    assert "1 leads" in page["header"] and "Bradley-Terry" in page["header"]
+    assert "1 leads" in page["header"] and "Bradley-Terry" in page["accuracy"]
     assert "Proven optimal" in page["details"] and "30 voters rank 1 first" in page["reading"]
     assert "held-out" in capsys.readouterr().err
 

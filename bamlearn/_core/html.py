@@ -9,11 +9,8 @@ import math
 from functools import cache
 from typing import Any
 
-from bamlearn._core.text import counted, is_statement, joined, percent, short
+from bamlearn._core.text import LABEL_CHARACTERS, counted, is_statement, joined, percent, short
 from bamlearn._core.version import VERSION
-
-#: A label that is longer is a whole text, such as a model's answer, and is cut.
-LABEL_CHARACTERS = 400
 
 
 def _label(value: Any, most: int = LABEL_CHARACTERS) -> str:

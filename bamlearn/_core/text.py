@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 LINE_WIDTH = 100
 #: A sentence names so many labels, and counts the rest.
 MAX_NAMED = 8
-#: A sentence quotes a label in so many characters, which hold a whole statement of an opinion poll.
-_NAME_CHARACTERS = 160
+#: So many characters hold any statement of an opinion poll. A longer label is a text, and is cut.
+LABEL_CHARACTERS = 1000
 #: A label of more words is a statement, and is set in quotation marks.
 _NAME_WORDS = 5
 
@@ -75,7 +75,7 @@ def is_statement(label: object) -> bool:
 
 def named(label: object) -> str:
     """Write a label as part of a sentence: a statement whole, and in quotation marks."""
-    text = short(label, _NAME_CHARACTERS)
+    text = short(label, LABEL_CHARACTERS)
     return f"\u201c{text}\u201d" if is_statement(label) or ", " in text else text
 
 

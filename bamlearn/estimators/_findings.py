@@ -112,10 +112,14 @@ def _add_estimates(found: Findings, fitted: Any, controls: Any) -> None:
     found.add("net_effects", "What each feature is worth", known("net_effects", effects))
     has_division = divisions is not None and any(row.is_clear for row in divisions)
     is_moot = divisions is not None and (divisions.n_voters == 1 or not divisions.automatic)
-    found.add("divisions", "What divides the voters", divisions, minor=is_moot and not has_division)
-    if tallies is not None and tallies.form == "agreement" and tallies.sides:
-        shared = common_ground(next(iter(tallies.sides.values())))
-        found.add("common_ground", "What both sides agree on", shared)
+    # A poll is held to learn where opinions divide and meet, more than which statement is first.
+    sides = list(tallies.sides.values()) if tallies and tallies.form == "agreement" else []
+    before, minor = "leaderboard" if sides else "", is_moot and not has_division
+    found.add("divisions", "What divides the voters", divisions, minor=minor, before=before)
+    if sides:
+        found.add(
+            "common_ground", "What both sides agree on", common_ground(sides[0]), before=before
+        )
     found.add("kinds", "Which kinds of voter favour what", known("kinds", fitted._kinds))
     found.add("votes", "What the voters said", tallies, minor=True)
     if divisions is not None:

@@ -11,7 +11,7 @@ from bamlearn._core.arrays import Array, run_starts
 from bamlearn._core.labels import codes_of
 from bamlearn._core.orders import Orders
 from bamlearn._core.stacks import Stacks
-from bamlearn._core.text import MAX_NAMED, isolated, joined
+from bamlearn._core.text import MAX_NAMED, is_statement, isolated, joined
 from bamlearn._features.known import default_names
 from bamlearn._results.explanations import Explanation
 from bamlearn._results.leaderboard import Leaderboard
@@ -32,6 +32,12 @@ class Picker:
     data: dict[str, Any]
     example: Explanation
     notes: tuple[str, ...]
+
+    @property
+    def has_long_labels(self) -> bool:
+        """Whether most alternatives are statements or lists of features, and not names."""
+        labels = self.data["alternatives"]
+        return 2 * sum(is_statement(label) or ", " in label for label in labels) > len(labels)
 
 
 def _narrowed(matrix: Array) -> Array:
@@ -138,6 +144,8 @@ def picker_of(estimator: Any, board: Leaderboard | None, profile: Profile | None
     if (stacks.cares == stacks.cares[0]).all():
         return None
     best_first, orders = _best_first(estimator, board), profile._orders if profile else None
+    if orders is not None and orders.context.rating is not None:
+        orders = None  # The first few of many equal ratings say nothing.
     of_alternatives, of_voters = _matrices(estimator, stacks)
     rows, taken = _fitting(best_first, labels, of_alternatives, 1, _ALTERNATIVE_BYTES)
     ranking_bytes = 0 if orders is None else (_PLACES_TOLD + 1) * (len(str(len(labels))) + 2)

@@ -76,7 +76,7 @@ def tally(orders: Orders, form: str, group: Array | None = None) -> dict[Hashabl
     """Count what the voters marked by `group`, by default all, said of each alternative."""
     m, order = len(orders.alternatives), order_of_entries(orders)
     survey, within = split_weights(orders)
-    people = orders.counts * (1 if group is None else group[: len(survey)])
+    people = orders.counts * (1 if group is None else group)
     of_order = (people * survey)[orders.owner] * within
     weight = of_order[order]
 

@@ -1,10 +1,12 @@
 """Gathering what a fitted estimator found. A new finding takes one `add` here."""
 
 import warnings
-from collections.abc import Callable
 from typing import Any
 
+from bamlearn._core.arrays import Array
 from bamlearn._core.labels import Described, codes_of
+from bamlearn._core.orders import Orders
+from bamlearn._results.choice_counts import choice_counts
 from bamlearn._results.consensus import AttributePoints, ConsensusPoints, Place
 from bamlearn._results.divisions import Divisions
 from bamlearn._results.exact import AttributeFindings
@@ -21,6 +23,11 @@ def name_of(estimator: Any) -> str:
     if hasattr(estimator, "divisions"):
         return "consensus model"
     return "Bayesian model" if hasattr(estimator, "leaderboard") else "exact model"
+
+
+def are_described(fitted: Any) -> bool:
+    """Tell whether the alternatives are rows of features, which matter more than each row does."""
+    return isinstance(fitted.alternatives_[0], Described)
 
 
 def attribute_findings(fitted: Any) -> AttributeFindings:
@@ -60,15 +67,11 @@ def _points(fitted: Any, board: Leaderboard, divisions: Divisions) -> ConsensusP
     return ConsensusPoints(tuple(places), tuple(divides), explained, tuple(labels), lead)
 
 
-def _tallies(fitted: Any, board: Leaderboard, divisions: Divisions | None) -> Tallies | None:
-    orders = fitted._orders
-    if orders is None or (form := form_of(orders)) is None:
-        return None
-    sides = {}
-    for row in divisions or ():
-        if row.is_clear:
-            cares = fitted.cares_[:, row.column]
-            sides[row.column] = SideTallies(tally(orders, form, cares), tally(orders, form, ~cares))
+def _tallies(orders: Orders, form: str, board: Leaderboard, carers: dict[int, Array]) -> Tallies:
+    sides = {
+        column: SideTallies(tally(orders, form, cares), tally(orders, form, ~cares))
+        for column, cares in carers.items()
+    }
     counts = tally(orders, form)
     ranked = (row.alternative for row in board if row.alternative in counts)
     return Tallies(form, {label: counts[label] for label in ranked}, sides)
@@ -86,45 +89,62 @@ def _controlled(fitted: Any, controls: Any) -> Leaderboard | None:
         return None
 
 
-def _add_estimates(found: Findings, fitted: Any, controls: Any) -> None:
-    """Add what a consensus or Bayesian model says, in the order in which a reader wants it."""
-
-    def known(key: str, work_out: Callable[[], Any]) -> Any:
-        record = found.get(key)
-        return work_out() if record is None else record
-
-    def effects() -> Any:
-        return (
-            fitted.net_effects() if fitted._orders is not None and fitted._has_effects() else None
-        )
-
-    board = known("leaderboard", fitted.leaderboard)
-    divisions = fitted.divisions() if hasattr(fitted, "divisions") else None
-    tallies = _tallies(fitted, board, divisions)
-    # Where alternatives are only rows of features, the features matter and their places do not.
-    are_described = isinstance(fitted.alternatives_[0], Described)
-
+def _add_population(found: Findings, fitted: Any, controls: Any) -> None:
+    """Add what follows from the comparisons, whatever the model: who leads, and what counts."""
+    board = fitted.leaderboard()
     bias = board.side_bias
     found.add("side_bias", "Does the side matter?", bias, minor=not (bias and bias.clear))
-    found.add("leaderboard", "Who leads", board, minor=are_described)
-    controlled = known("controlled_leaderboard", lambda: _controlled(fitted, controls))
+    found.add("leaderboard", "Who leads", board, minor=are_described(fitted))
+    controlled = _controlled(fitted, controls)
     found.add("controlled_leaderboard", "Who leads, other things being equal", controlled)
-    found.add("net_effects", "What each feature is worth", known("net_effects", effects))
-    has_division = divisions is not None and any(row.is_clear for row in divisions)
-    is_moot = divisions is not None and (divisions.n_voters == 1 or not divisions.automatic)
+    if fitted._orders is not None and fitted._has_effects():
+        found.add("net_effects", "What each feature is worth", fitted.net_effects())
+    found.add("kinds", "Which kinds of voter favour what", fitted._kinds())
+
+
+def _add_votes(found: Findings, fitted: Any, carers: dict[int, Array]) -> None:
+    """Add what all voters said, and each side of the divisions whose `carers` are given."""
+    orders, features = fitted._orders, fitted._known_attributes()
+    if orders is None:
+        return
+    if (form := form_of(orders)) is not None:
+        tallies = _tallies(orders, form, found.get("leaderboard"), carers)
+        found.add("votes", "What the voters said", tallies, minor=True)
+    elif features is not None and are_described(fitted):
+        counts = choice_counts(orders, features, carers)
+        found.add("choice_counts", "How often each level was chosen", counts, minor=True)
+
+
+def _add_consensus(found: Findings, fitted: Any) -> None:
+    """Add what divides the voters, what they agree on all the same, and the model's points."""
+    divisions = fitted.divisions()
+    n_fitted = len(fitted._orders.voters)
+    carers = {d.column: fitted.cares_[:n_fitted, d.column] for d in divisions if d.is_clear}
+    _add_votes(found, fitted, carers)
+    votes = found.get("votes")
+    poll = list(votes.sides.values()) if votes and votes.form == "agreement" else []
     # A poll is held to learn where opinions divide and meet, more than which statement is first.
-    sides = list(tallies.sides.values()) if tallies and tallies.form == "agreement" else []
-    before, minor = "leaderboard" if sides else "", is_moot and not has_division
-    found.add("divisions", "What divides the voters", divisions, minor=minor, before=before)
-    if sides:
+    before = "leaderboard" if poll else "kinds"
+    is_moot = not carers and (
+        divisions.n_voters == 1 or not (divisions.automatic or divisions.rows)
+    )
+    found.add("divisions", "What divides the voters", divisions, minor=is_moot, before=before)
+    if poll:
         found.add(
-            "common_ground", "What both sides agree on", common_ground(sides[0]), before=before
+            "common_ground", "What both sides agree on", common_ground(poll[0]), before=before
         )
-    found.add("kinds", "Which kinds of voter favour what", known("kinds", fitted._kinds))
-    found.add("votes", "What the voters said", tallies, minor=True)
-    if divisions is not None:
-        found.add("points", "The model's points", _points(fitted, board, divisions), minor=True)
-    elif not fitted._has_effects():
+    points = _points(fitted, found.get("leaderboard"), divisions)
+    found.add("points", "The model's points", points, minor=True)
+
+
+def _add_estimates(found: Findings, fitted: Any, controls: Any) -> None:
+    if found.get("leaderboard") is None:
+        _add_population(found, fitted, controls)
+    if hasattr(fitted, "divisions"):
+        _add_consensus(found, fitted)
+        return
+    _add_votes(found, fitted, {})
+    if not fitted._has_effects():
         found.add("draw", "One draw of the model", attribute_findings(fitted), minor=True)
 
 

@@ -18,7 +18,13 @@ from bamlearn.estimators._boolean import BooleanAttributeModel
 from bamlearn.estimators._completion import BAMWithCares
 from bamlearn.estimators._consensus import ConsensusAttributeModel
 from bamlearn.estimators._exact import ExactEstimator, quiet_fits
-from bamlearn.estimators._findings import EXACT_HEADING, add_findings, attribute_findings, name_of
+from bamlearn.estimators._findings import (
+    EXACT_HEADING,
+    add_findings,
+    are_described,
+    attribute_findings,
+    name_of,
+)
 from bamlearn.estimators._held_out import held_out, within
 from bamlearn.estimators._probabilistic import ProbabilisticEstimator
 from bamlearn.exceptions import InputWarning, NoModelError, SizeLimitError
@@ -241,7 +247,9 @@ class _Gathering:
         if not isinstance(self.model, ConsensusAttributeModel):
             self.take_step(_DIVISIONS, self.divisions, _FIRST_SHARE)
         self.take_step(_ACCURACY, self.accuracy, _HELD_OUT_SHARE)
-        if not isinstance(self.model, ExactEstimator):
+        # Attributes that are free of the features say nothing of a study of features.
+        is_study = any(map(are_described, self.models.values()))
+        if not isinstance(self.model, ExactEstimator) and not is_study:
             self.take_step(_EXACT, self.exact, _EXACT_SHARE)
         if self.page.profile is None:
             self.page.left_out["how the input was read"] = _NOT_GIVEN

@@ -1,0 +1,131 @@
+"""Counts analysis of a choice study: how often an option with each level of a feature was chosen.
+
+It uses no model, so a level's share also reflects the other features that came with it.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bamlearn._core.arrays import Array
+from bamlearn._core.orders import Orders
+from bamlearn._core.sampling import order_of_entries, split_weights
+from bamlearn._core.text import aligned, counted, percent, wrapped
+from bamlearn._features import Column, Features
+from bamlearn._features.clauses import value_text
+from bamlearn._features.paired import NONE_OF_THESE
+
+#: A scale with more values is cut into bands, and of more categories the rarer are left out.
+_MOST_LEVELS, _N_BANDS = 8, 4
+#: A side's share of a level that it was offered fewer times says nothing.
+_LEAST_OFFERS = 20
+
+
+class LevelCount(NamedTuple):
+    """Of the `n_offers` options with a `level`, the share that was `chosen`."""
+
+    level: str
+    chosen: float
+    n_offers: int
+
+    def __str__(self) -> str:
+        return f"chosen in {percent(self.chosen)} of {counted(self.n_offers, 'offer')}"
+
+
+@dataclass(frozen=True)
+class ChoiceCounts:
+    """The counts of all voters, and of the `sides` of each clear division, most different first."""
+
+    rows: tuple[LevelCount, ...]
+    sides: Mapping[int, list[tuple[LevelCount, LevelCount]]]
+
+    meaning = (
+        "How often an option with this level was chosen when it was offered. These are plain "
+        "counts, which do not hold the other features equal."
+    )
+
+    def _lines(self, most: int | None) -> list[str]:
+        rows = self.rows[:most]
+        more = [f"... and {n:,} more"] if (n := len(self.rows) - len(rows)) else []
+        table = aligned([(row.level, str(row)) for row in rows], "<<")
+        return [*table, *more, "", *wrapped(self.meaning)]
+
+    def _json(self) -> dict[str, Any]:
+        return {"choice_counts": self.rows}
+
+
+def _levels(column: Column, is_product: Array) -> Iterator[tuple[str, Array]]:
+    """Name each level of a feature, and mark the products that have it."""
+    values = np.where(is_product, column.values, np.nan)
+    known = np.flatnonzero(~np.isnan(values))
+    distinct, first, sizes = np.unique(values[known], return_index=True, return_counts=True)
+    texts = {value: value_text(column.cell(row)) for value, row in zip(distinct, known[first])}
+    if len(distinct) < 2:
+        return
+    if column.kind == "flag":
+        yield column.name, values == 1
+    elif column.kind == "category" or len(distinct) <= _MOST_LEVELS:
+        for value in np.sort(distinct[np.argsort(-sizes, kind="stable")[:_MOST_LEVELS]]):
+            yield f"{column.name} = {texts[value]}", values == value
+    else:
+        for start, stop in pairwise(np.linspace(0, len(distinct), _N_BANDS + 1).astype(int)):
+            low, high = distinct[start], distinct[stop - 1]
+            yield f"{column.name} {texts[low]} to {texts[high]}", (values >= low) & (values <= high)
+
+
+class _Offers(NamedTuple):
+    """Each option of each task: its `order`, its alternative, and whether it was chosen."""
+
+    order: Array
+    item: Array
+    chosen: Array
+
+
+def _offers(orders: Orders) -> _Offers:
+    """List the options. One is chosen if it is above some other of its task, and below none."""
+    order = order_of_entries(orders)
+    task = order if orders.context.choice is None else orders.context.choice[order]
+    option = task * len(orders.alternatives) + orders.items
+    _, entry, code = np.unique(option, return_index=True, return_inverse=True)
+    loses = orders.levels != orders.levels[orders.offsets[order]]
+    wins = orders.levels != orders.levels[orders.offsets[order + 1] - 1]
+    chosen = (np.bincount(code, wins) > 0) & (np.bincount(code, loses) == 0)
+    return _Offers(order[entry], orders.items[entry], chosen)
+
+
+def _z_score(sides: tuple[LevelCount, LevelCount]) -> float:
+    """Measure a difference in standard errors, as if the offers were independent. It only sorts."""
+    one, other = sides
+    gap = np.arcsin(np.sqrt(one.chosen)) - np.arcsin(np.sqrt(other.chosen))
+    return float(2 * abs(gap) / np.sqrt(1 / one.n_offers + 1 / other.n_offers))
+
+
+def choice_counts(orders: Orders, features: Features, carers: Mapping[int, Array]) -> ChoiceCounts:
+    """Count for all voters, and for each group of `carers` beside the others."""
+    m, offers = len(orders.alternatives), _offers(orders)
+    is_none = np.array([str(label) == NONE_OF_THESE for label in orders.alternatives])
+    columns = features.take(np.arange(m)).columns.values()
+    levels = dict(level for column in columns for level in _levels(column, ~is_none))
+    levels |= {NONE_OF_THESE: is_none} if is_none.any() else {}
+    (survey, within), voter = split_weights(orders), orders.owner[offers.order]
+
+    def count(group: Array) -> list[LevelCount]:
+        people = (group * orders.counts)[voter] * (within[offers.order] > 0)
+        weight = people * survey[voter] * within[offers.order]
+        sums = (np.bincount(offers.item, x, m) for x in (weight * offers.chosen, weight, people))
+        chosen, offered, n_offers = sums
+        return [
+            LevelCount(name, float(chosen @ has / (offered @ has or 1)), int(n_offers @ has))
+            for name, has in levels.items()
+        ]
+
+    def contrast(cares: Array) -> list[tuple[LevelCount, LevelCount]]:
+        pairs = zip(count(cares), count(~cares))
+        enough = (pair for pair in pairs if min(side.n_offers for side in pair) >= _LEAST_OFFERS)
+        return sorted(enough, key=_z_score, reverse=True)
+
+    sides = {column: contrast(cares) for column, cares in carers.items()}
+    return ChoiceCounts(tuple(count(np.ones(len(orders.voters), dtype=bool))), sides)

@@ -87,8 +87,13 @@ def joined(labels: Sequence[Any], most: int = MAX_NAMED) -> str:
     return " and ".join([", ".join(names[:-1]), names[-1]]) if len(names) > 1 else "".join(names)
 
 
+def without_direction_marks(text: str) -> str:
+    """Leave out the marks, which take no room in a terminal and which a plot's font may lack."""
+    return _DIRECTION_MARK.sub("", text)
+
+
 def _width(cell: str) -> int:
-    return len(_DIRECTION_MARK.sub("", cell))
+    return len(without_direction_marks(cell))
 
 
 def _padded(cell: str, side: str, width: int) -> str:

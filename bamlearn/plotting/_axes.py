@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+from bamlearn._core.text import without_direction_marks
+
 BLUE, ORANGE, PALE, BLANK = "#1f5fa6", "#d9730d", "#c9d3de", "#f7f7f7"
 AS_TYPED = {"parse_math": False, "usetex": False}
 MAX_LABELS = 64
@@ -28,7 +30,7 @@ def axes(ax: Any, size: tuple[float, float]) -> Any:
 
 def shortened(label: Any) -> str:
     """Fit a label on one short line."""
-    text = " ".join(str(label).split())
+    text = " ".join(without_direction_marks(str(label)).split())
     return text if len(text) <= _MAX_CHARACTERS else text[: _MAX_CHARACTERS - 1] + "\u2026"
 
 

@@ -7,12 +7,13 @@ import numpy as np
 
 from bamlearn._core import params
 from bamlearn._core.pickling import pickled_as
+from bamlearn._core.text import without_direction_marks
 from bamlearn._results.consensus import AttributePoints, ConsensusPoints
 from bamlearn.estimators._findings import findings_of
 from bamlearn.exceptions import InputError
 from bamlearn.plotting._axes import AS_TYPED, BLUE, MAX_LABELS, ORANGE, PALE, axes, shortened
 
-_MOST_ATTRIBUTES = 8
+_MOST_ATTRIBUTES, _MOST_TITLE_CHARACTERS = 8, 300
 #: In inches: the labels, the bars, an attribute's column and an alternative's row.
 _LABELS, _BARS, _COLUMN, _ROW = 2.0, 3.6, 1.0, 0.22
 _HEADER_CHARACTERS, _HEADER_LINES, _TITLE_CHARACTERS_AN_INCH = 14, 3, 13
@@ -115,4 +116,5 @@ def _header(divide: AttributePoints) -> str:
 def _title(findings: ConsensusPoints, n_places: int, n_divides: int) -> str:
     shown = [f"the best {n_places:,}"] if n_places < len(findings.places) else []
     shown += [f"the first {n_divides} attributes"] if n_divides < len(findings.divides) else []
-    return findings.lead + (f" Shown: {' and '.join(shown)}." if shown else "")
+    lead = textwrap.shorten(without_direction_marks(findings.lead), _MOST_TITLE_CHARACTERS)
+    return lead + (f" Shown: {' and '.join(shown)}." if shown else "")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from bamlearn._core.pickling import pickled_as
 from bamlearn._core.text import Sentence, aligned, isolated, joined, percent, wrapped
-from bamlearn._inference.leaderboard.effects import Worth, features_of_has  # noqa: F401
+from bamlearn._inference.leaderboard.effects import Worth
 from bamlearn._results.tables import ResultTable
 
 #: The chance that features which are worth nothing have any effect called clear.

@@ -84,28 +84,6 @@ _LEAST_PEOPLE = 5
 _TESTED_THRESHOLDS, _FINE_THRESHOLDS = 8, 64
 
 
-@dataclass(frozen=True)
-class Taste:
-    """A kind of voter who favours an alternative or an attribute more than the others do."""
-
-    subject: str
-    kind: Kind
-
-
-def kinds_record(found: list[Taste]) -> VoterKinds:
-    """Make the record."""
-    rows = (
-        (str(t.kind.condition), t.kind.n_voters, t.subject, t.kind.inside, t.kind.outside)
-        for t in found
-    )
-    return VoterKinds(tuple(VoterKind(*row) for row in rows))
-
-
-def taste_lines(found: list[Taste]) -> list[str]:
-    """Write the findings as a table."""
-    return kinds_record(found)._lines(_MAX_SHOWN)
-
-
 class _Splits:
     """How the mean of each column of values differs between the sides of each condition."""
 

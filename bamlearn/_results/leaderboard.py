@@ -3,7 +3,7 @@
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -185,14 +185,6 @@ class Leaderboard(ResultTable[Standing]):
             f", {wins}, with {close} within the margin of error.",
         )
 
-    @property
-    def last_sentence(self) -> Sentence:
-        """Who scores lowest, and how certain that is."""
-        row = self.rows[-1]
-        doubt = f", but could rank as high as {row.best_rank:,}" * (row.best_rank < len(self))
-        wins = f", winning {percent(row.score)} of the time"
-        return Sentence(f"{named(row.alternative)} scores lowest", f"{wins}{doubt}.")
-
     def _held_equal(self) -> str:
         return f"{joined([name.replace('_', ' ') for name in self.controls])} held equal"
 
@@ -231,15 +223,14 @@ class Leaderboard(ResultTable[Standing]):
         return "\n".join(self._lines(_TOP_PRINTED if len(self) > _MOST_PRINTED else None))
 
 
-def leaderboard_of(standings: Standings, labels: Array, level: float, **facts: Any) -> Leaderboard:
+def rows_of(standings: Standings, labels: Array, level: float) -> tuple[Standing, ...]:
     """Sort and label the scores."""
     low, high = standings.interval(level)
     best = 1 + len(low) - np.searchsorted(np.sort(low), high, side="right")
     worst = len(low) - np.searchsorted(np.sort(high), low, side="left")
     order = np.argsort(-standings.score.round(12), kind="stable")
     columns = (labels, standings.score, low, high, best, worst)
-    rows = map(Standing, *(column[order].tolist() for column in columns))
-    return Leaderboard(tuple(rows), level, **facts)
+    return tuple(map(Standing, *(column[order].tolist() for column in columns)))
 
 
 def sample_notes(n_voters: int, n_prompts: int) -> list[str]:

@@ -21,7 +21,7 @@ from bamlearn._inference.leaderboard.strengths import Strengths, owners_of
 from bamlearn._inference.leaderboard.votes import Votes, n_people, parts_of, votes_of
 from bamlearn._results import leaderboard as boards
 from bamlearn._results.effects import NetEffects, net_effects_of
-from bamlearn._results.kinds import Taste, VoterKind, VoterKinds
+from bamlearn._results.kinds import VoterKind, VoterKinds
 from bamlearn._results.leaderboard import Leaderboard, SideBias
 from bamlearn.exceptions import InputError, InputWarning, _Option
 
@@ -51,6 +51,36 @@ def _sample_notes(orders: Orders, votes: Votes) -> list[str]:
     return boards.sample_notes(n_people(orders), n_prompts)
 
 
+def _leaderboard(
+    orders: Orders, labels: Array, known: Features | None, ties: bool, level: float, controls: Any
+) -> Leaderboard:
+    held = covariates.control_columns(orders, controls, [] if known is None else known.columns)
+    votes = votes_of(orders, len(labels), ties)
+    features, notes = Regression.of_alternatives(votes, known).matrix, _sample_notes(orders, votes)
+    owners, side = owners_of(votes, features), covariates.first_side(orders, votes)
+    if side is not None and covariates.is_confounded(side, votes, features, owners):
+        side = None
+        notes.append(boards.CONFOUNDED_SIDES)
+    if side is not None:
+        votes = votes.holding_equal(side)
+    fit = fit_for_scores(covariates.with_controls(votes, held), features, owners)
+    bias = None if side is None else _side_bias(orders, fit, level)
+    if bias is not None:
+        notes += [str(said) for said in (bias.sentence, bias.flip_sentence) if said]
+
+    if 2 * len(owners) < len(votes.compared):
+        parts: tuple[tuple[Hashable, ...], ...] = (tuple(labels[votes.compared]),)
+        notes.append(boards.SCORED_BY_FEATURES)
+    else:
+        parts = tuple(tuple(labels[part]) for part in parts_of(orders, ties))
+    if len(parts) > 1:
+        notes.append(boards.unconnected_note(parts))
+    if uncompared := tuple(np.delete(labels, votes.compared)):
+        notes.append(boards.uncompared_note(uncompared, known is not None))
+    rows, names = boards.rows_of(standings(fit), labels, level), tuple(c.name for c in held)
+    return Leaderboard(rows, level, parts, uncompared, tuple(notes), bias, names)
+
+
 class PopulationMixin:
     """Estimates from the comparisons that a fit has kept, whatever its model."""
 
@@ -74,12 +104,6 @@ class PopulationMixin:
     def _votes(self) -> Votes:
         assert self._orders is not None
         return votes_of(self._orders, len(self.alternatives_), self.ties == "equal")
-
-    def _parts(self) -> tuple[tuple[Hashable, ...], ...]:
-        """Return the groups of alternatives that comparisons connect, largest first."""
-        assert self._orders is not None
-        parts = parts_of(self._orders, self.ties == "equal")
-        return tuple(tuple(self.alternatives_[part]) for part in parts)
 
     def leaderboard(
         self, level: float = 0.95, controls: str | Sequence[str] | None = None
@@ -120,36 +144,15 @@ class PopulationMixin:
                 f"Note that {KEPT_NOTHING}. The scores are those of its fitted voters, and it "
                 "cannot say whether comparisons connect all the alternatives; fit it again."
             )
-            found = self._standings_of_the_model()
-            return boards.leaderboard_of(found, labels, level, notes=(note,))
+            rows = boards.rows_of(self._standings_of_the_model(), labels, level)
+            return Leaderboard(rows, level, notes=(note,))
 
-        orders, votes, known = self._orders, self._votes(), self._known_attributes()
-        fixed = [] if known is None else list(known.columns)
-        held = covariates.control_columns(orders, () if controls is None else controls, fixed)
-        features, notes = (
-            Regression.of_alternatives(votes, known).matrix,
-            _sample_notes(orders, votes),
+        board = _leaderboard(
+            self._orders, labels, self._known_attributes(), self.ties == "equal", level, controls
         )
-        owners, side = owners_of(votes, features), covariates.first_side(orders, votes)
-        if side is not None and covariates.is_confounded(side, votes, features, owners):
-            side, notes = None, [*notes, boards.CONFOUNDED_SIDES]
-        votes = votes if side is None else votes.holding_equal(side)
-        fit = fit_for_scores(covariates.with_controls(votes, held), features, owners)
-        bias = None if side is None else _side_bias(orders, fit, level)
-        if bias is not None:
-            notes += [str(said) for said in (bias.sentence, bias.flip_sentence) if said]
-
-        parts, uncompared = self._parts(), tuple(np.delete(labels, votes.compared))
-        if 2 * len(owners) < len(votes.compared):
-            parts, notes = (tuple(labels[votes.compared]),), [*notes, boards.SCORED_BY_FEATURES]
-        if len(parts) > 1:
-            notes.append(boards.unconnected_note(parts))
-            warnings.warn(notes[-1], InputWarning, stacklevel=2)
-        if uncompared:
-            notes.append(boards.uncompared_note(uncompared, known is not None))
-        facts = {"parts": parts, "uncompared": uncompared, "notes": tuple(notes), "side_bias": bias}
-        names = tuple(column.name for column in held)
-        return boards.leaderboard_of(standings(fit), labels, level, controls=names, **facts)
+        if len(board.parts) > 1:
+            warnings.warn(boards.unconnected_note(board.parts), InputWarning, stacklevel=2)
+        return board
 
     def _has_effects(self) -> bool:
         """Tell whether anything describes the alternatives, for good or row by row."""
@@ -203,9 +206,3 @@ class PopulationMixin:
         """For each column of `marks`, a row an alternative, find who favours the higher marks."""
         search = self._kind_search() if marks.size else None
         return search.favouring(marks) if search else [None] * marks.shape[1]
-
-    def _tastes(self) -> list[Taste] | None:
-        if self._voters is None or self._orders is None:
-            return None
-        search = self._kind_search()
-        return [Taste(*found) for found in search.all_kinds(self.alternatives_)] if search else []

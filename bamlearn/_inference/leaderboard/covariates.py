@@ -1,6 +1,6 @@
 """What is held equal between two alternatives: the side they were shown on, and the controls."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -78,6 +78,8 @@ def flips(orders: Orders, votes: Votes, side: Array) -> Flips:
 
 
 def _names(controls: Any) -> list[str]:
+    if controls is None:
+        return []
     names = (
         list(controls) if np.iterable(controls) and not isinstance(controls, str) else [controls]
     )
@@ -109,7 +111,7 @@ def _varies_within_labels(column: Column, orders: Orders) -> bool:
     return bool((of_label[items] != values).any())
 
 
-def control_columns(orders: Orders, controls: Any, item_columns: Sequence[str]) -> list[Column]:
+def control_columns(orders: Orders, controls: Any, item_columns: Container[str]) -> list[Column]:
     """Find the columns, with a row for each entry, that a `controls` argument names.
 
     A column of the input goes before a measure of text of the same name. Of "style", the measures

@@ -24,8 +24,9 @@ from bamlearn._inference.leaderboard.votes import Votes, votes_of
 
 #: However many comparisons a voter makes, they count for no more than this many lone ones.
 _MOST_VOTES = 5.0
-#: The features are expected to leave little unexplained, until the data say otherwise.
-_USUAL_UNEXPLAINED = 0.02
+#: The variance, in log-odds, that features are expected to leave, until the data say otherwise.
+#: With less, idle features of a dozen alternatives are called clear too often.
+_USUAL_UNEXPLAINED = 0.05
 #: Further own parts average out, and would only cost time.
 _MAX_OWN_PARTS = 1_000
 #: Brands are still a group if a few alternatives, such as "none of these", have no brand.

@@ -183,10 +183,20 @@ class Strengths:
         leverage = influence * self.spread * self.log_odds(direction) / (combination @ direction)
         sampling = clustered(votes.clusterings, influence * (votes.won - self.chance), leverage)
         of_priors, n_own = direction**2 * self.precision, len(self.owners)
-        n_determined = n_own - np.diag(self.inverse)[:n_own] @ self.precision[:n_own]
-        of_own_parts = Variance(of_priors[:n_own].sum(), max(n_determined, _PRIOR_VALUES))
+        of_own_parts = self._of_own_parts(of_priors[:n_own].sum())
         of_pairs = self.pair_variance * (votes.by_pair(influence) ** 2).sum()
         return sampling.plus(of_own_parts).plus(Variance(of_priors[n_own:].sum() + of_pairs))
+
+    def _of_own_parts(self, under_prior: float) -> Variance:
+        """Enlarge a variance that is due to the own parts, if they are larger than expected.
+
+        Their learned variance leans on its usual size, which a few alternatives cannot outweigh.
+        """
+        own = slice(len(self.owners))
+        n_determined = (1 - np.diag(self.inverse)[own] * self.precision[own]).sum()
+        observed = (self.parameters[own] ** 2).sum() / max(n_determined, _TINY)
+        factor = max(1, observed / self.own_variance)
+        return Variance(factor * under_prior, max(n_determined, _PRIOR_VALUES))
 
 
 def _dispersion(fit: Strengths) -> float:

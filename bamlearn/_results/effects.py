@@ -42,6 +42,10 @@ class NetEffect(NamedTuple):
     separable: bool
 
 
+def _quoted(row: NetEffect) -> str:
+    return f"\u201c{isolated(row.attribute)}\u201d"
+
+
 @pickled_as("NetEffects")
 @dataclass(frozen=True, repr=False)
 class NetEffects(ResultTable[NetEffect]):
@@ -77,13 +81,12 @@ class NetEffects(ResultTable[NetEffect]):
             return None
         verbs: dict[str, list[str]] = {}
         for row in rows:
-            name = f"\u201c{isolated(row.attribute)}\u201d"
-            verbs.setdefault("like" if row.effect > 0 else "dislike", []).append(name)
+            verbs.setdefault("like" if row.effect > 0 else "dislike", []).append(_quoted(row))
         claim = ", and ".join(f"{verb} {joined(names)}" for verb, names in verbs.items())
         return Sentence(
             f"On balance the voters {claim}",
-            f": given \u201c{isolated(rows[0].attribute)}\u201d, an alternative that would win "
-            f"half the votes against another wins {percent((1 + rows[0].effect) / 2)}.",
+            f": of two alternatives that split the voters evenly, the one that is given "
+            f"{_quoted(rows[0])} then wins {percent((1 + rows[0].effect) / 2)} of the votes.",
         )
 
     @property

@@ -127,6 +127,8 @@ class Leaderboard(ResultTable[Standing]):
         sides mean nothing, or cannot be told from the alternatives.
     controls : tuple of str
         The columns and measures of text that are held equal.
+    rarely_compared : tuple of labels
+        The alternatives with so few votes, beside the others, that the lead leaves them out.
     """
 
     rows: tuple[Standing, ...]
@@ -136,30 +138,32 @@ class Leaderboard(ResultTable[Standing]):
     notes: tuple[str, ...] = ()
     side_bias: SideBias | None = None
     controls: tuple[str, ...] = ()
+    rarely_compared: tuple[Hashable, ...] = ()
 
     _columns = Standing._fields
     _view = "findings.html:leaderboard"
 
-    def _connected(self) -> list[Standing]:
-        """Return the rows of the largest part."""
-        part = set(self.parts[0]) if self.parts else None
-        return [row for row in self.rows if part is None or row.alternative in part]
+    def _contenders(self) -> list[Standing]:
+        """Return the rows of the largest part, but for those with hardly any votes."""
+        part = set(self.parts[0] if self.parts else (row.alternative for row in self.rows))
+        judged = part.difference(self.rarely_compared) or part
+        return [row for row in self.rows if row.alternative in judged]
 
     def _rivals(self) -> list[Standing]:
         """Return the rows whose intervals reach that of the highest score."""
-        first, *others = self._connected()
+        first, *others = self._contenders()
         return [row for row in others if row.high >= first.low]
 
     @property
     def leader(self) -> Hashable | None:
-        """The alternative whose interval is above those of all the others compared, or None."""
+        """The alternative whose interval is above those of all others with enough votes, or None."""
         is_clear = len(self.parts) <= 1 and not self._rivals()
-        return self._connected()[0].alternative if is_clear else None
+        return self._contenders()[0].alternative if is_clear else None
 
     @property
     def sentence(self) -> Sentence:
         """Who leads, and how certain that is."""
-        first, *others = self._connected()
+        first, *others = self._contenders()
         name, rivals = named(first.alternative), self._rivals()
         if len(self.parts) > 1:
             return Sentence(
@@ -167,7 +171,8 @@ class Leaderboard(ResultTable[Standing]):
                 f": the alternatives fall into {len(self.parts):,} parts that no comparison "
                 f"connects, and {name} scores highest in the largest.",
             )
-        held = f" with {self._held_equal()}" if self.controls else ""
+        held = " among those with enough votes" if self.rarely_compared else ""
+        held += f" with {self._held_equal()}" if self.controls else ""
         if not others or math.isclose(first.score, others[-1].score, abs_tol=1e-9):
             return Sentence(f"No alternative leads{held}", ": all have the same score.")
         second = others[0]
@@ -200,6 +205,7 @@ class Leaderboard(ResultTable[Standing]):
     def _remarks(self) -> dict[Hashable, str]:
         """Mark the alternatives whose place no comparison with the rest supports."""
         remarks = dict.fromkeys(self.uncompared, "not compared")
+        remarks |= dict.fromkeys(self.rarely_compared, "few votes")
         for number, part in enumerate(self.parts if len(self.parts) > 1 else (), 1):
             remarks |= dict.fromkeys(part, f"part {number}")
         return remarks
@@ -261,6 +267,14 @@ def unconnected_note(parts: Sequence[Sequence[Hashable]]) -> str:
         f"The alternatives fall into {len(parts):,} parts that are not connected by any "
         f"comparison: {'; '.join(named)}{f'; and {more:,} more' if more else ''}. The data do not "
         "say how one part stands against another, so compare scores only within a part."
+    )
+
+
+def rarely_compared_note(labels: Sequence[Hashable]) -> str:
+    """Say that some scores rest on hardly anything."""
+    return (
+        f"Hardly any votes are about {counted(len(labels), 'alternative')}, marked \u201cfew "
+        "votes\u201d. Such a score says little, and has no part in who leads."
     )
 
 

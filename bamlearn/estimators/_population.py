@@ -77,8 +77,10 @@ def _leaderboard(
         notes.append(boards.unconnected_note(parts))
     if uncompared := tuple(np.delete(labels, votes.compared)):
         notes.append(boards.uncompared_note(uncompared, known is not None))
+    if rare := tuple(labels[votes.rarely_compared()]):
+        notes.append(boards.rarely_compared_note(rare))
     rows, names = boards.rows_of(standings(fit), labels, level), tuple(c.name for c in held)
-    return Leaderboard(rows, level, parts, uncompared, tuple(notes), bias, names)
+    return Leaderboard(rows, level, parts, uncompared, tuple(notes), bias, names, rare)
 
 
 class PopulationMixin:

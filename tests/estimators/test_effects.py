@@ -62,7 +62,7 @@ def test_the_headline_names_only_effects_beyond_chance():
     assert "idle" not in effects.clear and len(effects.clear) == 5
     claim, rest = effects.sentence
     assert "like \u201cbrand = x\u201d" in claim and "dislike" in claim and "idle" not in claim
-    assert f"wins {(1 + effects[0].effect) / 2:.0%}" in rest
+    assert f"then wins {(1 + effects[0].effect) / 2:.0%}" in rest
     assert (
         fitted(item_features=pd.DataFrame({"idle": np.arange(24) % 5 == 0})).net_effects().sentence
         is None
@@ -121,3 +121,10 @@ def test_a_kind_of_voter_is_found():
     assert "care more for 2" in kinds.sentence.claim and str(kinds) in model.summary()
     liked, constant = model._kinds_favouring(np.c_[np.arange(6) == 2, np.ones(6)])
     assert str(liked.condition) == "guest" and constant is None
+
+
+def test_a_few_alternatives_that_differ_for_other_reasons_give_no_effect():
+    features, rng = pd.DataFrame(product([0, 1], repeat=3)), np.random.default_rng(0)
+    felt = rng.normal(0, 2, (30, 1, 8)) + rng.gumbel(size=(30, 100, 8))
+    models = (quick(rankings.tolist(), item_features=features) for rankings in (-felt).argsort())
+    assert sum(bool(model.net_effects().clear) for model in models) <= 3

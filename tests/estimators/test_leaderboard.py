@@ -177,3 +177,11 @@ def test_no_lead_rests_on_comparisons_that_were_not_made():
     assert replace(board, parts=(("tea", "milk", "soda"),)).leader == "tea"
     apart = replace(board, parts=(("tea", "milk"), ("new", "soda")))
     assert apart.leader is None and apart.sentence.claim.startswith("No overall leader")
+
+
+def test_one_vote_makes_no_favourite_and_hides_no_leader():
+    ballots = [list("abcd")] * 150 + [list("bcda")] * 30 + [["late", "a"]]
+    board = quick(Profile.from_rankings(ballots)).leaderboard()
+    assert board.rarely_compared == ("late",) and board.leader == "a"
+    assert board.sentence.claim == "a leads among those with enough votes"
+    assert next(line for line in str(board).splitlines() if "late" in line).endswith("few votes")

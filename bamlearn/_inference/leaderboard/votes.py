@@ -23,6 +23,8 @@ _CORRELATION_FACTOR = 3.0
 _LEAST_CORRELATION = 0.1
 #: So few voters an alternative cannot show that they are alike, and get one vote each.
 _FEW_VOTERS = 15
+#: An alternative is rarely compared if it has fewer voters, and others have this many times more.
+_HANDFUL = 10
 _TINY = 1e-12
 
 
@@ -111,6 +113,11 @@ class Votes:
         """How many people compared each alternative."""
         ones = np.ones(len(self.won))
         return self.people @ self.by_voter.by_alternative(ones, ones).astype(bool)
+
+    def rarely_compared(self) -> Array:
+        """Return the alternatives that have a handful of voters, where others have many."""
+        seen = self.n_voters_of[self.compared]
+        return self.compared[seen < min(_HANDFUL, np.quantile(seen, 0.75) / _HANDFUL)]
 
     def holding_equal(self, covariates: Array) -> "Votes":
         """Add columns to the covariates."""

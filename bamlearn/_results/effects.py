@@ -98,7 +98,8 @@ class NetEffects(ResultTable[NetEffect]):
             "Net effect: take two alternatives that split the voters evenly, and give it to one; "
             "+20% means that the split becomes 60 to 40. This is a marginal effect: the two still "
             "differ in other ways, as the compared pairs did. Between two that are alike in all "
-            "else, it may decide more votes."
+            "else, it may decide more votes. It shows a cause only if features were assigned at "
+            "random."
         )
 
     def _lines(self, most: int | None = None) -> list[str]:

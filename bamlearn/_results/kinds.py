@@ -8,7 +8,7 @@ from scipy import special
 
 from bamlearn._core.arrays import Array
 from bamlearn._core.pickling import pickled_as
-from bamlearn._core.text import Sentence, aligned, named, percent, wrapped
+from bamlearn._core.text import Sentence, aligned, isolated, named, percent, wrapped
 from bamlearn._features import Condition, Features, candidates
 from bamlearn._inference.leaderboard.kinds import Kind
 from bamlearn._results.tables import ResultTable
@@ -44,7 +44,7 @@ class VoterKinds(ResultTable[VoterKind]):
             return None
         row = self.rows[0]
         return Sentence(
-            f"Voters with \u201c{row.kind}\u201d care more for {named(row.subject)}",
+            f"One kind of voter ({isolated(row.kind)}) cares more for {named(row.subject)}",
             f": it wins {percent(row.inside)} of its comparisons with them, and "
             f"{percent(row.outside)} with the others.",
         )

@@ -9,13 +9,24 @@ import numpy as np
 
 from bamlearn._core.arrays import Array
 from bamlearn._core.pickling import pickled_as
-from bamlearn._core.text import Sentence, aligned, counted, joined, named, percent, wrapped
+from bamlearn._core.text import (
+    Sentence,
+    aligned,
+    counted,
+    is_statement,
+    joined,
+    named,
+    percent,
+    wrapped,
+)
 from bamlearn._inference.leaderboard.standings import Standings
 from bamlearn._results.tables import ResultTable
 
 #: With fewer voters or prompts, the reader is told why the intervals are wide.
 _FEW_VOTERS, _FEW_PROMPTS = 10, 30
 _MAX_PARTS_NAMED, _MAX_RIVALS_NAMED = 4, 3
+#: Rivals whose names are longer together are only counted.
+_RIVALS_CHARACTERS = 90
 #: A longer table prints only its top.
 _MOST_PRINTED, _TOP_PRINTED = 200, 30
 #: Shares that differ by less are written with a decimal.
@@ -156,7 +167,7 @@ class Leaderboard(ResultTable[Standing]):
 
     @property
     def leader(self) -> Hashable | None:
-        """The alternative whose interval is above those of all others with enough votes, or None."""
+        """The alternative whose interval lies above all others with enough votes, or None."""
         is_clear = len(self.parts) <= 1 and not self._rivals()
         return self._contenders()[0].alternative if is_clear else None
 
@@ -182,6 +193,8 @@ class Leaderboard(ResultTable[Standing]):
             runner_up = f"{named(second.alternative)} ({percent(second.score, digits)})"
             return Sentence(f"{name} leads{held}", f", {wins}, clearly ahead of {runner_up}.")
         close = joined([named(row.alternative) for row in rivals], _MAX_RIVALS_NAMED)
+        if len(close) > _RIVALS_CHARACTERS or any(is_statement(r.alternative) for r in rivals):
+            close = counted(len(rivals), "other")
         if len(rivals) == len(others) > 1:
             rest = f": {name} scores highest, {wins}, but all are within the margin of error."
             return Sentence(f"No alternative is clearly ahead{held}", rest)
@@ -259,9 +272,13 @@ def sample_notes(n_voters: int, n_prompts: int) -> list[str]:
     return notes
 
 
+def _listed(labels: Sequence[Hashable]) -> str:
+    return joined([named(label) for label in labels])
+
+
 def unconnected_note(parts: Sequence[Sequence[Hashable]]) -> str:
     """Say that scores from different parts cannot be compared."""
-    named = [f"({n}) {joined(part)}" for n, part in enumerate(parts[:_MAX_PARTS_NAMED], 1)]
+    named = [f"({n}) {_listed(part)}" for n, part in enumerate(parts[:_MAX_PARTS_NAMED], 1)]
     more = len(parts) - len(named)
     return (
         f"The alternatives fall into {len(parts):,} parts that are not connected by any "
@@ -282,6 +299,6 @@ def uncompared_note(labels: Sequence[Hashable], have_features: bool) -> str:
     """Say what the scores of alternatives without comparisons rest on."""
     basis = "is predicted from its features" if have_features else "is that of an average one"
     return (
-        f"No comparison includes {counted(len(labels), 'alternative')}: {joined(labels)}. "
+        f"No comparison includes {counted(len(labels), 'alternative')}: {_listed(labels)}. "
         f"The score of such an alternative {basis}."
     )

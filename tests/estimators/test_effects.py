@@ -85,7 +85,8 @@ def test_a_column_that_varies_within_a_label_has_an_effect():
     sides = random_pairs(n, 3, rng)
     fare = 10 * sides + rng.normal(0, 5, (2, n))  # The better modes are the dearer.
     won = rng.random(n) < expit(np.subtract(*(1.5 * sides - 0.1 * fare)))
-    profile = shown(np.arange(n) % 100, *sides, won, columns={"fare": fare.ravel()})
+    columns = {"fare": fare.ravel(), "wait": np.where(sides.ravel(), 5, np.nan)}
+    profile = shown(np.arange(n) % 100, *sides, won, columns=columns)
     (row,) = quick(profile).net_effects()
     assert row.attribute == "fare +10" and row.low < np.tanh(-0.5) < row.high < -0.35
     design, weights, means = column_log_odds(profile._orders, ties=True)
@@ -118,7 +119,7 @@ def test_a_kind_of_voter_is_found():
     assert kinds[0][:3] == ("guest", 60, "2")
     against = [expit(lead - 0.6 * np.array([-2, -1, 1, 2, 3])).mean() for lead in (1.5, 0)]
     assert kinds[0][3:] == pytest.approx(against, abs=0.05)
-    assert "care more for 2" in kinds.sentence.claim and str(kinds) in model.summary()
+    assert "(guest) cares more for 2" in kinds.sentence.claim and str(kinds) in model.summary()
     liked, constant = model._kinds_favouring(np.c_[np.arange(6) == 2, np.ones(6)])
     assert str(liked.condition) == "guest" and constant is None
 

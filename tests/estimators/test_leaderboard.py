@@ -180,8 +180,13 @@ def test_no_lead_rests_on_comparisons_that_were_not_made():
 
 
 def test_one_vote_makes_no_favourite_and_hides_no_leader():
-    ballots = [list("abcd")] * 150 + [list("bcda")] * 30 + [["late", "a"]]
+    ballots = [list("abcdefgh")] * 150 + [list("acdefghb")] * 60 + [["late", "a"]]
     board = quick(Profile.from_rankings(ballots)).leaderboard()
     assert board.rarely_compared == ("late",) and board.leader == "a"
     assert board.sentence.claim == "a leads among those with enough votes"
     assert next(line for line in str(board).splitlines() if "late" in line).endswith("few votes")
+
+
+def test_rivals_that_are_whole_statements_are_counted():
+    scores = {"tea": 0.7, "we should all drink more milk": 0.6, "soda": 0.2}
+    assert "with 1 other within" in board_of(scores, 0.06).sentence.rest

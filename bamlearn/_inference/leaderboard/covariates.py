@@ -104,8 +104,9 @@ def _absent(name: str, possible: Sequence[str]) -> InputError:
     return InputError(_Parameter("controls"), what + (choices if possible else none))
 
 
-def _varies_within_labels(column: Column, orders: Orders) -> bool:
-    items, values = orders.items[~column.missing], column.values[~column.missing]
+def varies_within_labels(values: Array, orders: Orders) -> bool:
+    """Tell whether some alternative has two different values among its entries, gaps aside."""
+    items, values = orders.items[~np.isnan(values)], values[~np.isnan(values)]
     of_label = np.zeros(len(orders.alternatives), dtype=values.dtype)
     of_label[items] = values
     return bool((of_label[items] != values).any())
@@ -133,7 +134,7 @@ def control_columns(orders: Orders, controls: Any, item_columns: Container[str])
         prompts = None if prompts is None else prompts[order_of_entries(orders)]
         cells |= measure_texts(context.text, prompts, measured)
     columns = as_features(cells).columns
-    varying = [name for name in names if _varies_within_labels(columns[name], orders)]
+    varying = [name for name in names if varies_within_labels(columns[name].values, orders)]
     for name, group in wanted.items():
         if not set(group) & set(varying):
             raise _fixed_by_label(name)

@@ -18,7 +18,11 @@ from bamlearn._core.orders import Orders
 from bamlearn._features import Column, Features, as_features
 from bamlearn._features.design import Design, Regressor
 from bamlearn._inference.leaderboard.clusters import Variance
-from bamlearn._inference.leaderboard.covariates import first_side, is_confounded
+from bamlearn._inference.leaderboard.covariates import (
+    first_side,
+    is_confounded,
+    varies_within_labels,
+)
 from bamlearn._inference.leaderboard.strengths import Strengths, fit_strengths, owners_of
 from bamlearn._inference.leaderboard.votes import Votes, votes_of
 
@@ -70,7 +74,11 @@ class Regression:
     def of_entries(cls, votes: Votes, orders: Orders) -> "Regression":
         """Describe each entry of the orders by the columns that its label does not fix."""
         features = as_features(dict(orders.context.columns)) if orders.context.columns else None
-        return cls.of(features, len(orders.items), np.unique(votes.entries))
+        every = cls.of(features, len(orders.items), np.unique(votes.entries))
+        kept = [
+            j for j, values in enumerate(every.matrix.T) if varies_within_labels(values, orders)
+        ]
+        return cls(features, tuple(every.regressors[j] for j in kept), every.matrix[:, kept])
 
     def steps(self) -> list[tuple[str, float]]:
         """Name the change that each effect is of, and give its size in the regressor's units."""

@@ -139,7 +139,8 @@ class Leaderboard(ResultTable[Standing]):
     controls : tuple of str
         The columns and measures of text that are held equal.
     rarely_compared : tuple of labels
-        The alternatives with so few votes, beside the others, that the lead leaves them out.
+        The alternatives with so few votes, beside the others, that they have no part in the
+        lead or in the others' scores.
     """
 
     rows: tuple[Standing, ...]
@@ -291,7 +292,7 @@ def rarely_compared_note(labels: Sequence[Hashable]) -> str:
     """Say that some scores rest on hardly anything."""
     return (
         f"Hardly any votes are about {counted(len(labels), 'alternative')}, marked \u201cfew "
-        "votes\u201d. Such a score says little, and has no part in who leads."
+        "votes\u201d. Such a score says little, and has no part in the others' or in who leads."
     )
 
 

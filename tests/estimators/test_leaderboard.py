@@ -180,9 +180,11 @@ def test_no_lead_rests_on_comparisons_that_were_not_made():
 
 
 def test_one_vote_makes_no_favourite_and_hides_no_leader():
-    ballots = [list("abcdefgh")] * 150 + [list("acdefghb")] * 60 + [["late", "a"]]
+    ballots = [list("abcd")] * 150 + [list("bcda")] * 30 + [["late", "a"]]
     board = quick(Profile.from_rankings(ballots)).leaderboard()
     assert board.rarely_compared == ("late",) and board.leader == "a"
+    without = quick(Profile.from_rankings(ballots[:-1])).leaderboard()
+    assert board[0][1:4] == pytest.approx(without[0][1:4], abs=0.005)
     assert board.sentence.claim == "a leads among those with enough votes"
     assert next(line for line in str(board).splitlines() if "late" in line).endswith("few votes")
 

@@ -4,7 +4,8 @@
 
 with all covariates at 0. The shift moves a pair's chance towards its observed share as more voters
 compare the two, so with enough voters the model's form no longer matters. Variances are by the
-delta method, and intervals are Wilson's.
+delta method, and intervals are Wilson's. A rarely compared alternative is nobody's b, or what is
+unknown of it would widen every interval.
 """
 
 from collections.abc import Iterable
@@ -66,11 +67,13 @@ def fit_for_scores(votes: Votes, features: Array, owners: Array) -> Strengths:
     return fit_strengths(votes.discounted(), features, owners, _USUAL_UNEXPLAINED)
 
 
-def _against_the_field(fit: Strengths) -> tuple[Array, Array, Array]:
+def _against_the_field(fit: Strengths, in_field: Array) -> tuple[Array, Array, Array]:
     """Return the model's scores, their slopes in own strength, and gradients in the parameters."""
-    m = len(fit.values)
-    places = (np.arange(min(m, _MAX_OPPONENTS)) + 0.5) * max(1, m / _MAX_OPPONENTS)
-    opponents = np.argsort(fit.values, kind="stable")[places.astype(np.int64)]
+    m, field = len(in_field), np.flatnonzero(in_field)
+    places = (np.arange(min(len(field), _MAX_OPPONENTS)) + 0.5) * max(
+        1, len(field) / _MAX_OPPONENTS
+    )
+    opponents = field[np.argsort(fit.values[field], kind="stable")[places.astype(np.int64)]]
     score, own_slope, gradient = np.zeros(m), np.zeros(m), fit.design[:m].toarray()
     for rows in np.array_split(np.arange(m), 1 + m // _BLOCK_ROWS):
         others = rows[:, None] != opponents
@@ -111,18 +114,20 @@ def _moderated(by_prompt: Array, by_both: Array, n_prompts: Array, own_slope: Ar
     return Variance((freedom * by_prompt + borrowed * pooled) / total, total)
 
 
-def _variance_of_uneven_pairs(fit: Strengths) -> Array:
+def _variance_of_uneven_pairs(fit: Strengths, in_field: Array) -> Array:
     """Return the variance that comes of meeting some opponents more often than others.
 
     The strengths stand in for the untrusted part of every pair, but are fitted to the pairs
     in proportion to their votes. Each pair's own deviation counts for the difference.
     """
     m, ends = len(fit.values), np.concatenate(fit.votes.ends)
-    untrusted, total = np.tile(1 - fit.trust, 2), np.tile(fit.votes.by_pair(fit.votes.weight), 2)
-    n_unmet = m - 1 - np.bincount(ends, minlength=m)
+    is_opponent, n_opponents = in_field[np.roll(ends, len(fit.trust))], in_field.sum() - in_field
+    untrusted = np.tile(1 - fit.trust, 2) * is_opponent
+    total = np.tile(fit.votes.by_pair(fit.votes.weight), 2)
+    n_unmet = n_opponents - np.bincount(ends, is_opponent, m)
     stood_in_for = n_unmet + np.bincount(ends, untrusted, m)
     mismatch = untrusted - stood_in_for[ends] * total / np.bincount(ends, total)[ends]
-    return PAIR_VARIANCE * (n_unmet + np.bincount(ends, mismatch**2, m)) / (m - 1) ** 2
+    return PAIR_VARIANCE * (n_unmet + np.bincount(ends, mismatch**2, m)) / n_opponents**2
 
 
 def _variance_through_slopes(fit: Strengths, moves: Array) -> Array:
@@ -142,9 +147,11 @@ def _variance_through_slopes(fit: Strengths, moves: Array) -> Array:
 def standings(fit: Strengths) -> Standings:
     """Estimate the scores, and their variances."""
     votes, m = fit.votes, len(fit.values)
-    score, own_slope, gradient = _against_the_field(fit)
+    in_field = ~np.isin(np.arange(m), votes.rarely_compared())
+    score, own_slope, gradient = _against_the_field(fit, in_field)
     chance = special.expit(fit.values[votes.ends[0]] - fit.values[votes.ends[1]])
-    per_log_odds = chance * (1 - chance) / (m - 1)
+    per_log_odds = chance * (1 - chance) / (in_field.sum() - 1)
+    per_log_odds *= in_field[votes.ends[0]] & in_field[votes.ends[1]]
     score += net_wins(m, *votes.ends, per_log_odds * fit.pair_shift)
 
     # What the shifts take from the votes directly, they no longer take from the parameters.
@@ -165,7 +172,7 @@ def standings(fit: Strengths) -> Standings:
         by_prompt = _moderated(sampled[1], sampled[2], n_clusters[1], own_slope)
         of_sample = two_way([of_sample, by_prompt, Variance(sampled[2])])
     of_priors = moves**2 @ fit.precision + ~has_own_part * own_slope**2 * fit.own_variance
-    of_pairs = _variance_of_uneven_pairs(fit) + _variance_through_slopes(fit, moves)
+    of_pairs = _variance_of_uneven_pairs(fit, in_field) + _variance_through_slopes(fit, moves)
     return Standings(score.clip(0, 1), *of_sample.plus(Variance(of_priors + of_pairs)))
 
 

@@ -117,7 +117,9 @@ class Votes:
     def rarely_compared(self) -> Array:
         """Return the alternatives that have a handful of voters, where others have many."""
         seen = self.n_voters_of[self.compared]
-        return self.compared[seen < min(_HANDFUL, np.quantile(seen, 0.75) / _HANDFUL)]
+        # The upper quartile is at most the second largest, so that two are left to be ranked.
+        usual = np.quantile(seen, 0.75, method="lower")
+        return self.compared[seen < min(_HANDFUL, usual / _HANDFUL)]
 
     def holding_equal(self, covariates: Array) -> "Votes":
         """Add columns to the covariates."""

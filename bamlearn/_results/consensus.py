@@ -14,11 +14,15 @@ _MOST_PLACES, _FIRST_SHOWN, _LAST_SHOWN = 20, 12, 3
 @pickled_as("Place")
 @dataclass(frozen=True)
 class Place:
-    """An alternative's `consensus` points, and its `average` points over the voters."""
+    """An alternative's `consensus` points, and its `average` points over the voters.
+
+    `added` is what each attribute gives it, for a voter who cares.
+    """
 
     alternative: Hashable
     average: float
     consensus: int
+    added: tuple[int, ...] = ()
 
 
 @pickled_as("Divide")
@@ -68,16 +72,15 @@ class ConsensusPoints:
 
     def _lines(self, most: int | None) -> list[str]:
         cells = [["alternative", "consensus", *(f"+ {d.name}" for d in self.divides[:most])]]
-        holders = [(set(d.holders), f"+{d.points:,}") for d in self.divides[:most]]
-        places = self.places
+        places, n_numbers = self.places, len(cells[0]) - 1
         is_cut = most is not None and len(places) > _MOST_PLACES
         for place in places[:_FIRST_SHOWN] + places[-_LAST_SHOWN:] if is_cut else places:
-            added = (points * (place.alternative in own) for own, points in holders)
+            added = (f"{points:+,}" if points else "" for points in place.added[:most])
             cells.append([named(place.alternative), f"{place.consensus:,}", *added])
         if is_cut:
             n_hidden = len(places) - _FIRST_SHOWN - _LAST_SHOWN
-            cells.insert(1 + _FIRST_SHOWN, [f"... {n_hidden:,} more", *[""] * (1 + len(holders))])
-        return [*aligned(cells, "<" + ">" * (1 + len(holders))), "", *wrapped(self.meaning)]
+            cells.insert(1 + _FIRST_SHOWN, [f"... {n_hidden:,} more", *[""] * n_numbers])
+        return [*aligned(cells, "<" + ">" * n_numbers), "", *wrapped(self.meaning)]
 
     def _json(self) -> dict[str, Any]:
         points = {place.alternative: place.consensus for place in self.places}

@@ -24,6 +24,9 @@ from bamlearn._results.findings import size_in_words
 
 #: Stacks are read for their drift, and a few show it, each by the few alternatives at its top.
 _MAX_STACKS_SHOWN, _TOP_OF_STACK = 12, 3
+_TRIVIAL = Sentence(
+    "The search ended before it improved on its first model", ", which says little."
+)
 
 
 def net_wins(orders: Orders) -> Array:
@@ -104,14 +107,11 @@ class AttributeFindings:
         return f"Unexplained: {counted(self.n_violations, 'comparison')}{weight}."
 
     @property
-    def sentence(self) -> Sentence:
-        """The size, and what is proven of it."""
-        if self.is_trivial:
-            return Sentence(
-                "The search ended before it improved on its first model",
-                f", so the size says little: {self.size} {self.status} {self.explained}",
-            )
-        return Sentence(self.size, f" {self.status} {self.explained}")
+    def sentences(self) -> list[Sentence]:
+        """The size, what is proven, and what is explained."""
+        verdict, colon, rest = self.status.partition(":")
+        said = [Sentence(self.size), Sentence(verdict, colon + rest), Sentence(self.explained)]
+        return [_TRIVIAL, *said] if self.is_trivial else said
 
     @property
     def columns(self) -> tuple[str, str, str]:

@@ -1,8 +1,8 @@
 """The one record of what was found, which the summary, the HTML, the plots and the JSON render.
 
-A finding is a plain record with a `sentence` (its headline, or None) and `_lines(most)` (its
-text). Its JSON is its fields. Its HTML is the macro of findings.html that is named as its key or,
-without one, its text.
+A finding is a plain record with a `sentence` (its headline, or None) or several `sentences`,
+and `_lines(most)` (its text). Its JSON is its fields. Its HTML is the macro of findings.html that
+is named as its key or, without one, its text.
 """
 
 import math
@@ -32,6 +32,12 @@ class Finding(NamedTuple):
     def lines(self, most: int | None = 40) -> list[str]:
         """Write the finding out, in at most so many rows of each table."""
         return list(self.record._lines(most)) if hasattr(self.record, "_lines") else []
+
+
+def _sentences_of(record: Any) -> Sequence[Sentence]:
+    if hasattr(record, "sentences"):
+        return list(record.sentences)
+    return [sentence] if (sentence := getattr(record, "sentence", None)) else []
 
 
 def size_in_words(n_voters: int, n_alternatives: int) -> str:
@@ -84,12 +90,12 @@ class Findings:
     ) -> None:
         """Add a record, if there is one: in place of one with its key, `before` another, or last.
 
-        Its `sentences` are by default the record's one `sentence`.
+        Its `sentences` are by default the record's own.
         """
         if record is None:
             return
         if sentences is None:
-            sentences = [own] if (own := getattr(record, "sentence", None)) else []
+            sentences = _sentences_of(record)
         finding, keys = Finding(key, heading, record, minor, sentences), [part.key for part in self]
         if key in keys:
             self.parts[keys.index(key)] = finding

@@ -15,7 +15,7 @@ from bamlearn._results.leaderboard import Leaderboard
 from bamlearn._results.tallies import SideTallies, Tallies, common_ground, form_of, tally
 from bamlearn.exceptions import InputError, InputWarning, SizeLimitError
 
-EXACT_HEADING = "The fewest attributes that explain it exactly"
+EXACT_HEADING = "The exact model"
 
 
 def name_of(estimator: Any) -> str:
@@ -51,7 +51,8 @@ def attribute_findings(fitted: Any) -> AttributeFindings:
 def _points(fitted: Any, board: Leaderboard, divisions: Divisions) -> ConsensusPoints:
     labels, average = fitted.alternatives_, fitted._population_scores()
     order = codes_of([row.alternative for row in board], labels)
-    places = (Place(labels[a], float(average[a]), int(fitted.consensus_[a])) for a in order)
+    consensus, worth = fitted.consensus_.tolist(), fitted._fit.model.worth.tolist()
+    places = (Place(labels[a], float(average[a]), consensus[a], tuple(worth[a])) for a in order)
     divides = (
         AttributePoints(
             row.name,

@@ -9,7 +9,7 @@ import pytest
 
 from bamlearn import BooleanAttributeModel, Profile, load_model, save_model
 from bamlearn.cli import main
-from bamlearn.datasets import make_comparisons
+from bamlearn.datasets import make_comparisons, write_example
 from tests import cases
 
 VOTES = "voter,winner,loser\nana,tea,=1+1\nana,=1+1,soda\nbo,soda,tea\n"
@@ -102,6 +102,30 @@ def test_a_consensus_is_fitted_with_features_from_a_file(run, write):
     assert run("fit", votes, *flags)[1].splitlines()[-1].startswith("Read votes.csv")
     assert "needs --consensus" in run("fit", votes, "--voter-features", items)[2]
     assert "does not go with --solver" in run("fit", votes, *flags, "--solver", "sat")[2]
+
+
+def test_the_exact_model_takes_a_files_own_features_only_when_asked(run, write, tmp_path):
+    rows = [f"{voter},{a},{b},{'ab'[a > b]}" for voter, a, b in [(1, 1, 2), (1, 2, 1), (2, 1, 2)]]
+    study = write("\n".join(["voter,price_a,price_b,winner", *rows]))
+    for flags, name in [
+        ((), "attribute_0"),
+        (["--item-features"], "price"),
+        (["--paired"], "price"),
+    ]:
+        [attribute] = json.loads(run("fit", study, "--json", *flags)[1])["attributes"]
+        assert attribute["name"].startswith(name)
+    assert "needs a file" in run("fit", write(VOTES), "--item-features")[2]
+
+
+def test_controls_add_a_second_leaderboard(run, tmp_path):
+    verdicts = write_example("verdicts.jsonl", tmp_path)
+    fit = ("fit", verdicts, "--consensus", "--attributes", 0, "--controls")
+    facts = json.loads(run(*fit, "words", "--json")[1])
+    assert facts["controlled_leaderboard"] != facts["leaderboard"] and facts["side_bias"]["clear"]
+    assert "with words held equal" in facts["findings"][2]
+    status, _, err = run(*fit, "colour")
+    assert status == 2 and "colour" in err
+    assert "needs --consensus" in run("fit", verdicts, "--controls", "style")[2]
 
 
 @pytest.mark.parametrize(

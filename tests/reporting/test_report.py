@@ -1,6 +1,7 @@
 import copy
 import re
 import signal
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +20,7 @@ from bamlearn import (
     read_preferences,
     report,
 )
+from bamlearn._core import progress
 from bamlearn._core.html import render
 from bamlearn._results.findings import Findings
 from bamlearn.reporting import _gathering
@@ -90,6 +92,17 @@ def test_ctrl_c_before_during_and_after_the_first_fit_leaves_a_page(
         signal.signal(signal.SIGINT, before)
     page = (tmp_path / "page.html").read_text()
     assert all(f'id="{id}"' in page for id in sections) and "was interrupted" in page
+
+
+def test_a_verbose_report_keeps_a_line_moving_in_a_silent_step(written, consensus, monkeypatch):
+    moved, waits = threading.Event(), []
+    monkeypatch.setattr(progress, "QUIET_SECONDS", 0.01)
+    monkeypatch.setattr(
+        progress.console, "write", lambda *_, passing=False: passing and moved.set()
+    )
+    monkeypatch.setattr(_gathering, "add_findings", lambda *_: waits.append(moved.wait(10)))
+    written(consensus, verbose=1)
+    assert waits == [True]
 
 
 def test_voters_who_are_all_alike_get_no_picker(written, consensus, profile):

@@ -13,7 +13,7 @@ import bamlearn
 from bamlearn.cli import main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 CODE = re.compile(r"```python\n(.*?)```", re.S)
 SHELL = re.compile(r"```sh\n(.*?)```", re.S)
 COMMAND = re.compile(r"^bamlearn (.*)", re.M)
@@ -35,7 +35,7 @@ def test_an_example_runs(name, printed, capsys, tmp_path, monkeypatch):
     assert printed in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_a_pages_code_runs_and_its_links_hold(page, tmp_path, monkeypatch):
     text, names = page.read_text(encoding="utf-8"), {}
     shutil.copytree(ROOT / "examples", tmp_path / "examples")

@@ -20,8 +20,8 @@ Place = Callable[[int], str]
 class Described(tuple[Any, ...]):
     """The label of an alternative that is known only by its features.
 
-    It equals the plain tuple of their values, whose columns are `names`. Its ``str`` is `words`,
-    such as "nikon, zoom, price 0.79".
+    It equals the plain tuple of their values, whose columns are `names`. It prints as `words`,
+    such as "nikon, zoom, price 0.79", by which `codes_of` finds it too.
     """
 
     names: tuple[str, ...]
@@ -36,6 +36,9 @@ class Described(tuple[Any, ...]):
 
     def __str__(self) -> str:
         return self.words
+
+    def __repr__(self) -> str:
+        return f"<{self.words}>"
 
     def __format__(self, spec: str) -> str:
         return format(self.words, spec)
@@ -118,7 +121,8 @@ def codes_of(values: Sequence[Any] | Array, labels: Iterable[Hashable]) -> Array
     index = {label: code for code, label in enumerate(labels)}
     codes = np.fromiter(map(index.get, values, repeat(-1)), np.int64, len(values))
     if (codes < 0).any():
-        index = {composed(label): code for label, code in index.items()}
+        in_words = {x.words: code for x, code in index.items() if isinstance(x, Described)}
+        index = in_words | {composed(label): code for label, code in index.items()}
         absent = compress(values, (codes < 0).tolist())
         codes[codes < 0] = [index.get(composed(value), -1) for value in absent]
     return codes
@@ -154,8 +158,7 @@ def label_array(labels: Iterable[Hashable]) -> Array:
 
 def quoted(value: Any, width: int = 80) -> str:
     """Show a value for a message, cutting the middle out of a long one."""
-    text = repr(value.words if isinstance(value, Described) else value)
-    half = width // 2 - 2
+    text, half = repr(value), width // 2 - 2
     return text if len(text) <= width else f"{text[:half]}...{text[-half:]}"
 
 

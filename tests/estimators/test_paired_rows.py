@@ -199,6 +199,7 @@ def test_shares_of_labels_and_of_new_products():
     assert twins[0] == twins[1] > twins[2]
     a, b = fitted.alternatives_[[200, 230]]
     chance = fitted.predict_proba([(2, a, b)])[0, 1]
+    assert chance == fitted.predict_proba([(2, tuple(a), str(b))])[0, 1] and str(a) in repr([a])
     assert fitted.predict_shares([a, b], voter=2)[0] == pytest.approx(chance, abs=0.05)
     for options, message in (([a, "tv"], "no alternative 'tv'"), ([], "empty"), ("tv", "list")):
         with pytest.raises(InputError, match=message):

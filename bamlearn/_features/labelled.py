@@ -18,6 +18,7 @@ from bamlearn._core.labels import (
     row_place,
 )
 from bamlearn._core.near_labels import likely_matches
+from bamlearn._core.orders import Orders
 from bamlearn._core.pickling import pickled_as
 from bamlearn._core.table import Table, as_list, frame_index
 from bamlearn._features import Column, Features, as_features
@@ -228,3 +229,24 @@ def read_features(data: Any, what: str, compared: Labels) -> LabelledFeatures:
         lacks += ", whose features count as missing"
         warnings.warn(InputWarning(_Parameter(what), f"{lacks}; {rows}"), stacklevel=5)
     return replace(features, what=what)
+
+
+def _aligned(data: Any, what: str, compared: tuple[Hashable, ...]) -> LabelledFeatures | None:
+    if data is None:
+        return None
+    features = read_features(data, what, compared)
+    return features.of(tuple(dict.fromkeys([*compared, *features.labels])))
+
+
+def with_listed_labels(
+    orders: Orders, item_features: Any, voter_features: Any
+) -> tuple[Orders, LabelledFeatures | None, LabelledFeatures | None]:
+    """Append the labels that only the tables list; return the tables in the order of the labels."""
+    items = _aligned(item_features, "item_features", orders.alternatives)
+    voters = _aligned(voter_features, "voter_features", orders.voters)
+    if items is not None:
+        orders = replace(orders, alternatives=items.labels)
+    if voters is not None:
+        listed = np.ones(len(voters.labels) - len(orders.voters), dtype=np.int64)
+        orders = replace(orders, voters=voters.labels, counts=np.append(orders.counts, listed))
+    return orders, items, voters

@@ -6,7 +6,7 @@ from typing import Any
 from bamlearn._core.pickling import pickled_as
 from bamlearn._verify.bounds import checked_bound
 from bamlearn._verify.claims import Claim, claim_of
-from bamlearn._verify.evidence import Evidence, Rejected
+from bamlearn._verify.evidence import KeptComparisons, Rejected
 from bamlearn._verify.model import checked_scores
 from bamlearn._verify.proofs import remarks
 from bamlearn._verify.replay import Stated
@@ -94,7 +94,7 @@ def verify(profile: Any, result_or_estimator: Any) -> Verification:
         scores = None if claim.model is None else checked_scores(claim, stated)
     except Rejected as error:
         return Verification(False, False, 0, False, (str(error),))
-    evidence, of_model, checked = Evidence(stated, scores), _model_message(claim), 0
+    evidence, of_model, checked = KeptComparisons(stated, scores), _model_message(claim), 0
     try:
         checked = checked_bound(claim.certificate, evidence)
         found = list(remarks(claim, evidence, checked))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bamlearn._verify.evidence import Evidence, Rejected
+from bamlearn._verify.evidence import KeptComparisons, Rejected
 
 #: Every set of a certificate's voters, or of its alternatives, is tried; so many at most.
 _MAX_ENUMERATED = 24
@@ -55,7 +55,7 @@ def _best_attribute(rows: Any) -> int:
     return _best_subset(net.T[1:], net.T[0])
 
 
-def _pattern_bound(rows: Any, kept: Evidence) -> int:
+def _pattern_bound(rows: Any, kept: KeptComparisons) -> int:
     """Divide the weighted gaps by the most that any one attribute can contribute to them."""
     for v, better, worse, gap, weight in rows:
         if not (type(gap) is type(weight) is int and gap >= 0 and 0 <= weight * len(rows) < 2**60):
@@ -66,7 +66,7 @@ def _pattern_bound(rows: Any, kept: Evidence) -> int:
     return (total + most - 1) // most if most else 0
 
 
-def _clique_bound(rows: Any, kept: Evidence) -> int:
+def _clique_bound(rows: Any, kept: KeptComparisons) -> int:
     members = {x for _, a, b in rows for x in (a, b)}
     shown = {(a, b) for v, a, b in rows if kept.forces(v, a, b, 1)}
     for a, b in set(permutations(members, 2)) - shown:
@@ -77,7 +77,7 @@ def _clique_bound(rows: Any, kept: Evidence) -> int:
     return k
 
 
-def checked_bound(certificate: Any, kept: Evidence) -> int:
+def checked_bound(certificate: Any, kept: KeptComparisons) -> int:
     """Return the number of attributes that a certificate shows to be necessary."""
     if certificate is None or certificate.kind in ("trivial", "cycle", "conflict"):
         return 0

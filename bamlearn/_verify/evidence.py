@@ -124,7 +124,7 @@ def _arcs(source: Array, target: Array, step: int) -> Array:
     return np.array([source, target, np.full(len(source), step)], dtype=np.int64)
 
 
-class Evidence:
+class KeptComparisons:
     """The comparisons that a model keeps: all of the profile's, but for its violations."""
 
     def __init__(self, stated: Stated, scores: Array | None) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from bamlearn._verify.claims import Claim
-from bamlearn._verify.evidence import Evidence, Rejected
+from bamlearn._verify.evidence import KeptComparisons, Rejected
 
 #: Models saved by the first release have bounds that HiGHS left short by up to this share.
 _BOUND_TOLERANCE = 1e-6
@@ -56,7 +56,7 @@ def _lower_bound(claim: Claim, checked: int) -> Remark:
     return Remark(f"The lower bound of {bound} is rechecked in integer arithmetic.")
 
 
-def _cycle(claim: Claim, evidence: Evidence) -> Remark:
+def _cycle(claim: Claim, evidence: KeptComparisons) -> Remark:
     voters, better, worse = zip(*claim.certificate.rows)
     voter, first = voters[0], better[0]
     joins_up = len(set(voters)) == 1 and worse == (*better[1:], first)
@@ -67,7 +67,7 @@ def _cycle(claim: Claim, evidence: Evidence) -> Remark:
     return Remark(f"Voter {voter!r} has a cycle through {first!r}, so no model exists.")
 
 
-def _no_model(claim: Claim, evidence: Evidence) -> Remark:
+def _no_model(claim: Claim, evidence: KeptComparisons) -> Remark:
     rows = claim.certificate.rows
     if not rows or any(len(row) != 3 or None in row[1:] for row in rows):
         raise Rejected("The certificate's rows are malformed.")
@@ -100,7 +100,7 @@ def _violation_bound(claim: Claim) -> Iterator[Remark]:
         yield Remark(f"That {said} violated rests on the solver's word.", on_solver_word=True)
 
 
-def remarks(claim: Claim, evidence: Evidence, checked: int) -> Iterator[Remark]:
+def remarks(claim: Claim, evidence: KeptComparisons, checked: int) -> Iterator[Remark]:
     """Say what each claim rests on, given the lower bound that was rechecked."""
     _check_status(claim)
     _check_supported(claim, checked)

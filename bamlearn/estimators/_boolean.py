@@ -16,9 +16,8 @@ from bamlearn._exact.dispatch import Problem, tuned_for_prediction
 from bamlearn._exact.named.search import solve_named
 from bamlearn._exact.outcome import Outcome
 from bamlearn._features import Condition, Features, candidates
-from bamlearn._features.aligned import with_listed_labels
 from bamlearn._features.columns import SCALES
-from bamlearn._features.labelled import LabelledFeatures
+from bamlearn._features.labelled import LabelledFeatures, with_listed_labels
 from bamlearn._read.layouts import Preferences
 from bamlearn._read.row_columns import RowColumns
 from bamlearn._solve import pose

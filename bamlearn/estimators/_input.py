@@ -10,7 +10,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from bamlearn._core.arrays import Array
-from bamlearn._core.labels import Described, codes_of, label_array, listing
+from bamlearn._core.labels import Described, codes_of, factorized, label_array, listing
 from bamlearn._core.near_labels import codes_with_warning
 from bamlearn._core.orders import Orders
 from bamlearn._core.reading import Account
@@ -166,44 +166,35 @@ class InputMixin:
             assert labels is not None
             return self, codes_with_warning(labels, self.alternatives_, "alternative")
         m, both = len(self.alternatives_), self._items.table_with(features)
-        fitted = (
-            np.full(len(features), -1) if labels is None else codes_of(labels, self.alternatives_)
-        )
-        codes = fitted.copy()
+        codes = np.full(len(features), -1)
+        if labels is not None:
+            codes = codes_of(labels, self.alternatives_)
+        is_new_label = (codes < 0) & (labels is not None)
         # A table that the user gave is the last word on the labels that it lists.
         for column in both.columns.values() if self.item_features is None else ():
-            codes[np.abs(column.values[m:] - column.values[fitted]) > 0] = -1
+            codes[np.abs(column.values[m:] - column.values[codes]) > 0] = -1
         if (codes >= 0).all():
             return self, codes
         first, group = equal_rows(both)
-        twin = first[group[m:]]
         if isinstance(self.alternatives_[0], Described):
+            twin = first[group[m:]]
             codes = np.where((codes < 0) & (twin < m), twin, codes)
         new = np.flatnonzero(codes < 0)
         if not len(new):
             return self, codes
-        names: Sequence[Hashable] = labels_of(both.take(m + new))
-        if labels is not None:
-            names = [labels[i] if fitted[i] < 0 else name for i, name in zip(new.tolist(), names)]
+        given = label_array([None] * len(codes) if labels is None else labels)
         # Sorted by features, so that the fixed order of two does not depend on the other rows.
-        keys = np.column_stack([group[m + new], codes_of(names, dict.fromkeys(names))])
-        _, added, place = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-        codes[new] = m + place.ravel()
-        table = both.take(np.append(np.arange(m), m + new[added]))
-        all_labels = (*self._items.labels, *label_array(names)[added])
-        return self._with_items(replace(self._items, labels=all_labels, table=table)), codes
+        keys = np.column_stack([group[m + new], factorized(given[new])[1]])
+        _, distinct, place = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        codes[new], added = m + place.ravel(), new[distinct]
+        in_words = label_array(labels_of(both.take(m + added)))
+        longer = (*self._items.labels, *np.where(is_new_label[added], given[added], in_words))
+        table = both.take(np.append(np.arange(m), m + added))
+        return self._with_items(replace(self._items, labels=longer, table=table)), codes
 
     def _shifts(self, columns: Mapping[str, Any], codes: Array) -> Array:
         """Return the log-odds that each entry's own columns add to its alternative's."""
         return np.zeros(len(codes))
-
-    def _rows(
-        self, voters: Sequence[Any], alternatives: Sequence[Any], v: Array, a: Array, b: Array
-    ) -> Rows:
-        """Translate from another set of codes to the fitted ones."""
-        model, known = self._placed(alternatives, None)
-        own = codes_with_warning(voters, self.voters_, "voter")
-        return model._rows_of_codes(own[v], alternatives, known, a, b)
 
     def _rows_of_codes(
         self, voter: Array, labels: Sequence[Any] | None, known: Array, a: Array, b: Array
@@ -259,10 +250,6 @@ class InputMixin:
         """Return a model that knows what the input describes, and its alternatives' codes."""
         labels = given.orders.alternatives
         return self._placed(labels, features_like(given.item_features, labels, self._items))
-
-    def _knowing(self, profile: Profile) -> Self:
-        """Return a model that also knows a profile's alternatives and voters by their features."""
-        return self._meeting(_preferences_of(profile))[0]
 
     def _rows_of_pairs(self, given: Preferences) -> tuple[Rows, Array]:
         """Return each strict comparison with its winner as a, and the weights."""

@@ -18,9 +18,8 @@ from bamlearn._core.orders import Orders
 from bamlearn._core.pickling import pickled_as
 from bamlearn._exact.bounds.certificate import Certificate
 from bamlearn._features import as_features
-from bamlearn._features.aligned import with_listed_labels
 from bamlearn._features.design import Design
-from bamlearn._features.labelled import LabelledFeatures
+from bamlearn._features.labelled import LabelledFeatures, with_listed_labels
 from bamlearn._features.paired import refuse_infinite
 from bamlearn._inference.leaderboard.effects import column_log_odds
 from bamlearn._read.layouts import Preferences

@@ -259,7 +259,7 @@ def test_a_profiles_features_flow_in_unless_the_model_has_its_own(model):
     assert fitted.score(later) > 0.8 and fitted.score(*later.to_comparisons()) > 0.8
     assert fitted.score(NEW, NEW_Y) > 0.8
     assert set(fitted.with_features(later.item_features).alternatives_) > set(later.alternatives)
-    assert fitted._knowing(later).voters_.tolist() == list(range(6))
+    assert fitted._with_orders(later)[0].voters_.tolist() == list(range(6))
     own = {label: {"noise": i % 2} for i, label in enumerate(profile.alternatives)}
     effects = clone(model).set_params(item_features=own).fit(profile).net_effects()
     assert [row.attribute for row in effects] == ["noise"]

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from bamlearn import Certificate, Model, Profile, solve, verify
 from bamlearn._core.stacks import Stacks
 from bamlearn._verify import replay
-from bamlearn._verify.evidence import Evidence
+from bamlearn._verify.evidence import KeptComparisons
 from tests import brute
 
 M = 5
@@ -55,7 +55,7 @@ def test_a_gap_is_forced_just_when_the_kept_pairs_chain_up_to_it(seed, ties, wit
     points = np.random.default_rng(seed + 1).integers(0, 4, M)
     lost = brute.broken(said, lambda _, a: points[a]) if with_model else []
     kept = [statement for statement in said if statement not in lost]
-    evidence = Evidence(stated, points[stated.item] if with_model else None)
+    evidence = KeptComparisons(stated, points[stated.item] if with_model else None)
     for a, b, gap in product([None, *range(M)], [None, *range(M)], range(3)):
         if gap or (a != b and None not in (a, b)):
             assert evidence.forces(0, a, b, gap) == (brute.longest_chain(kept, a, b, 2) >= gap)

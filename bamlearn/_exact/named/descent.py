@@ -38,10 +38,3 @@ def with_one_more(
     columns = np.append(model.columns[opened], rng.choice(best))
     cares = np.hstack([model.cares[:, kept], problem.cheapest_cares(columns, gap)])
     return problem.selection(np.append(model.columns[kept], columns), cares)
-
-
-def swapped(
-    problem: NamedProblem, model: Selection, attribute: int, rng: np.random.Generator
-) -> Selection:
-    """Put the best condition in place of one."""
-    return with_one_more(problem, without(problem, model, attribute), rng)

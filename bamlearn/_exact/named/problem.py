@@ -21,8 +21,8 @@ _BLOCK_CELLS = 2**19
 _MAX_SINGLE = 2**24
 
 
-class OutOfTime(Exception):
-    """The budget ended within a step, which then has no result."""
+class StepAbandoned(Exception):
+    """The budget ended within a step, or its solver failed, so that it has no result."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +93,7 @@ class NamedProblem:
             n_rows = max(1, _BLOCK_CELLS // max(n_sets, width))
             for first in range(0, len(voters), n_voters):
                 if self.budget.expired:
-                    raise OutOfTime
+                    raise StepAbandoned
                 some = voters[first : first + n_voters]
                 rows = self.c.starts[some, None] + np.arange(size)
                 yield some, [rows[:, i : i + n_rows] for i in range(0, size, n_rows)]
@@ -150,5 +150,5 @@ class NamedProblem:
         budget = replace(self.budget, max_iter=None, verbose=0, n_jobs=None)
         outcome = complete_cares(self.c, lambda: self.c, self.meets[:, columns], "auto", budget)
         if outcome.model is None or outcome.status != "optimal":
-            raise OutOfTime
+            raise StepAbandoned
         return self.selection(columns, outcome.model.cares)

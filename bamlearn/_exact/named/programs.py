@@ -19,7 +19,7 @@ from scipy.optimize import linprog
 from bamlearn._core.arrays import Array
 from bamlearn._exact.engines.exact_program import minimise_exactly
 from bamlearn._exact.engines.highs import minimise
-from bamlearn._exact.named.problem import NamedProblem, OutOfTime, Selection
+from bamlearn._exact.named.problem import NamedProblem, Selection, StepAbandoned
 
 #: A voter with more comparisons has a linear program that takes seconds.
 MAX_ROWS = 5000
@@ -35,11 +35,11 @@ _INFEASIBLE = 2
 def _solved(problem: NamedProblem, cost: Array, matrix: Any) -> Array | None:
     """Minimise over x >= 0, where the last row of `matrix` is at most -1 and the others 0."""
     if problem.budget.expired:
-        raise OutOfTime
+        raise StepAbandoned
     limits = np.append(np.zeros(matrix.shape[0] - 1), -1)
     result = linprog(cost, matrix, limits, options={"time_limit": problem.budget.remaining})
     if result.status not in (0, _INFEASIBLE):
-        raise OutOfTime
+        raise StepAbandoned
     solution: Array | None = result.x
     return solution
 
@@ -94,7 +94,7 @@ def least_loss(problem: NamedProblem, voter: int) -> Iterator[tuple[int, Array]]
         n_nodes = _NODES * len(conflicts)
         hitting = minimise_exactly(weight[rows], matrix, once, 1, problem.budget, n_nodes)
         if hitting.values is None:
-            raise OutOfTime
+            raise StepAbandoned
         floor = max(floor, hitting.floor)
         yield floor, kept
         kept = rows[hitting.values == 0]

@@ -20,7 +20,7 @@ _FIRST_CUTS, _NEW_CUTS = 500, 3
 _ROUNDING = 1e-9
 
 
-class CutSearch:
+class BendersSearch:
     """Branch and bound for few conditions under which no voter's cost is above their target.
 
     A comparison that weighs more than its voter's target must be explained, and only such

@@ -16,8 +16,13 @@ from bamlearn._exact.bounds.certificate import Certificate
 from bamlearn._exact.bounds.lemmas import rank_bound
 from bamlearn._exact.dispatch import Problem
 from bamlearn._exact.named import descent, programs
-from bamlearn._exact.named.problem import NamedProblem, OutOfTime, Selection
-from bamlearn._exact.named.proof import PROGRAM_WORK, CutSearch, every_selection, exhaustive_work
+from bamlearn._exact.named.problem import NamedProblem, Selection, StepAbandoned
+from bamlearn._exact.named.proof import (
+    PROGRAM_WORK,
+    BendersSearch,
+    every_selection,
+    exhaustive_work,
+)
 from bamlearn._exact.outcome import Outcome, does_not_apply, doubled, solver_word
 from bamlearn.model import Model
 
@@ -30,6 +35,8 @@ _MAX_EXHAUSTIVE_WORK = 150_000
 _PATIENCE = 2
 #: A round of descent first puts random conditions in place of so many.
 _N_KICKED = 2
+#: The most of the time that forward selection takes, in the search for the fewest.
+_GROWTH_SHARE = 0.3
 _STREAM = 23
 
 
@@ -37,7 +44,7 @@ def _advance(steps: Iterator[int], work: int, budget: Budget) -> bool:
     """Go on with a search for about so much work, and tell whether it has ended."""
     for spent in steps:
         if budget.expired:
-            raise OutOfTime
+            raise StepAbandoned
         if (work := work - spent) <= 0:
             return False
     return True
@@ -87,14 +94,11 @@ class NamedSearch:
         untried = self.rng.permutation(model.columns).tolist()
         while model.cost.sum() > goal and untried:
             places = np.flatnonzero(model.columns == untried.pop())
-            if len(model) < k or not len(places):
-                other = (
-                    descent.with_one_more(self.problem, model, self.rng)
-                    if len(model) < k
-                    else model
-                )
-            else:
-                other = descent.swapped(self.problem, model, places[0], self.rng)
+            has_room = len(model) < k
+            if not has_room and not len(places):  # An equally good swap has replaced it.
+                continue
+            fewer = model if has_room else descent.without(self.problem, model, places[:1])
+            other = descent.with_one_more(self.problem, fewer, self.rng)
             if other.cost.sum() < model.cost.sum():
                 untried = self.rng.permutation(other.columns[:-1]).tolist() or untried
                 yield other
@@ -159,7 +163,7 @@ class NamedSearch:
                 needed.add(best.columns[j])
 
     def _raise_bound(self) -> Iterator[int]:
-        search = CutSearch(self.problem, lambda: self.best.cost)
+        search = BendersSearch(self.problem, lambda: self.best.cost)
         while self.bound < len(self.best):
             model = yield from search.within(self.bound)
             if model is None:
@@ -170,7 +174,7 @@ class NamedSearch:
     def fewest(self) -> None:
         """Leave least unexplained, with the fewest attributes."""
         budget, proving = self.problem.budget, self.proving
-        self._grow(None, budget.share(0.3))
+        self._grow(None, budget.share(_GROWTH_SHARE))
         floors, bounds, pruning = self._raise_floors(), self._raise_bound(), self._prune()
         n_idle = 0
         for level in budget.rounds():
@@ -191,15 +195,14 @@ class NamedSearch:
                         self._offer_smaller(model)
             budget.record(self.bound, len(self.best), NAMED)
             n_idle = n_idle + 1 if self.best is before else 0
-            if are_settled and (
-                self.bound == len(self.best) or (not proving and n_idle > _PATIENCE)
-            ):
+            is_stuck = not proving and n_idle > _PATIENCE
+            if are_settled and (self.bound == len(self.best) or is_stuck):
                 return
 
     def _reach_floors(self, k: int) -> Iterator[int]:
         """Find a model in which each voter's cost is their floor, or show that none has size k."""
         yield from self._raise_floors()
-        model = yield from CutSearch(self.problem, lambda: self.floor).within(k)
+        model = yield from BendersSearch(self.problem, lambda: self.floor).within(k)
         if model is None:
             self.least = max(self.least, int(self.floor.sum()) + 1)
         else:
@@ -237,11 +240,8 @@ class NamedSearch:
             has_loss = self.least > 0 or self.floor.any()
             # Until a loss is proven, a model that explains everything may still be found.
             is_hopeless = not proving or (has_loss and not in_reach)
-            if (
-                not self.gap
-                or (has_loss and self.stop_at_loss)
-                or (is_hopeless and n_idle >= _PATIENCE)
-            ):
+            gives_up = (has_loss and self.stop_at_loss) or (is_hopeless and n_idle >= _PATIENCE)
+            if not self.gap or gives_up:
                 return
 
 
@@ -251,9 +251,8 @@ def _between_unlike(c: Constraints, meets: Array) -> tuple[Constraints, Array]:
     _, first, kind = np.unique(words, return_index=True, return_inverse=True, axis=0)
     same = first[kind.ravel()]
     alike = same[c.winner] == same[c.loser]
-    return replace(c, winner=same[c.winner], loser=same[c.loser]).take(
-        ~alike
-    ).merge_repeats(), alike
+    merged = replace(c, winner=same[c.winner], loser=same[c.loser])
+    return merged.take(~alike).merge_repeats(), alike
 
 
 def _conflict(c: Constraints, rows: Array) -> Outcome:
@@ -302,7 +301,7 @@ def solve_named(
     if start is not None:
         columns = [(meets == has[:, None]).all(axis=0).argmax() for has in start.has.T]
         search.best = named.selection(np.array(columns, dtype=np.int64), start.cares[first])
-    with suppress(OutOfTime):
+    with suppress(StepAbandoned):
         search.fewest() if k is None else search.least_violations(k)
     best, floor = search.best, int(search.best.cost.sum()) - search.gap
     if exactly and best.cost.any():

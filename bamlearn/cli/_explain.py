@@ -14,9 +14,10 @@ from bamlearn._core.table import Table, simplified
 from bamlearn._inference.scorecard.input import read_scores
 from bamlearn._persist.document import save_model
 from bamlearn._persist.write import check_writable
-from bamlearn.cli._files import read_feature_table
+from bamlearn.cli._files import read_feature_table, read_profile
 from bamlearn.cli._output import csv_cell, printable, say, show
 from bamlearn.cli._targets import check_image
+from bamlearn.estimators._judge import JudgeScorecard
 from bamlearn.exceptions import InputError
 from bamlearn.explain import AttributeEncoder, RankerExplanation, Scorecard, explain_ranker
 from bamlearn.explain._cards import MOST_COMPARED
@@ -24,6 +25,7 @@ from bamlearn.explain._items import is_name_column
 from bamlearn.plotting._scorecard import overview
 
 _SECONDS = 30.0
+_OF_SCORES = ("lower_is_better", "group", "name", "ignore", "categorical")
 #: These are no features: a row number would explain any file that is sorted by its score.
 _ID_COLUMNS = ("", "id", "docid", "itemid", "index", "rownames", "unnamed0")
 
@@ -54,6 +56,16 @@ def _features(table: Table, taken: list[Hashable]) -> Table:
     )
 
 
+def _card_options(options: Namespace) -> dict[str, Any]:
+    return {
+        "max_terms": options.terms,
+        "max_points": options.max_points,
+        "interactions": not options.no_interactions,
+        "time_limit": _SECONDS if options.time_limit is None else options.time_limit,
+        "random_state": options.seed,
+    }
+
+
 def explanation_of(options: Namespace) -> RankerExplanation:
     """Read the command's table, and explain its columns of scores."""
     table = read_feature_table(options.file, options)
@@ -78,12 +90,26 @@ def explanation_of(options: Namespace) -> RankerExplanation:
         labels=_labels(table, name),
         kind="score",
         encoder=AttributeEncoder(categorical=coded),
-        max_terms=options.terms,
-        max_points=options.max_points,
-        interactions=not options.no_interactions,
-        time_limit=_SECONDS if options.time_limit is None else options.time_limit,
-        random_state=options.seed,
+        **_card_options(options),
     )
+
+
+def _verdicts_explained(options: Namespace) -> RankerExplanation:
+    """Read the command's file as preferences, and explain them by their texts or features."""
+    needs_score = "to explain a table of items, name its column of scores with --score"
+    for flag in _OF_SCORES:
+        if getattr(options, flag):
+            raise InputError(f"--{flag.replace('_', '-')} needs --score")
+    try:
+        profile = read_profile(options)
+    except InputError as error:
+        raise InputError(
+            f"{needs_score}; as verdicts, it cannot be read: ", *error._parts
+        ) from None
+    context = profile._orders.context
+    if context.text is None and not context.columns and profile.item_features is None:
+        raise InputError(f"the preferences carry no texts and no features; {needs_score}")
+    return explain_ranker(profile, **_card_options(options))
 
 
 def run(options: Namespace) -> int:
@@ -91,9 +117,9 @@ def run(options: Namespace) -> int:
     check_writable([options.output, options.plot], [options.file])
     if options.plot:
         check_image(options.plot)
-    found = explanation_of(options)
+    found = explanation_of(options) if options.score else _verdicts_explained(options)
     assert found._cards is not None
-    most = len(found) if options.json else MOST_COMPARED
+    most = len(found) if options.json and options.score else MOST_COMPARED
     findings, card = found._cards.findings(Budget.start(None), most), found._cards.overall
     show(findings.to_json(), "\n".join(findings.lines()), options.json)
     if options.output:
@@ -104,13 +130,16 @@ def run(options: Namespace) -> int:
 
 
 def print_points(card: Scorecard, options: Namespace) -> int:
-    """``bamlearn predict`` for a saved scorecard: write each item's points."""
+    """``bamlearn predict`` for a saved scorecard: write the points of each item or pair."""
     table = read_feature_table(options.file, options)
-    labels = _labels(table, _name_column(table, list(card._kinds)))
+    read = list(table.columns if isinstance(card, JudgeScorecard) else card._kinds)
+    labels = _labels(table, _name_column(table, read))
     points = card.predict(_features(table, []))
     if options.json:
         show({"items": labels, "points": points.tolist()}, "", as_json=True)
     else:
-        rows = zip((printable(csv_cell(label)) for label in labels), points.tolist())
-        csv.writer(sys.stdout, lineterminator="\n").writerows([("item", "points"), *rows])
+        header = ["points"] if points.ndim == 1 else ["points_a", "points_b"]
+        each = zip(labels, points.reshape(len(labels), -1).tolist())
+        rows = ([printable(csv_cell(label)), *own] for label, own in each)
+        csv.writer(sys.stdout, lineterminator="\n").writerows([["item", *header], *rows])
     return 0

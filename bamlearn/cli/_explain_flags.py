@@ -2,10 +2,10 @@
 
 import argparse
 
-from bamlearn.cli._reading_flags import _names, add_container_flags
+from bamlearn.cli._reading_flags import _names, add_reading_flags
 
 
-def add_score_flags(parser: argparse.ArgumentParser, required: bool) -> None:
+def add_score_flags(parser: argparse.ArgumentParser, required: bool = False) -> None:
     """Add the flags that say how to explain a table with a column of scores."""
     add = parser.add_argument_group("explaining a column of scores").add_argument
     about = "the ranker's scores, higher being better; repeat it to compare rankers"
@@ -28,10 +28,10 @@ def add_score_flags(parser: argparse.ArgumentParser, required: bool) -> None:
 
 def add_explain_flags(parser: argparse.ArgumentParser) -> None:
     """Add every flag of the command but FILE and --json."""
-    add_score_flags(parser, required=True)
+    add_score_flags(parser)
     add = parser.add_argument
     add("-o", "--output", metavar="MODEL", help="save the scorecard as JSON")
     add("--plot", metavar="IMAGE", help="draw the card to a .png, .svg or .pdf file")
     add("--time-limit", metavar="S", type=float, help="seconds for each card (default: 30)")
     add("--seed", metavar="N", type=int, default=0, help="of the random numbers (default: 0)")
-    add_container_flags(parser)
+    add_reading_flags(parser)

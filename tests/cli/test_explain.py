@@ -3,6 +3,7 @@ import json
 import pytest
 
 from bamlearn.cli import main
+from tests.explain.test_judge import verdicts
 
 ROWS = [(i // 6, i % 2, "abc"[i % 3]) for i in range(60)]
 TABLE = "id,query,wifi,brand,score,place\n" + "".join(
@@ -54,6 +55,8 @@ def test_a_letor_file_is_grouped_by_its_queries(explain, tmp_path):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
+        ("--terms 3", "name its column of scores with --score"),
+        ("--group query", "--group needs --score"),
         ("--score nope", "no column 'nope'"),
         ("--score brand", "line 2: the score 'a' is not a number"),
         ("--score score --terms 0", "--terms must be"),
@@ -62,3 +65,12 @@ def test_a_letor_file_is_grouped_by_its_queries(explain, tmp_path):
 def test_bad_input_gets_one_line(explain, flags, message):
     status, _, err = explain(*flags.split())
     assert status == 2 and message in err and err.count("\n") == 1
+
+
+def test_verdicts_need_no_score(explain, tmp_path, capsys):
+    content = "\n".join(map(json.dumps, verdicts("lists")))
+    card, arguments = tmp_path / "card.json", {"content": content, "name": "verdicts.jsonl"}
+    facts = json.loads(explain("--json", "-o", card, **arguments)[1])
+    assert facts["terms"][0]["condition"] == "has list items" and facts["held_out"] == "prompts"
+    assert main(["predict", str(card), str(tmp_path / "verdicts.jsonl")]) == 0
+    assert capsys.readouterr().out.startswith("item,points_a,points_b\n")

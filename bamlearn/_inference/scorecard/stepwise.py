@@ -5,6 +5,8 @@
 A term joins only if it passes a score test whose variance is clustered by prompt and by voter,
 with a Bonferroni correction for the criteria tried. The weights have a ridge penalty that grows
 with the design effect: the more the prompts disagree, the less any one term is trusted.
+Among few clusters, the first feature must also pass a sign-flip test of the largest score
+(a wild cluster bootstrap), which needs no normal approximation.
 """
 
 from dataclasses import dataclass
@@ -30,7 +32,9 @@ from bamlearn._inference.scorecard.verdicts import Verdicts
 
 #: The chance that noise brings in the side, a new feature, or a phrase. A feature's criteria are
 #: much alike, so the correction for them is cautious: noise passes in about 5% of runs in all.
-_ALPHA = {"side": 0.015, "feature": 0.08, "phrase": 0.001}
+_ALPHA_SIDE, _ALPHA_FEATURE, _ALPHA_PHRASE = 0.01, 0.08, 0.001
+#: Among so few clusters a score is far from normal, and a second test at this level guards it.
+_FEW_CLUSTERS, _ALPHA_AMONG_FEW, _N_FLIPS = 100, 0.04, 2_000
 #: A further step on a feature that is on the card, in the same direction, needs only this z.
 _Z_OF_A_STEP = 2.3
 #: The prior standard deviation of a weight, in log-odds, where the prompts disagree.
@@ -99,6 +103,17 @@ class _ScoreTests(NamedTuple):
     information: Array
     variance: Array
     is_new: Array
+    #: For each clustering into few clusters, their scores: a row for each.
+    by_cluster: list[Array]
+
+
+def _survives_flips(scores: Array) -> bool:
+    """Tell whether the clusters (rows) agree on some criterion more than random signs make them."""
+    scaled = scores / np.maximum(np.linalg.norm(scores, axis=0), _TINY)
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (_N_FLIPS, len(scores)))
+    observed = np.abs(scaled.sum(axis=0)).max(initial=0)
+    flipped = np.abs(signs @ scaled).max(axis=1, initial=0)
+    return bool(np.mean(flipped >= observed * (1 - 1e-6)) <= _ALPHA_AMONG_FEW)
 
 
 class _ForwardSelection:
@@ -114,8 +129,8 @@ class _ForwardSelection:
         self.terms: list[int] = []
         self.weights, self.points = np.zeros(0), [np.zeros(0, dtype=np.int64)]
         self.ridge = 0.0
-        #: Whether the first term would also pass a t test, which few clusters make much stricter.
-        self.is_beyond_doubt = False
+        #: Whether the features are known to say something, so that no sign-flip test is due.
+        self.features_count = False
 
     def _tests(self) -> _ScoreTests:
         """Test each criterion given the terms, by the part of it that they do not predict."""
@@ -134,10 +149,11 @@ class _ForwardSelection:
         repeated = (shared * np.linalg.solve(gram + _TINY * eye, shared)).sum(axis=0)
         score = residual @ tried - (residual @ chosen - self.ridge * self.weights) @ slopes
         information = np.maximum(alone - (shared * slopes).sum(axis=0), _TINY)
-        variance = information
+        variance, by_cluster = information, []
         each = residual[:, None] * (tried - chosen @ slopes.astype(np.float32))
         for cluster in self.clusters:
             sums = cluster @ each
+            by_cluster += [sums] if len(sums) < _FEW_CLUSTERS else []
             variance = np.maximum(
                 variance, sums.var(axis=0) * len(sums) ** 2 / max(1, len(sums) - 1)
             )
@@ -145,59 +161,59 @@ class _ForwardSelection:
             np.append(np.arange(n_dense), screened),
             repeated < (1 - _LEAST_NEW) * alone,
         )
-        return _ScoreTests(numbers, score, information, variance, is_new)
+        return _ScoreTests(numbers, score, information, variance, is_new, by_cluster)
 
-    def _alpha(self, criterion: Criterion) -> float:
-        if criterion.kind == "side":
-            return _ALPHA["side"]
-        if criterion.kind == "phrase":
-            return _ALPHA["phrase"] / self.pool.of_phrases.shape[1]
-        return _ALPHA["feature"] / self.pool.contrasts.shape[1]
+    def _bar(self, kind: str) -> float:
+        """Return the z that the side, a phrase, or a criterion on a new feature must reach."""
+        if kind == "side":
+            return float(stats.t.isf(_ALPHA_SIDE / 2, self.freedom))
+        if kind != "phrase":
+            return float(stats.norm.isf(_ALPHA_FEATURE / 2 / self.pool.contrasts.shape[1]))
+        n_phrases = self.pool.of_phrases.shape[1]
+        among_few = stats.t.isf(_ALPHA_AMONG_FEW / 2 / n_phrases, self.freedom)
+        return float(max(among_few, stats.norm.isf(_ALPHA_PHRASE / 2 / n_phrases)))
 
-    def _bars(self, tests: _ScoreTests) -> Array:
-        """Return the z that each criterion must reach."""
-        criteria = [self.pool.criteria[number] for number in tests.numbers]
-        bars = stats.norm.isf(np.array([self._alpha(criterion) for criterion in criteria]) / 2)
+    def _bars(self, criteria: list[Criterion], tests: _ScoreTests) -> Array:
+        """Return the z that each criterion must reach, given the terms."""
+        by_kind = {kind: self._bar(kind) for kind in {criterion.kind for criterion in criteria}}
         chosen = [(self.pool.criteria[t], w > 0) for t, w in zip(self.terms, self.weights)]
         trends = {(criterion.features, is_high) for criterion, is_high in chosen}
         compared = {(c.feature, is_high) for c, is_high in chosen if c.kind == "comparison"}
-        for j, (criterion, is_high) in enumerate(zip(criteria, tests.score > 0)):
-            # "Much longer" alone would leave answers of like length tied, so "longer" comes first.
-            is_early = criterion.factor > 1 and (criterion.feature, is_high) not in compared
-            if is_early or not tests.is_new[j] or tests.numbers[j] in self.terms:
-                bars[j] = np.inf
-            elif criterion.kind == "side":
-                bars[j] = stats.t.isf(_ALPHA["side"] / 2, self.freedom)
-            elif (criterion.features, is_high) in trends:
-                bars[j] = _Z_OF_A_STEP
-        return np.asarray(bars)
 
-    def _next_term(self, is_owed: bool) -> int | None:
-        """Return the best fitting criterion that passes its test; if one `is_owed`, the nearest."""
+        def bar(criterion: Criterion, is_high: bool) -> float:
+            # "Much longer" alone would leave answers of like length tied, so "longer" comes first.
+            if criterion.factor > 1 and (criterion.feature, is_high) not in compared:
+                return np.inf
+            is_step = (criterion.features, is_high) in trends
+            return _Z_OF_A_STEP if is_step else by_kind[criterion.kind]
+
+        is_open = tests.is_new & ~np.isin(tests.numbers, self.terms)
+        return np.where(is_open, list(map(bar, criteria, tests.score > 0)), np.inf)
+
+    def _next_term(self) -> int | None:
+        """Return the criterion that fits best of those that pass their test."""
         tests = self._tests()
-        z = np.abs(tests.score) / np.sqrt(tests.variance)
-        reach = z / self._bars(tests)
-        passes = reach >= min(1, reach.max(initial=0) or 1) if is_owed else reach >= 1
+        criteria = [self.pool.criteria[number] for number in tests.numbers]
+        passes = np.abs(tests.score) / np.sqrt(tests.variance) > self._bars(criteria, tests)
+        on_features = np.array([c.kind in ("clause", "comparison") for c in criteria], dtype=bool)
+        if not self.features_count and (passes & on_features).any():
+            self.features_count = all(_survives_flips(s[:, on_features]) for s in tests.by_cluster)
+            passes &= self.features_count | ~on_features
         if not passes.any():
             return None
         self.ridge = float(np.median(tests.variance / tests.information) - 1) / _PRIOR_SD**2
         gains = np.where(passes, tests.score**2 / (tests.information + self.ridge + 1), 0)
-        gains[[self.pool.criteria[n].features == ("words",) for n in tests.numbers]] *= (
-            _EDGE_OF_WORDS
-        )
-        best = int(np.argmax(gains >= gains.max() * (1 - 1e-4)))  # Of equals, the plainest.
-        if not self.terms:
-            alpha = self._alpha(self.pool.criteria[tests.numbers[best]])
-            self.is_beyond_doubt = bool(z[best] > stats.t.isf(alpha / 2, self.freedom))
-        return int(tests.numbers[best])
+        gains[[criterion.features == ("words",) for criterion in criteria]] *= _EDGE_OF_WORDS
+        is_best = gains >= gains.max() * (1 - 1e-4)
+        return int(tests.numbers[is_best.argmax()])  # Of equals, the first is the plainest.
 
-    def run(self, settings: CardSettings, budget: Budget, least: int = 0) -> bool:
-        """Add `least` terms, and more until none passes. Return False if time ran out first."""
+    def run(self, settings: CardSettings, budget: Budget) -> bool:
+        """Add terms until none passes. Return False if the time ran out first."""
         total = self.weight.sum()
         while len(self.terms) < settings.max_terms:
             if self.terms and budget.expired:
                 return False
-            if (term := self._next_term(len(self.terms) < least)) is None:
+            if (term := self._next_term()) is None:
                 break
             self.terms.append(term)
             ridge = RIDGE + self.ridge / total
@@ -226,7 +242,12 @@ class JudgeFit:
 
 
 def _cross_validate(
-    pool: CriterionPool, verdicts: Verdicts, settings: CardSettings, share: float, budget: Budget
+    pool: CriterionPool,
+    verdicts: Verdicts,
+    settings: CardSettings,
+    share: float,
+    budget: Budget,
+    features_count: bool,
 ) -> tuple[Array, Array]:
     """Return the held-out verdicts, and their credit from cards of 0, 1, ... terms (the rows)."""
     least = 2 if verdicts.noun == "texts" else 1
@@ -238,8 +259,9 @@ def _cross_validate(
         if not len(test) or not len(train):
             continue
         selection = _ForwardSelection(pool, verdicts, train)
-        # The folds test a card that has terms. An empty one would only say that they are smaller.
-        if not selection.run(settings, budget, least=1):
+        # A fold has too few clusters to repeat the sign-flip test that all of them have passed.
+        selection.features_count = features_count
+        if not selection.run(settings, budget):
             break
         contrasts, longest = pool.columns(selection.terms)[test], max(longest, len(selection.terms))
         for n_terms, points in enumerate(selection.points):
@@ -255,13 +277,12 @@ def fit_judge(
     selection = _ForwardSelection(pool, verdicts, np.arange(len(verdicts)))
     selection.run(settings, budget)
     terms, points = selection.terms, selection.points[-1]
-    tested, right = _cross_validate(pool, verdicts, settings, share, budget)
-    weight, clusterings = verdicts.weight[tested], verdicts.clusterings(tested)
+    tested, right = _cross_validate(
+        pool, verdicts, settings, share, budget, selection.features_count
+    )
+    right = right if terms else right[:1]  # An empty card ties every pair, whatever the folds' did.
+    weight = verdicts.weight[tested]
     curve = np.average(right, axis=1, weights=weight) if len(tested) else np.zeros(0)
-    interval = fidelity_interval(right[-1], weight, *clusterings)
-    # Among few clusters noise passes the bars too often, so the folds must bear the card out.
-    if not (terms and (selection.is_beyond_doubt or interval[0] > 0.5)):
-        terms, points, curve = [], points[:0], curve[:1]
-        interval = fidelity_interval(right[0], weight, *clusterings)
+    interval = fidelity_interval(right[-1], weight, *verdicts.clusterings(tested))
     fidelity = float(curve[-1]) if len(curve) else np.nan
     return JudgeFit(terms, points, tested, curve, fidelity, interval, budget.expired)

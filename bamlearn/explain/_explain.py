@@ -6,7 +6,6 @@ import numpy as np
 from sklearn.base import clone
 
 from bamlearn._core import params
-from bamlearn._core.table import is_frame
 from bamlearn.estimators._completion import BAMWithHas
 from bamlearn.estimators._judge import JudgeScorecard
 from bamlearn.estimators._scorecard import Scorecard
@@ -19,13 +18,7 @@ from bamlearn.explain._models import unpaired
 from bamlearn.explain._rankers import Questions, black_boxes, ranked, score_columns
 from bamlearn.explain._report import RankerExplanation
 from bamlearn.explain._unit_weights import UnitWeights
-from bamlearn.profile import Profile, _as_profile
-
-
-def _profile_of(ranker: Any) -> Profile:
-    if not (isinstance(ranker, Profile) or is_frame(ranker)):
-        raise InputError("give the items: only a Profile with texts or features brings its own")
-    return _as_profile(ranker)
+from bamlearn.profile import Profile
 
 
 def explain_ranker(
@@ -136,7 +129,8 @@ def explain_ranker(
         answers = questions.ask(boxes, texts[0], rng)[0] if boxes else ranked(ranker, texts[0])
         ranker, items = verdicts_on_texts(answers, *texts), None
     if items is None:
-        ranker = _profile_of(ranker)
+        if not isinstance(ranker, Profile):
+            raise InputError("give the items: only a Profile with texts or features brings its own")
         described = ranker.item_features
         if described is None or is_judged(ranker._orders):
             judged = JudgeCards(JudgeScorecard(**card.get_params()), ranker, share, max_pairs)

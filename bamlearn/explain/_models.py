@@ -96,16 +96,30 @@ def model_scores(model: Any, columns: list[Hashable] | None, table: Any) -> Any:
     return model.predict_proba(X)[:, -1] if has_probabilities else model.predict(X)
 
 
+def _signs_of(classes: list[Any]) -> Array:
+    """Read classes as outcomes, such as 1 and 0 or "left": 1 if a wins, -1 if b does, else 0."""
+    if set(classes) == {-1, 0, 1}:
+        return np.array(classes)
+    n = len(classes)
+    try:
+        rows = {"voter": range(n), "a": ["x"] * n, "b": ["y"] * n, "outcome": classes}
+        orders, signs = Profile.from_comparisons(rows)._orders, np.zeros(n)
+    except InputError:
+        raise InputError(
+            f"the model's classes {listing(classes)} do not say which side wins; fit it on 1 "
+            "where a wins and 0 where b does, or pass a function of two items"
+        ) from None
+    signs[orders.owner] = (1 - 2 * orders.items[::2]) * (orders.levels[1::2] > 0)
+    return signs
+
+
 def _preference_for_a(model: Any, columns: list[Hashable], table: Any) -> Array:
-    """Ask a classifier of pairs. Its classes are read as outcomes, such as 1 and 0, or "left"."""
+    """Ask a model of pairs how strongly it prefers a, for each row."""
     classes = np.asarray(getattr(model, "classes_", ())).tolist()
     if not classes:
         return np.asarray(model_scores(model, columns, table), dtype=np.float64)
-    n = len(classes)
-    rows = {"voter": range(n), "a": ["x"] * n, "b": ["y"] * n, "outcome": classes}
-    orders, signs = Profile.from_comparisons(rows)._orders, np.zeros(n)
-    signs[orders.owner] = (1 - 2 * orders.items[::2]) * (orders.levels[1::2] > 0)
-    if n == 2:
+    signs = _signs_of(classes)
+    if len(classes) == 2:
         return (signs[1] - signs[0]) * np.asarray(model_scores(model, columns, table), np.float64)
     X = _input(model, table, columns)
     if hasattr(model, "predict_proba"):

@@ -70,7 +70,7 @@ def conditions(found):
     ],
 )
 def test_a_planted_judge_is_recovered(judge, expected):
-    found = explain_ranker(profile(judge))
+    found = explain_ranker(profile(judge, seed=1))
     assert conditions(found) == expected
     assert ("no proof of bias" in str(found)) == bool(expected)
     assert ("explain little" in str(found)) == (judge in ("side", "coin"))
@@ -118,7 +118,7 @@ def test_chosen_and_rejected_need_no_names_and_have_no_side():
     rows = [
         dict(zip(("chosen", "rejected"), map(r.get, ends[r["winner"]]))) for r in verdicts("lists")
     ]
-    found = explain_ranker(pd.DataFrame(rows))
+    found = explain_ranker(Profile.from_comparisons(rows, voters="one"))
     assert conditions(found) == ["has list items"] and list(found.baselines) == ["length alone"]
     won, lost = found.examples["has list items"]
     assert won.startswith("- It") and lost.startswith("It")

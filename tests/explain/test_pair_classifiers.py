@@ -69,3 +69,9 @@ def test_a_missing_column_is_named():
     model = LogisticRegression().fit(PAIRS[NUMBERS], MARGIN > 0)
     with pytest.raises(InputError, match="'price_a', 'price_b', which the items lack"):
         explain_ranker(model, ITEMS[["wifi", "brand"]])
+
+
+def test_classes_that_are_no_outcomes_are_refused():
+    model = LogisticRegression().fit(PAIRS[NUMBERS], np.where(MARGIN > 0, "up", "down"))
+    with pytest.raises(InputError, match="do not say which side wins"):
+        explain_ranker(model, ITEMS)

@@ -123,14 +123,16 @@ class AttributeFindings:
     def rows(self, most: int | None) -> list[AttributeRow]:
         """Describe the `most` attributes that most voters care about, or the largest stacks."""
         stacks, shares = self.stacks, self.shares[self.stacks.starts]
-        describe, names = _holders, self.names[stacks.starts]
-        if not stacks.is_plain:
-            describe, names = _top_of_stack, np.array([f"{n:,}" for n in stacks.copies])
-            most = None if most is None else min(most, _MAX_STACKS_SHOWN)
+        if most is not None and not stacks.is_plain:
+            most = min(most, _MAX_STACKS_SHOWN)
         rows = []
         for j in np.argsort(-stacks.copies * shares, kind="stable")[:most]:
-            levels = stacks.levels[:, j] > 0 if stacks.is_plain else stacks.levels[:, j]
-            rows.append(AttributeRow(str(names[j]), shares[j], describe(levels, self.alternatives)))
+            levels = stacks.levels[:, j]
+            if stacks.is_plain:
+                name, holders = str(self.names[j]), _holders(levels > 0, self.alternatives)
+            else:
+                name, holders = f"{stacks.copies[j]:,}", _top_of_stack(levels, self.alternatives)
+            rows.append(AttributeRow(name, shares[j], holders))
         return rows
 
     def remarks(self, n_shown: int) -> list[str]:

@@ -7,7 +7,7 @@ is named as its key or, without one, its text.
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from itertools import takewhile
 from typing import Any, NamedTuple
 
@@ -125,6 +125,9 @@ class Findings:
         if self.size not in " ".join(lines):
             lines.append(f"Fitted on {self.size}")
         for part in self:
+            if getattr(part.record, "side_bias", None):
+                notes = tuple(self.new_notes(part.record))
+                part = part._replace(record=replace(part.record, notes=notes))
             own = part.lines(most)
             if part.minor:
                 unsaid = (each for each in part.sentences if each.claim not in " ".join(own))

@@ -8,7 +8,7 @@ from bamlearn._core import params
 from bamlearn._core.arrays import Array
 from bamlearn._core.notebook import Shown
 
-Row = TypeVar("Row", bound=tuple[Any, ...])
+Row = TypeVar("Row")
 
 
 def _frame_library(library: str) -> Any:

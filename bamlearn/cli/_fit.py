@@ -28,7 +28,7 @@ def _refuse(options: Namespace, flag: str, *others: str) -> None:
 
 def feature_tables(options: Namespace, profile: Profile) -> dict[str, Any]:
     """Read the tables of features that the flags name, as the estimators' parameters."""
-    tables = {}
+    tables: dict[str, Any] = {}
     if options.item_features == "":
         if profile.item_features is None:
             raise InputError("--item-features needs a file, as no column of FILE is a feature")

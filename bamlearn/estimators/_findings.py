@@ -1,6 +1,7 @@
 """Gathering what a fitted estimator found. A new finding takes one `add` here."""
 
 import warnings
+from collections.abc import Hashable
 from typing import Any
 
 from bamlearn._core.arrays import Array
@@ -48,9 +49,15 @@ def attribute_findings(fitted: Any) -> AttributeFindings:
     )
 
 
+def _best_first(board: Leaderboard) -> list[Hashable]:
+    """Return the alternatives in the leaderboard's order, and last those with too few votes."""
+    rare = set(board.rarely_compared)
+    return sorted((row.alternative for row in board), key=rare.__contains__)
+
+
 def _points(fitted: Any, board: Leaderboard, divisions: Divisions) -> ConsensusPoints:
     labels, average = fitted.alternatives_, fitted._population_scores()
-    order = codes_of([row.alternative for row in board], labels)
+    order = codes_of(_best_first(board), labels)
     consensus, worth = fitted.consensus_.tolist(), fitted._fit.model.worth.tolist()
     places = (Place(labels[a], float(average[a]), consensus[a], tuple(worth[a])) for a in order)
     divides = (
@@ -74,7 +81,7 @@ def _tallies(orders: Orders, form: str, board: Leaderboard, carers: dict[int, Ar
         for column, cares in carers.items()
     }
     counts = tally(orders, form)
-    ranked = (row.alternative for row in board if row.alternative in counts)
+    ranked = (label for label in _best_first(board) if label in counts)
     return Tallies(form, {label: counts[label] for label in ranked}, sides)
 
 
@@ -93,8 +100,9 @@ def _controlled(fitted: Any, controls: Any) -> Leaderboard | None:
 def _add_population(found: Findings, fitted: Any, controls: Any) -> None:
     """Add what follows from the comparisons, whatever the model: who leads, and what counts."""
     board = fitted.leaderboard()
-    bias = board.side_bias
-    found.add("side_bias", "Does the side matter?", bias, minor=not (bias and bias.clear))
+    if (bias := board.side_bias) is not None:
+        said = [sentence for sentence in (bias.sentence, bias.flip_sentence) if sentence]
+        found.add("side_bias", "Does the side matter?", bias, minor=not said, sentences=said)
     found.add("leaderboard", "Who leads", board, minor=are_described(fitted))
     controlled = _controlled(fitted, controls)
     found.add("controlled_leaderboard", "Who leads, other things being equal", controlled)

@@ -48,10 +48,8 @@ class ChoiceCounts:
     )
 
     def _lines(self, most: int | None) -> list[str]:
-        rows = self.rows[:most]
-        more = [f"... and {n:,} more"] if (n := len(self.rows) - len(rows)) else []
-        table = aligned([(row.level, str(row)) for row in rows], "<<")
-        return [*table, *more, "", *wrapped(self.meaning)]
+        table = aligned([(row.level, str(row)) for row in self.rows[:most]], "<<")
+        return [*table, "", *wrapped(self.meaning)]
 
     def _json(self) -> dict[str, Any]:
         return {"choice_counts": self.rows}

@@ -7,9 +7,6 @@ from typing import Any
 from bamlearn._core.pickling import pickled_as
 from bamlearn._core.text import aligned, named, percent, wrapped
 
-#: A longer consensus is shown by its first and its last.
-_MOST_PLACES, _FIRST_SHOWN, _LAST_SHOWN = 20, 12, 3
-
 
 @pickled_as("Place")
 @dataclass(frozen=True)
@@ -71,16 +68,11 @@ class ConsensusPoints:
         )
 
     def _lines(self, most: int | None) -> list[str]:
-        cells = [["alternative", "consensus", *(f"+ {d.name}" for d in self.divides[:most])]]
-        places, n_numbers = self.places, len(cells[0]) - 1
-        is_cut = most is not None and len(places) > _MOST_PLACES
-        for place in places[:_FIRST_SHOWN] + places[-_LAST_SHOWN:] if is_cut else places:
-            added = (f"{points:+,}" if points else "" for points in place.added[:most])
+        cells = [["alternative", "consensus", *(f"+ {divide.name}" for divide in self.divides)]]
+        for place in self.places[:most]:
+            added = (f"{points:+,}" if points else "" for points in place.added)
             cells.append([named(place.alternative), f"{place.consensus:,}", *added])
-        if is_cut:
-            n_hidden = len(places) - _FIRST_SHOWN - _LAST_SHOWN
-            cells.insert(1 + _FIRST_SHOWN, [f"... {n_hidden:,} more", *[""] * n_numbers])
-        return [*aligned(cells, "<" + ">" * n_numbers), "", *wrapped(self.meaning)]
+        return [*aligned(cells, "<>" + ">" * len(self.divides)), "", *wrapped(self.meaning)]
 
     def _json(self) -> dict[str, Any]:
         points = {place.alternative: place.consensus for place in self.places}

@@ -20,7 +20,8 @@ from bamlearn._results.tables import ResultTable
 class Finding(NamedTuple):
     """A `record` under its `key` and `heading`, and what it says in `sentences`.
 
-    A `minor` finding is folded away, and its sentences are no headlines.
+    A `minor` finding is folded away, and its sentences are no headlines. A short summary has
+    at most `n_printed` of its rows, and leaves out a minor finding that has no such number.
     """
 
     key: str
@@ -28,6 +29,7 @@ class Finding(NamedTuple):
     record: Any
     minor: bool
     sentences: Sequence[Sentence]
+    n_printed: int | None
 
     def lines(self, most: int | None = 40) -> list[str]:
         """Write the finding out, in at most so many rows of each table."""
@@ -87,6 +89,7 @@ class Findings:
         minor: bool = False,
         before: str = "",
         sentences: Sequence[Sentence] | None = None,
+        n_printed: int | None = None,
     ) -> None:
         """Add a record, if there is one: in place of one with its key, `before` another, or last.
 
@@ -96,7 +99,8 @@ class Findings:
             return
         if sentences is None:
             sentences = _sentences_of(record)
-        finding, keys = Finding(key, heading, record, minor, sentences), [part.key for part in self]
+        finding = Finding(key, heading, record, minor, sentences, n_printed)
+        keys = [part.key for part in self]
         if key in keys:
             self.parts[keys.index(key)] = finding
         else:
@@ -119,25 +123,28 @@ class Findings:
         """The headlines."""
         return [sentence for part in self if not part.minor for sentence in part.sentences]
 
+    def _section(self, part: Finding, most: int | None) -> list[str]:
+        if getattr(part.record, "side_bias", None):
+            notes = tuple(self.new_notes(part.record))
+            part = part._replace(record=replace(part.record, notes=notes))
+        lines = part.lines(most if most is None else min(most, part.n_printed or most))
+        unsaid = (each for each in part.sentences if each.claim not in " ".join(lines))
+        return [*wrapped(*map(str, unsaid)), *lines] if part.minor else lines
+
     def as_text(self, most: int | None = 40) -> str:
-        """Write the headlines, and under them each finding in full."""
-        lines = wrapped(*map(str, self.sentences), indent="  ")
+        """Write the headlines and the main findings, or with `most` None everything in full."""
+        lines = wrapped(*map(str, self.sentences))
         if self.size not in " ".join(lines):
             lines.append(f"Fitted on {self.size}")
-        for part in self:
-            if getattr(part.record, "side_bias", None):
-                notes = tuple(self.new_notes(part.record))
-                part = part._replace(record=replace(part.record, notes=notes))
-            own = part.lines(most)
-            if part.minor:
-                unsaid = (each for each in part.sentences if each.claim not in " ".join(own))
-                own = [*wrapped(*map(str, unsaid)), *own]
-            if own:
-                lines += ["", part.heading, "-" * len(part.heading), *own]
-        if self.left_out:
-            lacking = (f"Without {part}: {reason}." for part, reason in self.left_out.items())
-            lines += ["", *wrapped(*lacking)]
-        return "\n".join(lines)
+        printed = [part for part in self if most is None or part.n_printed or not part.minor]
+        for part in printed:
+            heading = [part.heading, "-" * len(part.heading)] if len(self.parts) > 1 else []
+            if section := self._section(part, most):
+                lines += ["", *heading, *section]
+        ending = [f"Without {part}: {reason}." for part, reason in self.left_out.items()]
+        if len(printed) < len(self.parts):
+            ending.append("There is more in summary(max_attributes=None), and in --json.")
+        return "\n".join([*lines, "", *wrapped(*ending)]).rstrip()
 
     def as_json(self) -> dict[str, Any]:
         """Return the headlines, and each record under its key or under the keys of its `_json`."""

@@ -17,7 +17,6 @@ from bamlearn._core.text import Sentence, aligned, counted, named, percent, wrap
 
 #: The chance that anything is called common ground on which a side is in truth evenly split.
 _FALSE_ALARM = 0.05
-_MOST_PRINTED = 12
 _UNLISTED = (
     "Some rankings leave alternatives out, and what a voter left out is not compared at all. To "
     'count it as below all that they listed, read the file with unlisted="last" (--unlisted last).'
@@ -128,10 +127,8 @@ class Tallies:
         return [_UNLISTED] if self.form == "partial rankings" else []
 
     def _lines(self, most: int | None) -> list[str]:
-        rows = list(self.overall.values())[: most and min(most, _MOST_PRINTED)]
-        more = [f"... and {n:,} more"] if (n := len(self.overall) - len(rows)) else []
-        table = aligned([(str(row), named(row.alternative)) for row in rows], "<<")
-        return [*table, *more, *wrapped(*self.notes)]
+        cells = [(str(row), named(row.alternative)) for row in self.overall.values()]
+        return [*aligned(cells[:most], "<<"), *wrapped(*self.notes)]
 
     def _json(self) -> dict[str, Any]:
         return {"votes": list(self.overall.values())}
@@ -157,7 +154,7 @@ class CommonGround:
 
     def _lines(self, most: int | None) -> list[str]:
         lines = []
-        for carers, others in self.rows[: most and min(most, _MOST_PRINTED)]:
+        for carers, others in self.rows[:most]:
             lines += wrapped(named(carers.alternative))
             lines += [f"  who care: {carers}", f"  others:   {others}"]
         return lines

@@ -17,6 +17,8 @@ from bamlearn._results.tallies import SideTallies, Tallies, common_ground, form_
 from bamlearn.exceptions import InputError, InputWarning, SizeLimitError
 
 EXACT_HEADING = "The exact model"
+#: A short summary has so many places of a leaderboard, and so many statements.
+_PLACES_PRINTED, _STATEMENTS_PRINTED = 10, 3
 
 
 def name_of(estimator: Any) -> str:
@@ -103,9 +105,12 @@ def _add_population(found: Findings, fitted: Any, controls: Any) -> None:
     if (bias := board.side_bias) is not None:
         said = [sentence for sentence in (bias.sentence, bias.flip_sentence) if sentence]
         found.add("side_bias", "Does the side matter?", bias, minor=not said, sentences=said)
-    found.add("leaderboard", "Who leads", board, minor=are_described(fitted))
+    is_minor = are_described(fitted)
+    n_printed = None if is_minor else _PLACES_PRINTED
+    found.add("leaderboard", "Who leads", board, minor=is_minor, n_printed=n_printed)
     controlled = _controlled(fitted, controls)
-    found.add("controlled_leaderboard", "Who leads, other things being equal", controlled)
+    heading = "Who leads, other things being equal"
+    found.add("controlled_leaderboard", heading, controlled, n_printed=_PLACES_PRINTED)
     if fitted._orders is not None and fitted._has_effects():
         found.add("net_effects", "What each feature is worth", fitted.net_effects())
     found.add("kinds", "Which kinds of voter favour what", fitted._kinds())
@@ -139,9 +144,8 @@ def _add_consensus(found: Findings, fitted: Any) -> None:
     )
     found.add("divisions", "What divides the voters", divisions, minor=is_moot, before=before)
     if poll:
-        found.add(
-            "common_ground", "What both sides agree on", common_ground(poll[0]), before=before
-        )
+        ground, heading = common_ground(poll[0]), "What both sides agree on"
+        found.add("common_ground", heading, ground, before=before, n_printed=_STATEMENTS_PRINTED)
     points = _points(fitted, found.get("leaderboard"), divisions)
     found.add("points", "The model's points", points, minor=True)
 
@@ -154,7 +158,8 @@ def _add_estimates(found: Findings, fitted: Any, controls: Any) -> None:
         return
     _add_votes(found, fitted, {})
     if not fitted._has_effects():
-        found.add("draw", "One draw of the model", attribute_findings(fitted), minor=True)
+        draw = attribute_findings(fitted)
+        found.add("draw", "One draw of the model", draw, minor=True, n_printed=_PLACES_PRINTED)
 
 
 def add_findings(found: Findings, fitted: Any, controls: Any = None) -> None:

@@ -196,9 +196,7 @@ class _Gathering:
             self.page.left_out.update(found.left_out)
             found = replace(found, own={}) if findings.private else found
             bias = findings.get("side_bias")
-            said = found.sentences
-            if bias and bias.clear:
-                said = getattr(found, "sentences_beyond_side", said)
+            said = found.sentences_beyond_side if bias and bias.clear else found.sentences
             heading = "What the judging rewards"
             findings.add("card", heading, found, before="leaderboard", sentences=said)
 

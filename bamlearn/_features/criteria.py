@@ -4,8 +4,8 @@ A criterion is a condition on an answer ("has over 200 words"), a comparison wit
 ("has more list items than the other"), a phrase that it uses, or the side that it is shown on.
 """
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -40,6 +40,8 @@ class Rivals:
     texts: Array | None
     prompts: Array | None
     position: Array | None
+    #: The answers that use each phrase that was asked about. Splitting the texts is slow.
+    saying: dict[str, Array] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -57,6 +59,12 @@ class Rivals:
 
     def __len__(self) -> int:
         return len(self.features)
+
+    def look_up(self, phrases: Iterable[str]) -> None:
+        """Add phrases to `saying`, in one pass over the texts."""
+        new = [phrase for phrase in phrases if phrase not in self.saying]
+        if new and self.texts is not None:
+            self.saying.update(zip(new, phrase_matrix(self.texts, new).toarray().T > 0))
 
     def take(self, pairs: Array) -> "Rivals":
         """Select some of the pairs."""
@@ -138,10 +146,8 @@ class Criterion:
                 position > of_other(position) if self.is_turned else position < of_other(position)
             )
         if self.kind == "phrase":
-            assert rivals.texts is not None
-            return phrase_matrix(rivals.texts, [self.feature]).toarray()[:, 0] == (
-                not self.is_turned
-            )
+            rivals.look_up([self.feature])
+            return rivals.saying[self.feature] != self.is_turned
         column = rivals.features.columns[self.feature]
         if self.clause is not None:
             return self.clause.holds(column)

@@ -49,6 +49,14 @@ def _baselines(verdicts: Verdicts, tested: Array) -> list[SimpleRule]:
     return rules
 
 
+def _met_by(card: Card[Criterion], rivals: Rivals) -> Array:
+    """Return a row for each answer and a column for each term."""
+    if absent := [str(test) for test in card.conditions if not test.applies_to(rivals)]:
+        raise InputError(f"the pairs lack the texts, prompts or columns for {listing(absent)}")
+    rivals.look_up(test.feature for test in card.conditions if test.kind == "phrase")
+    return card.met(rivals).T
+
+
 def _example(criterion: Criterion, rivals: Rivals, pair: int) -> ExamplePair:
     assert rivals.texts is not None
     rows, phrase = (2 * pair, 2 * pair + 1), criterion.feature if criterion.kind == "phrase" else ""
@@ -120,7 +128,7 @@ class JudgeScorecard(Scorecard):
         criteria = [pool.criteria[number] for number in numbers]
         criteria = [c if p > 0 else c.opposite(rivals) for c, p in zip(criteria, points)]
         card = Card(tuple(criteria), np.abs(points))
-        met = card.met(rivals)
+        met = _met_by(card, rivals).T
         earned, shares = card.points[:, None] * met, met.mean(axis=1).tolist()
         self.effects_ = judge_facts.effects(criteria, terms_of(card, shares), earned, weight)
         self.stand_ins_ = judge_facts.stand_ins(pool, numbers)
@@ -147,16 +155,10 @@ class JudgeScorecard(Scorecard):
             warnings.warn(cut_short(), stacklevel=4)
         return self
 
-    def _met_by(self, rivals: Rivals) -> Array:
-        check_is_fitted(self)
-        if absent := [str(c) for c in self._card.conditions if not c.applies_to(rivals)]:
-            raise InputError(f"the pairs lack the texts, prompts or columns for {listing(absent)}")
-        return self._card.met(rivals).T
-
     def _met(self, items: Any) -> Array:
         """Return a row for a and then for b of each pair, and a column for each term."""
         check_is_fitted(self)
-        return self._met_by(_rivals_of(items, self._has_texts))
+        return _met_by(self._card, _rivals_of(items, self._has_texts))
 
     def predict(self, items: Any) -> Array:
         """Return the points of a, which is shown first, and of b for each row of paired columns."""
@@ -166,8 +168,9 @@ class JudgeScorecard(Scorecard):
         self, items: Any, scores: Any = None, groups: Any = None, sample_weight: Any = None
     ) -> float:
         """Return the share of a profile's verdicts that come out right, a tie counting half."""
+        check_is_fitted(self)
         verdicts = read_verdicts(_as_profile(items, scores, sample_weight), MOST_PAIRS, 0)
-        margins = contrast(self._met_by(verdicts.rivals) @ self._card.points)
+        margins = contrast(_met_by(self._card, verdicts.rivals) @ self._card.points)
         return float(np.average(credit(margins), weights=verdicts.weight))
 
     def explain(self, item_a: Any, item_b: Any, prompt: str = "") -> PairExplanation:
@@ -185,7 +188,7 @@ class JudgeScorecard(Scorecard):
 
     def _with_examples(self, rivals: Rivals) -> JudgeFindings:
         """Add an example of each term, from the pairs that the card was fitted on."""
-        evidence, contrasts = list(self._evidence), contrast(1 * self._met_by(rivals)).T
+        evidence, contrasts = list(self._evidence), contrast(1 * _met_by(self._card, rivals)).T
         for j, pair in enumerate(judge_facts.example_pairs(rivals, contrasts)):
             if pair is not None:
                 example = _example(self._card.conditions[j], rivals, pair)

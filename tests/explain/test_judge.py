@@ -107,16 +107,20 @@ def test_few_clusters_must_agree_more_than_random_signs_do():
     assert stepwise._survives_flips(scores)
 
 
-def test_repeated_pairs_without_prompts_are_not_tested_from_memory():
-    rows = [{k: v for k, v in row.items() if k != "prompt"} for row in verdicts("coin", 30)]
-    found = explain_ranker(Profile.from_comparisons(rows * 20))
-    assert conditions(found) == [] and "held-out pairs" in str(found)
+@pytest.mark.parametrize("are_numbered", [False, True])
+def test_repeated_pairs_are_not_tested_from_memory(are_numbered):
+    frame = pd.DataFrame(verdicts("coin", 30) * 20).drop(columns="prompt")
+    frame = frame.assign(question_id=range(600)) if are_numbered else frame
+    found = explain_ranker(Profile.from_comparisons(frame))
+    assert conditions(found) == []
+    assert f"held-out {'prompts' if are_numbered else 'pairs'}" in str(found)
 
 
 def test_chosen_and_rejected_need_no_names_and_have_no_side():
     ends = {"model_a": ("response_a", "response_b"), "model_b": ("response_b", "response_a")}
     rows = [
-        dict(zip(("chosen", "rejected"), map(r.get, ends[r["winner"]]))) for r in verdicts("lists")
+        dict(zip(("chosen", "rejected"), map(r.get, ends[r["winner"]])))
+        for r in verdicts("lists", seed=1)
     ]
     found = explain_ranker(Profile.from_comparisons(rows, voters="one"))
     assert conditions(found) == ["has list items"] and list(found.baselines) == ["length alone"]

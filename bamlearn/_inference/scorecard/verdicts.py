@@ -72,27 +72,27 @@ def _are_enough(units: Array) -> bool:
     return len(counts) >= GROUPS_TO_HOLD_OUT and 2 * counts.max() < len(units)
 
 
-def _linked(ends: Array) -> Array:
-    """Number the sets of pairs that hang together by their answers."""
-    n = ends.max() + 1
-    graph = sparse.coo_array((np.ones(ends.shape[1]), tuple(ends)), shape=(n, n))
-    return np.asarray(connected_components(graph, directed=False)[1][ends[0]])
+def _linked(first: Array, second: Array) -> Array:
+    """Number the sets of pairs that hang together, each pair joining two nodes of a graph."""
+    n = max(first.max(), second.max()) + 1
+    graph = sparse.coo_array((np.ones(len(first)), (first, second)), shape=(n, n))
+    return np.asarray(connected_components(graph, directed=False)[1][first])
 
 
 def _units(rivals: Rivals, prompt: Array | None, voter: Array) -> tuple[Array, str]:
     """Choose what to hold out, so that no card is tested on a text or a pair that it has seen."""
+    has_texts, n = rivals.texts is not None, len(voter)
+    answer = equal_rows(rivals.features)[1] if rivals.texts is None else factorized(rivals.texts)[1]
+    ends = answer.reshape(-1, 2).T
+    pair = np.unique(ends.min(axis=0) * 2 * n + ends.max(axis=0), return_inverse=True)[1]
     choices = []
     if prompt is not None:
-        unprompted = prompt.max() + 1 + np.arange(len(prompt))
-        choices.append((np.where(prompt < 0, unprompted, prompt), "prompts"))
-    if rivals.texts is not None:
-        ends = factorized(rivals.texts)[1].reshape(-1, 2).T
-        choices.append((_linked(ends), "pairs"))
-        last = ends, "texts"
-    else:
-        ends = np.sort(equal_rows(rivals.features)[1].reshape(-1, 2).T, axis=0)
-        choices += [(voter, "voters"), (ends[0] * (ends.max() + 1) + ends[1], "pairs")]
-        last = np.tile(np.arange(len(voter)), (2, 1)), "verdicts"
+        prompt = np.where(prompt < 0, prompt.max() + 1 + np.arange(n), prompt)
+        # Prompts that share a pair of texts are one prompt under several numbers.
+        choices += [(_linked(pair, n + prompt), "prompts")] if has_texts else []
+        choices.append((prompt, "prompts"))
+    choices += [(_linked(*ends), "pairs")] if has_texts else [(voter, "voters"), (pair, "pairs")]
+    last = (ends, "texts") if has_texts else (np.tile(np.arange(n), (2, 1)), "verdicts")
     return next(((np.array([u, u]), noun) for u, noun in choices if _are_enough(u)), last)
 
 

@@ -26,7 +26,9 @@ from bamlearn import (
     save_model,
     verify,
 )
+from bamlearn._core.orders import Context
 from bamlearn._persist.document import checksum
+from bamlearn._persist.values import read_record, write_record
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "version-1"
 VERSION_2 = FIXTURES.with_name("version-2")
@@ -177,3 +179,22 @@ def test_any_changed_field_raises_only_model_file_errors(tmp_path_factory, name,
         assert len(load_model(path).decision_function(QUESTIONS)) == len(QUESTIONS)
     except ModelFileError as error:
         assert "changed.json" in str(error)
+
+
+def test_a_record_comes_back_with_its_arrays_and_types():
+    context = Context(
+        prompt=np.array([-1, 300]),
+        position=np.array([0, 1, 1, 0], dtype=np.int8),
+        rating=np.array([np.nan, -2.5, np.inf, 0]),
+        text=np.array(["é", "", "é", None], dtype=object),
+        columns={
+            "mixed": np.array([1, True, 1.0, "1"], dtype=object),
+            "low": -np.eye(2, dtype=int) * 9,
+        },
+    )
+    text = json.dumps(write_record({"parts": [context, (1, None)]}), allow_nan=False)
+    assert repr(read_record(json.loads(text), dict)) == repr({"parts": [context, (1, None)]})
+    with pytest.raises(ValueError, match="no record"):
+        read_record({"record": "BooleanAttributeModel", "fields": {}})
+    with pytest.raises(ValueError, match="expected a Context"):
+        read_record([], Context)

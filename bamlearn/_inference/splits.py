@@ -29,7 +29,7 @@ ISOLATING = ("tasks", "prompts", "answers", "couples")
 
 
 @dataclass(frozen=True, eq=False)
-class Split:
+class HeldOutSplit:
     """The `fold` of each entry of the orders, and the pairs that are `tested`, each in one fold.
 
     `unit` says what was kept whole: one of `ISOLATING`, "pairs", "entries" or "voters".
@@ -143,7 +143,7 @@ def _folds(orders: Orders, unit: str, n_folds: int, rng: np.random.Generator) ->
     return deal(about, n_folds, rng, within=orders.owner)[order]
 
 
-def split_of(orders: Orders, how: str, n_folds: int, rng: np.random.Generator) -> Split:
+def split_of(orders: Orders, how: str, n_folds: int, rng: np.random.Generator) -> HeldOutSplit:
     """Split by "entries", by "voters", or so as to isolate "taste".
 
     "comparisons" is the last, except that rankings are taken apart into their pairs.
@@ -153,7 +153,7 @@ def split_of(orders: Orders, how: str, n_folds: int, rng: np.random.Generator) -
     if how == "comparisons" and unit == "couples":
         orders, unit = _as_pairs(orders, rng), "pairs"
     fold = _folds(orders, unit, n_folds, rng)
-    return Split(orders, unit, fold, _tested(orders, unit, fold, rng))
+    return HeldOutSplit(orders, unit, fold, _tested(orders, unit, fold, rng))
 
 
 def _tested(orders: Orders, unit: str, fold: Array, rng: np.random.Generator) -> PairSample:

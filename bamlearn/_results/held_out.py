@@ -122,7 +122,7 @@ class HeldOut:
     @property
     def _baseline_in_words(self) -> str:
         if self.has_features:
-            return "one logit for all voters, with the same features"
+            return "one logit for all voters with the same features"
         return "one ranking shared by all (Bradley-Terry)"
 
     def _claim(self) -> str:
@@ -156,7 +156,7 @@ class HeldOut:
         return Sentence(
             claim,
             f": {subject} gets {own} of {self._tested} right{hurried}, against {other} for "
-            f"{self._baseline_in_words} and {percent(self.by_chance)} by chance.",
+            f"{self._baseline_in_words}. Guessing gets {percent(self.by_chance)}.",
         )
 
     @property

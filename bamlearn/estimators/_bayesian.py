@@ -23,9 +23,9 @@ from bamlearn._features.known import Known, read_known
 from bamlearn._features.labelled import LabelledFeatures
 from bamlearn._inference.bayesian import graded
 from bamlearn._inference.bayesian.bits import fit_bits
+from bamlearn._inference.bayesian.chains import task_shares
 from bamlearn._inference.bayesian.graded import GradedPosterior
 from bamlearn._inference.bayesian.predictive import BitPosterior
-from bamlearn._inference.bayesian.shares import task_shares
 from bamlearn._inference.leaderboard.effects import features_of_has
 from bamlearn._inference.leaderboard.standings import Standings, standings_of_draws
 from bamlearn._results.exact import net_wins

@@ -22,11 +22,10 @@ from bamlearn._core.labels import Described, codes_of
 from bamlearn._core.sampling import count_pairs, split_weights, stratified_pairs
 from bamlearn._features import Features, as_features
 from bamlearn._features.design import Design
-from bamlearn._inference.baseline import shared_scores
 from bamlearn._inference.leaderboard.clusters import Clustering, clustered
 from bamlearn._inference.leaderboard.effects import features_of_has
-from bamlearn._inference.splits import ISOLATING, Split, split_of
-from bamlearn._inference.tasks import Tasks
+from bamlearn._inference.splits import ISOLATING, HeldOutSplit, split_of
+from bamlearn._inference.tasks import Tasks, shared_scores
 from bamlearn._results.held_out import Accuracy, Gain, HeldOut
 from bamlearn.estimators._exact import quiet_fits
 from bamlearn.estimators._input import Rows
@@ -88,7 +87,7 @@ def _features_of(model: Any) -> Features | None:
 class _Evaluation:
     """The folds of one split. The options of `tasks` are entries of the split's orders."""
 
-    def __init__(self, estimators: Mapping[str, Any], split: Split, budget: Budget) -> None:
+    def __init__(self, estimators: Mapping[str, Any], split: HeldOutSplit, budget: Budget) -> None:
         self.estimators, self.split, self.budget = estimators, split, budget
         self.orders = orders = split.orders
         self.tasks = tasks = Tasks.of(orders, split.tested, orders.weight)
@@ -117,7 +116,7 @@ class _Evaluation:
         if not count_pairs(train, ties=False).any():
             return
         self.budget.say(f"predicting held-out fold {number + 1}")
-        models = []
+        models: list[Any] = []
         for name, estimator in self.estimators.items():
             allowed = self.budget.remaining / (len(self.estimators) - len(models))
             started = time.perf_counter()
@@ -135,13 +134,13 @@ class _Evaluation:
         self.done |= chosen
 
     def _columns(self, models: list[Any]) -> tuple[sparse.csr_array, int]:
-        """Return the baseline's row for each entry, with all features that some model was given."""
+        """Return the baseline's row for each entry, with the features that the models had."""
         orders, parts = self.orders, [np.zeros((len(self.orders.items), 0))]
-        for model in [model for model in models if _features_of(model) is not None][:1]:
-            features = _features_of(model)
-            assert features is not None
-            codes = codes_of(orders.alternatives, model.alternatives_)
-            parts.append(Design.of(features).matrix(features)[codes[orders.items]])
+        for model in models:
+            if (features := _features_of(model)) is not None:
+                codes = codes_of(orders.alternatives, model.alternatives_)
+                parts.append(Design.of(features).matrix(features)[codes[orders.items]])
+                break
         if any(getattr(model, "_shared_term", None) for model in models):
             varying = as_features(orders.context.columns)
             parts.append(Design.of(varying).matrix(varying))
@@ -253,7 +252,7 @@ def _with_features(estimator: Any, profile: Profile) -> Any:
     if not isinstance(estimator, ProbabilisticEstimator):
         return estimator
     own = {name: getattr(estimator, name) for name in ("item_features", "voter_features")}
-    tables = {name: getattr(profile, name, None) for name in own if own[name] is None}
+    tables = {name: getattr(profile, name) for name in own if own[name] is None}
     if getattr(estimator, "has", None) is not None:
         tables["item_features"] = None
     if (profile.counts != 1).any():  # Split person by person, the ballots lose their labels.

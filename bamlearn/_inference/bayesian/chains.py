@@ -1,12 +1,13 @@
-"""What both samplers share: whom they sample, which draws they keep, and whether chains agree."""
+"""What both samplers share: whom they sample, running the chains, and averaging the draws."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, softmax
+from scipy.stats import qmc
 
 from bamlearn._core.arrays import Array, ranges
 from bamlearn._core.budget import Budget
@@ -16,12 +17,20 @@ from bamlearn._core.pickling import pickled_as
 from bamlearn._features import Features
 from bamlearn._features.design import Design
 
-BURN_IN = 0.35
+_BURN_IN = 0.35
 #: Counted ballots are copied, person by person, up to so many comparisons in all.
 _MAX_COPIED_ROWS = 100_000
 #: The draws that a chain keeps, as far as the bits that all chains may store allow.
 _DRAWS, _MAX_STORED_BITS = (10, 150), 4e8
+#: Draws are taken together in blocks of about this many numbers, which stay in the cache.
+_BLOCK_CELLS = 100_000
+#: A voter who was not drawn is made up so many times for each draw.
+N_STAND_INS = 8
+#: Tasks are scored together until they have so many options.
+_OPTIONS_AT_ONCE = 1_000
 
+#: For some voters and alternatives, blocks of log-odds: samples by voters by alternatives.
+Scores = Callable[[Array, Array], Iterable[Array]]
 #: Arrays by name: one draw, or a chain's draws along the first axis.
 Draws = dict[str, Any]
 
@@ -101,8 +110,8 @@ def _run(
     """Run one chain. The first also keeps early draws, in case the budget ends in its burn-in."""
     if number and budget.expired:
         return []
-    sampler, n_burn_in = start(budget.rng(6, number)), int(BURN_IN * n_sweeps)
-    kept = set(np.linspace(n_sweeps - 1, BURN_IN * n_sweeps, n_draws).astype(int).tolist())
+    sampler, n_burn_in = start(budget.rng(6, number)), int(_BURN_IN * n_sweeps)
+    kept = set(np.linspace(n_sweeps - 1, _BURN_IN * n_sweeps, n_draws).astype(int).tolist())
     if not number and n_burn_in > 1:
         kept |= set(np.geomspace(1, n_burn_in - 1, n_draws // 2).astype(int).tolist())
     draws, sweep = {}, 0
@@ -114,7 +123,7 @@ def _run(
             draws[sweep] = sampler.draw()
         if (sweep + 1) % max(1, n_sweeps // 5) == 0:
             budget.say(f"chain {number + 1}: sweep {sweep + 1} of {n_sweeps}")
-    settled = [draw for when, draw in draws.items() if when >= int(BURN_IN * (sweep + 1))]
+    settled = [draw for when, draw in draws.items() if when >= int(_BURN_IN * (sweep + 1))]
     return settled or ([] if number else [sampler.draw()])
 
 
@@ -149,3 +158,49 @@ def r_hat(logits: Array, lengths: Array) -> float:
     within = halves.var(axis=1, ddof=1).mean(axis=0) + 1e-3
     between = halves.mean(axis=1).var(axis=0, ddof=1)
     return float(np.mean(np.sqrt((half - 1) / half + between / within)))
+
+
+def blocks(size: int, cells_each: int) -> Iterator[slice]:
+    """Cut ``range(size)`` into blocks that stay in the cache."""
+    step = max(1, _BLOCK_CELLS // max(1, cells_each))
+    return (slice(start, start + step) for start in range(0, size, step))
+
+
+@lru_cache(maxsize=2)
+def even_uniforms(n_draws: int, width: int) -> Array:
+    """Return draws by stand-ins by `width` numbers from 0 to 1, the same on every machine."""
+    size = n_draws * N_STAND_INS // 2
+    points = qmc.Sobol(max(1, width), scramble=False).random_base2((size - 1).bit_length())
+    half = (points[:size, :width] + 0.5 / len(points)).reshape(n_draws, N_STAND_INS // 2, width)
+    return np.concatenate([half, 1 - half], axis=1)
+
+
+def _mean_shares(scores: Scores, voters: Array, people: Array, tasks: Array, shift: Array) -> Array:
+    codes, options = np.unique(tasks, return_inverse=True)
+    total = np.zeros(tasks.shape)
+    for block in scores(voters, codes):
+        chances = softmax(block[:, :, options.reshape(tasks.shape)] + shift, axis=3)
+        total += np.tensordot(people, chances.sum(axis=0), axes=1)
+    return np.asarray(total / total.sum(axis=1, keepdims=True))
+
+
+def task_shares(
+    scores: Scores, tasks: Array, voters: Array | None, people: Array, shift: Array | None = None
+) -> Array:
+    """Return the mean softmax of the `tasks`, a row of alternatives each, for each one's voter.
+
+    With `voters` None, return the mean over all voters, each weighing as so many `people`.
+    `shift` adds log-odds to each option.
+    """
+    shares, step = np.zeros(tasks.shape), max(1, _OPTIONS_AT_ONCE // tasks.shape[1])
+    shift = np.zeros(tasks.shape) if shift is None else shift
+    if voters is None:
+        groups = [(np.flatnonzero(people), people[people > 0], np.arange(len(tasks)))]
+    else:
+        order = np.argsort(voters, kind="stable")
+        codes, starts = np.unique(voters[order], return_index=True)
+        groups = [(v[None], np.ones(1), own) for v, own in zip(codes, np.split(order, starts[1:]))]
+    for asked, weights, own in groups:
+        for rows in np.split(own, range(step, len(own), step)):
+            shares[rows] = _mean_shares(scores, asked, weights, tasks[rows], shift[rows])
+    return shares

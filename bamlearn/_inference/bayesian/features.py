@@ -26,7 +26,7 @@ _N_FACTORS = 4
 
 @pickled_as("Encoding")
 @dataclass(frozen=True)
-class Encoding:
+class FeatureEncoding:
     """How a label's features become its known attributes and its row of a design.
 
     There is a condition for each known attribute, so copies are repeated. `voters` is an empty
@@ -40,7 +40,7 @@ class Encoding:
     @classmethod
     def of(
         cls, items: Features | None, voters: Features | None, c: Constraints, room: int
-    ) -> "Encoding":
+    ) -> "FeatureEncoding":
         """Choose for the labels that `c` compares, with at most `room` known attributes."""
         design = Design(()) if voters is None else Design.of(voters)
         if items is None:
@@ -101,10 +101,10 @@ def given_to_chains(
     items: Features | None,
     voters: Features | None,
     alternatives: Array,
-) -> tuple[Given, Encoding]:
+) -> tuple[Given, FeatureEncoding]:
     """Settle the attributes: `k` in all or, if that is None, `n_free` beside the known ones."""
     room = int(_SHARE_FOR_CONDITIONS * k) if k else _ROOM_FOR_CONDITIONS
-    encoding, item_design = Encoding.of(items, voters, c, room), None
+    encoding, item_design = FeatureEncoding.of(items, voters, c, room), None
     known = np.zeros((c.n_alternatives, 0), dtype=bool)
     if items is not None and encoding.items is not None:
         known, item_design = encoding.known(items), encoding.items.matrix(items)

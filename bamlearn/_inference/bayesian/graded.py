@@ -20,17 +20,20 @@ from bamlearn._core.sampling import count_pairs, split_weights, stratified_pairs
 from bamlearn._features import Features
 from bamlearn._features.design import Design
 from bamlearn._inference.bayesian.chains import (
+    N_STAND_INS,
     Copies,
     DrawnLabels,
     Draws,
+    blocks,
     design_rows,
+    even_uniforms,
     r_hat,
     rows_in,
     run_chains,
+    task_shares,
 )
 from bamlearn._inference.bayesian.grades import Grades, Spelling
 from bamlearn._inference.bayesian.hierarchy import Hierarchy, Likelihood, Shrinkage, VoterMoves
-from bamlearn._inference.bayesian.shares import N_STAND_INS, blocks, even_uniforms, task_shares
 from bamlearn._inference.tasks import Tasks
 from bamlearn.model import Model
 
@@ -58,7 +61,7 @@ def suits(orders: Orders, items: Features, ties: bool) -> bool:
     n_pairs = 2 * count_pairs(orders, ties).sum()
     are_rare = _MOST_OWN < len(compared) > n_pairs / _PAIRS_TO_LEARN_FROM
     wanted = orders.context.choice is not None or _are_described(orders) or are_rare
-    return bool(wanted and any(c.varies for c in items.take(compared).columns.values()))
+    return bool(wanted and Design.of(items.take(compared)).regressors)
 
 
 def _are_described(orders: Orders) -> bool:

@@ -44,7 +44,8 @@ class Grades:
     @classmethod
     def of(cls, compared: Features, wins: Array, own: Array) -> "Grades":
         """Choose for the compared alternatives. The features that best tell their `wins` lead."""
-        design, bends = Design.of(compared), []
+        design = Design.of(compared)
+        bends: list[tuple[int, float, float]] = []
         matrix = design.matrix(compared)
         order = np.argsort(-np.abs(wins @ matrix) / (matrix.std(axis=0) + 1e-9), kind="stable")
         design = Design(tuple(design.regressors[j] for j in order))
@@ -103,7 +104,7 @@ class Spelling:
             if marks:
                 met = np.column_stack([conditions[j].holds(table) for j in marks])
                 steps = np.linalg.lstsq(met - met.mean(axis=0), matrix[:, rows], rcond=1e-9)[0]
-                to_marks[np.ix_(rows, marks)] = steps.T
+                to_marks[np.ix_(rows, np.array(marks))] = steps.T
         marked = worths @ to_marks
         lowest, highest = marked.min(axis=0, initial=0), marked.max(axis=0, initial=0)
         fine = min(_USUAL_POINT, np.abs(marked).max(initial=1e-9) / _FEWEST_POINTS)

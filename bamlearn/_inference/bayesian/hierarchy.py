@@ -159,7 +159,8 @@ class Hierarchy:
         self.scale = shrinkage.usual[shrinkage.kind[len(self.mean) :]]
         self.precision = shrinkage.usual[shrinkage.kind] ** -2.0
         self.taste = rng.standard_normal((len(people), n_varied))
-        self.effects, self.root = np.zeros((n_features, n_varied)), np.eye(n_varied)
+        self.effects: Array = np.zeros((n_features, n_varied))
+        self.root: Array = np.eye(n_varied)
         self.effect_precision = n_features / _USUAL_EFFECT**2
         self.voters, self.sampler = VoterMoves(likelihood, rng), Hamiltonian(1, rng)
         self.n_sweeps = 0

@@ -12,11 +12,16 @@ from bamlearn._core.budget import Budget
 from bamlearn._core.orders import Orders
 from bamlearn._core.pickling import pickled_as
 from bamlearn._features import Features
-from bamlearn._inference.bayesian.chains import DrawnLabels, design_rows
-from bamlearn._inference.bayesian.features import Encoding
+from bamlearn._inference.bayesian.chains import (
+    N_STAND_INS,
+    DrawnLabels,
+    blocks,
+    design_rows,
+    even_uniforms,
+)
+from bamlearn._inference.bayesian.features import FeatureEncoding
 from bamlearn._inference.bayesian.posterior import Given, Samples, fold_in, observed, representative
 from bamlearn._inference.bayesian.priors import with_intercept
-from bamlearn._inference.bayesian.shares import N_STAND_INS, blocks, even_uniforms
 from bamlearn.model import Model
 
 #: Guessing from features averages over most bits by itself, and so needs fewer draws.
@@ -31,7 +36,7 @@ class BitPosterior:
     samples: Samples
     voters: DrawnLabels
     items: DrawnLabels
-    encoding: Encoding | None = None
+    encoding: FeatureEncoding | None = None
     best: int = 0
 
     @classmethod
@@ -40,7 +45,7 @@ class BitPosterior:
         samples: Samples,
         best: int,
         rows: tuple[Array, Array],
-        encoding: Encoding | None = None,
+        encoding: FeatureEncoding | None = None,
         items: Features | None = None,
         voters: Features | None = None,
     ) -> "BitPosterior":

@@ -21,8 +21,13 @@ __all__ = ["Table", "as_list", "as_table", "is_blank", "is_frame", "simplified",
 
 #: The most cells that a compressed, sparse or nested source may turn into.
 MAX_UNPACKED_CELLS = 2 * 10**7
-#: Mechanical Turk and Label Studio put these before the names that the user chose.
-_TOOL_PREFIX = re.compile(r"^(Input|Answer|data)\.")
+#: Mechanical Turk, Toloka and Label Studio put these before the names that the user chose.
+_TOOL_PREFIX = re.compile(r"^((Input|Answer|data)\.|(INPUT|OUTPUT|ASSIGNMENT):)")
+
+
+def bare_name(column: Hashable) -> str:
+    """Simplify a column's name, without what a tool has put before it."""
+    return simplified(_TOOL_PREFIX.sub("", str(column)))
 
 
 def is_frame(data: Any) -> bool:
@@ -81,7 +86,7 @@ class Table:
     file's delimiter suggests. `lines` numbers the rows as the source does. The labels of
     a table `from_file` are text, whatever its cells hold. `titles` has the question and
     the item of each column, where extra header rows tell them. `y` has the outcomes of comparisons,
-    where they came apart from the table.
+    where they came apart from the table. `memo` keeps what was found out about a column.
     """
 
     columns: Mapping[Hashable, list[Any]]
@@ -94,14 +99,20 @@ class Table:
     titles: Mapping[Hashable, tuple[str, str]] = field(default_factory=dict)
     account: Account = field(default_factory=Account)
     y: list[Any] | None = None
+    memo: dict[Hashable, Any] = field(default_factory=dict, repr=False, compare=False)
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()) if self.lines is None else self.lines)
 
+    @property
+    def is_headerless(self) -> bool:
+        """Whether the columns are only numbered."""
+        return all(isinstance(column, int) for column in self.columns)
+
     @cached_property
     def _by_simple_name(self) -> dict[str, Hashable]:
         columns = list(self.columns)[::-1]
-        bare = {simplified(_TOOL_PREFIX.sub("", str(column))): column for column in columns}
+        bare = {bare_name(column): column for column in columns}
         return bare | {simplified(column): column for column in columns}
 
     def find(self, names: Iterable[Any]) -> Hashable | None:

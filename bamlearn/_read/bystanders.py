@@ -1,8 +1,10 @@
 """What a column holds, and which columns are no preferences: IDs, times, precincts, remarks."""
 
 import datetime
+import math
 import re
 from collections.abc import Hashable
+from contextlib import suppress
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -26,6 +28,8 @@ from bamlearn._read import names as usual
 
 #: How many filled cells a column is judged by. Reading then checks every cell.
 SAMPLE = 200
+#: How many rows a layout is judged by.
+START_ROWS = 2_000
 #: Names seldom have this many words, and answers seldom fewer.
 _PROSE_WORDS = 6
 #: The same for scripts that are written without spaces.
@@ -85,6 +89,9 @@ def _is_time(cell: Any) -> bool:
 def _holds(cells: list[Any]) -> str:
     if any(map(is_nested, cells)) or any(isinstance(cell, set) for cell in cells):
         return "lists"
+    with suppress(ValueError, TypeError, OverflowError):
+        if cells and all(map(math.isfinite, map(float, cells))):
+            return "numbers"
     answers = {cell for cell in cells if not is_no_answer(cell)}
     if not answers:
         return "nothing"
@@ -101,7 +108,15 @@ def filled(table: Table, column: Hashable) -> list[Any]:
 
 
 def contents_of(table: Table, column: Hashable) -> Contents:
-    """Judge a column by its name and its values."""
+    """Judge a column by its name and its values. Every layout asks, so the answer is kept."""
+    cells, key = table.columns[column], (column, column in table.titles)
+    if key not in table.memo or table.memo[key][0] is not cells:
+        table.memo[key] = cells, _judged(table, column)
+    contents: Contents = table.memo[key][1]
+    return contents
+
+
+def _judged(table: Table, column: Hashable) -> Contents:
     cells = filled(table, column)
     holds = _holds(cells)
     if holds == "text" and all(map(_is_time, cells)):

@@ -5,7 +5,7 @@ is taken if the evidence or the user calls for it, and if no equally supported o
 Otherwise the error carries the proposals as remedies, which `suggestions` tries.
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -17,6 +17,7 @@ from bamlearn._core.orders import Orders
 from bamlearn._core.reading import Account
 from bamlearn._core.table import Table, as_table, is_frame
 from bamlearn._read import names as usual
+from bamlearn._read.bystanders import START_ROWS
 from bamlearn._read.exports import as_exported
 from bamlearn._read.headers import with_tall_header
 from bamlearn._read.layouts import Preferences, Proposal, Support
@@ -33,9 +34,6 @@ from bamlearn._read.nested import exploded, unnested
 from bamlearn._read.options import Options
 from bamlearn._read.registry import LAYOUTS, TableLayout
 from bamlearn.exceptions import InputError, _Option
-
-#: Layouts propose from this many rows. The reading that is taken then checks every row.
-START_ROWS = 2_000
 
 _NAMING = set().union(*(layout.names for layout in LAYOUTS))
 
@@ -125,15 +123,15 @@ def _read_as(candidate: _Candidate, table: Table, options: Options) -> Preferenc
     return found
 
 
-def _wins(candidate: _Candidate, table: Table, options: Options) -> set[tuple[Hashable, Hashable]]:
-    """Return who beats whom in the table's start by one reading; nothing if it fails."""
+def _wins(candidate: _Candidate, table: Table, options: Options) -> set[tuple[Hashable, ...]]:
+    """Return who prefers what to what in the table's start by one reading; nothing if it fails."""
     try:
         orders = _read_as(candidate, start_of(table), options).orders
-        _, winner, loser, _ = orders.pairs(ties=False)
+        order, winner, loser, _ = orders.pairs(ties=False)
     except InputError:
         return set()
     labels = label_array(orders.alternatives)
-    return set(zip(labels[winner], labels[loser]))
+    return set(zip(label_array(orders.voters)[orders.owner[order]], labels[winner], labels[loser]))
 
 
 def _has_rival(candidates: list[_Candidate], table: Table, options: Options) -> bool:
@@ -146,9 +144,15 @@ def _has_rival(candidates: list[_Candidate], table: Table, options: Options) -> 
     return False
 
 
-def _keywords(candidate: _Candidate) -> dict[str, Any]:
-    """Return what a user would add to get one reading and no other."""
-    return dict(candidate.proposal.keywords) or {"kind": candidate.layout.kinds[0]}
+def _remedies(candidates: list[_Candidate]) -> list[Mapping[str, Any]]:
+    """Return what a user would add to get each reading and no other."""
+    return [
+        keywords
+        for layout, proposal in candidates
+        for keywords in (
+            [proposal.keywords] if proposal.keywords else [{"kind": kind} for kind in layout.kinds]
+        )
+    ]
 
 
 def read_table(table: Table, options: Options) -> tuple[Preferences, Table]:
@@ -163,16 +167,17 @@ def read_table(table: Table, options: Options) -> tuple[Preferences, Table]:
         flat, candidates, table.account.n_rows = inner, of_inner, len(inner)
     if _support(candidates) == Support.POSSIBLE:
         cause = f"cannot tell what the columns {listing(table.columns, 12)} hold"
-        raise UnrecognisedError(cause, remedies=map(_keywords, candidates))
+        raise UnrecognisedError(cause, remedies=_remedies(candidates))
     if _has_rival(candidates, flat, options):
         cause = "it can be read in several ways, which give different preferences"
-        raise InputError(cause, remedies=map(_keywords, candidates))
+        rivals = [c for c in candidates if c.proposal.support == _support(candidates)]
+        raise InputError(cause, remedies=_remedies(rivals))
     try:
         return _read_as(candidates[0], flat, options), flat
     except InputError as error:
         # A fault in a reading that the table speaks for is no reason to offer a lesser one.
         if _support(candidates) == Support.TOLD:
-            error._remedies[:0] = map(_keywords, candidates[1:])
+            error._remedies[:0] = _remedies(candidates[1:])
         raise
 
 

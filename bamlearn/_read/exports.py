@@ -30,7 +30,7 @@ def _names_preferences(options: Options) -> bool:
 
 def _answer(annotation: dict[str, Any]) -> dict[str, Any]:
     """Return what a Label Studio annotation says, by the name of each control."""
-    said = {}
+    said: dict[Any, Any] = {}
     for result in (r for r in annotation.get("result") or () if isinstance(r, dict)):
         value = result.get("value")
         if isinstance(value, dict) and "selected" in value:

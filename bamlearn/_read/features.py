@@ -25,7 +25,7 @@ from bamlearn._features.paired import (
     table_features,
 )
 from bamlearn._read import names as usual
-from bamlearn._read.bystanders import codes_in, contents_of, is_prose, role_by_name
+from bamlearn._read.bystanders import START_ROWS, codes_in, contents_of, is_prose, role_by_name
 from bamlearn._read.spellings import Labels
 from bamlearn.exceptions import InputError
 
@@ -49,8 +49,6 @@ _PROCESS = re.compile(
 _MOST_KINDS = 30
 #: A file with more columns than this beside its preferences holds other questions.
 _MOST_VOTER_FEATURES = 60
-#: Columns are first checked on this many rows, so that most are never read in full.
-_FIRST_ROWS = 2_000
 
 
 def _says(name: Hashable, pattern: re.Pattern[str]) -> bool:
@@ -162,7 +160,8 @@ def features_of_voters(
     """
     if len(voters) < 2 or not free_columns(table):
         return None
-    start, first = table.head(_FIRST_ROWS), voter[:_FIRST_ROWS]
+    # Columns are first checked on the table's start, so that most are never read in full.
+    start, first = table.head(START_ROWS), voter[:START_ROWS]
     is_tested = row_a_voter or len(voter) >= 2 * len(voters)
     labels = {label for label in alternatives if isinstance(label, str)}
     columns = {

@@ -48,7 +48,7 @@ LAYOUTS = (
         "wide_choices", ("choices",), {"chosen", "worst", "columns", "outcomes"}, _VOTERS | {"task"}
     ),
     TableLayout(
-        "wide", ("ranks", "ratings", "rankings"), {"columns", "prefix", "question"}, _GRADES
+        "wide", ("rankings", "ranks", "ratings"), {"columns", "prefix", "question"}, _GRADES
     ),
 )
 

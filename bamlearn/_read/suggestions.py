@@ -140,7 +140,7 @@ def finished(
     note_lookalikes(account, orders.alternatives, "alternative")
     if table is not None:
         describe_unused(table)
-    return account.close(() if table is None else table.columns, adviser and adviser.works)
+    return account.close(() if table is None else table.columns, adviser.works if adviser else None)
 
 
 def read_with_advice(table: Table, options: Options) -> tuple[Preferences, Reading]:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from bamlearn.cli._arguments import build_parser
-from bamlearn.cli._output import BAD_INPUT, INTERRUPTED, REFUSED, say
+from bamlearn.cli._output import BAD_INPUT, INTERRUPTED, REFUSED, printable, say
 from bamlearn.cli._wording import as_flags
 from bamlearn.exceptions import InputError, NoModelError
 
@@ -33,7 +33,10 @@ def _run(arguments: Sequence[str] | None) -> int:
     except OSError as error:
         say(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
     except (InputError, ImportError) as error:
-        say(f"error: {as_flags(error)}")
+        cause, *suggestions = as_flags(error).split("\n  ")
+        say(f"error: {cause}")
+        for line in suggestions:
+            print(" ", printable(line), file=sys.stderr)
     except MemoryError:
         say("error: there is not enough memory for this input")
     return BAD_INPUT
@@ -46,7 +49,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("default", UserWarning)
         status = _run(arguments)
-    # Bad input gets one line, so its warnings are dropped.
+    # The error about bad input says it all, so its warnings are dropped.
     for warning in caught if status != BAD_INPUT else ():
         say(f"warning: {as_flags(warning.message)}")
     return status

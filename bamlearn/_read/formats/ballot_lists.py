@@ -140,7 +140,9 @@ def read_pabulib(source: Source, numbers: bool = False) -> Orders:
             raise InputError(
                 f"the vote of {quoted(voter)} is repeated, or does not match the PROJECTS"
             )
-        others = {} if style == "scoring" or not keys else dict.fromkeys(names.values(), 0.0)
+        others: dict[Hashable, float] = (
+            {} if style == "scoring" or not keys else dict.fromkeys(names.values(), 0.0)
+        )
         given: dict[Hashable, float] = {
             **others,
             **{names[key]: value or 0.0 for key, value in zip(keys, points)},

@@ -41,6 +41,13 @@ def _find_header(rows: list[list[str]]) -> int:
     wide = [i for i, cells in enumerate(rows) if len(cells) >= width]
     full = next((i for i in wide if not rows[i][0].startswith("# ")), wide[0])
     for i, cells in enumerate(rows[: full + 3]):
+        # Answers such as "right" and "rejected" come again below, as names do not.
+        later = [row for row in rows[i + 1 :] if row != cells]
+        cells = [
+            x
+            for j, x in enumerate(cells)
+            if i == 0 or not any(row[j : j + 1] == [x] for row in later)
+        ]
         if _VOTERS & set(map(simplified, cells)) and len(cells) >= min(width, 2):
             return i
         if sum(map(usual.is_known, cells)) >= 2:

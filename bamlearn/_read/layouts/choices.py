@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Iterator
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,9 @@ from bamlearn._core.arrays import Array, run_starts
 from bamlearn._core.cells import any_number, as_text, simplified, to_number, words_of
 from bamlearn._core.labels import listing, quoted
 from bamlearn._core.table import Table
+from bamlearn._features.labelled import LabelledFeatures
 from bamlearn._read import names as usual
-from bamlearn._read.bystanders import codes_in, contents_of, filled
+from bamlearn._read.bystanders import SAMPLE, codes_in, contents_of, filled
 from bamlearn._read.features import (
     described_options,
     features_by_label,
@@ -26,7 +26,6 @@ from bamlearn._read.layouts.columns import (
     alternative_column,
     free_column,
     guess_task,
-    has_voters,
     optional_column,
     refuse_missing,
     required_column,
@@ -223,8 +222,8 @@ def _describing(table: Table, task: Array, marks: Array) -> list[Hashable]:
 
 def _counts_rows(table: Table, column: Hashable, task: Array | None = None) -> bool:
     """Tell whether a column goes up by one from row to row, within each `task` if given."""
-    numbers = np.array([any_number(cell) for cell in table.columns[column][:1000]], dtype=float)
-    inside = slice(None) if task is None else ~run_starts(task[:1000])[1:]
+    numbers = np.array([any_number(cell) for cell in table.columns[column][:SAMPLE]], dtype=float)
+    inside = slice(None) if task is None else ~run_starts(task[:SAMPLE])[1:]
     return len(numbers) > 2 and bool((np.diff(numbers)[inside] == 1).all())
 
 
@@ -254,7 +253,7 @@ def _are_positions(table: Table, column: Hashable, describing: list[Hashable]) -
             otherwise=[{"alternative": column}],
         )
         return True
-    remedies = [{"alternative": column}, {"alternative": describing}]
+    remedies: list[dict[str, Any]] = [{"alternative": column}, {"alternative": describing}]
     if not is_id:
         raise InputError(
             f"{quoted(column)} may name the alternative, or only its position in the task",
@@ -269,30 +268,43 @@ def _are_positions(table: Table, column: Hashable, describing: list[Hashable]) -
     return False
 
 
-def _with_task_as_voter(table: Table, options: Options, marks: Array) -> Options:
-    """Where people made one choice each, the ID of a case is the only ID that there is."""
-    column = None if has_voters(table, options) else free_column(table, usual.CASE_ID)
-    if column is None or not _has_one_each(codes_in(table, column), marks):
-        return options
-    table.account.assign(column, "voter")
-    table.account.note(
-        "assumed", f"each {quoted(column)} is one voter", settled_by=[{"voter": column}]
-    )
-    return replace(options, voter=column)
+def _is_attribute(table: Table, column: Hashable, task: Array) -> bool:
+    """Tell a column such as "brand", which two options of a task may share, from their names."""
+    is_plain = free_column(table, usual.ALTERNATIVE, "alternative") == column
+    return not is_plain and first_repeat(task, codes_in(table, column)) is not None
+
+
+def _label_and_features(
+    table: Table, options: Options, column: Hashable | None, task: Array, marks: Array
+) -> tuple[Hashable | None, list[Hashable]]:
+    """Return the column that names the alternatives, if one does, and those that describe them."""
+    roles = table.account.roles
+    if isinstance(options.alternative, list | tuple):
+        return None, [table.require(name, (), "alternative") for name in options.alternative]
+    describing = _describing(table, task, marks)
+    if column is None:
+        if not describing:
+            among = listing(table.columns, 20)
+            raise InputError(f"no column names or describes the options among {among}")
+        if describing != [free_column(table, usual.MORE_ALTERNATIVES)]:
+            return None, describing
+        roles[describing[0]] = "alternative"
+        return describing[0], []
+    if options.alternative is None and _are_positions(table, column, describing):
+        roles[column] = "position"
+        return None, describing
+    if options.alternative is None and describing and _is_attribute(table, column, task):
+        del roles[column]
+        return None, [c for c in table.columns if c == column or c in describing]
+    return column, describing
 
 
 def read(table: Table, options: Options) -> Preferences:
     """Store "each chosen option beats each other option of its task"."""
-    listed = (
-        options.named_columns("alternative")
-        if isinstance(options.alternative, list | tuple)
-        else []
-    )
-    column = None if listed else alternative_column(table, options)
-    if column is not None:
+    if (column := alternative_column(table, options)) is not None:
         table.account.assign(column, "alternative")
     marks, rows = _best_and_worst(table, options, column), _on_offer(table)
-    options = _with_task_as_voter(table, with_assumed_voter(table, options), marks)
+    options = with_assumed_voter(table, options, lambda case: _has_one_each(case, marks))
     voters, voter, task = voters_and_tasks(
         table, options, lambda voter: _task_column(table, options, voter, marks)
     )
@@ -301,48 +313,21 @@ def read(table: Table, options: Options) -> Preferences:
         if options.voters == "each":
             voters, voter = tuple(range(task.max() + 1)), task
     # A column called "weight" that differs within a task describes the options.
-    weight = weights_of(
-        table, options, np.arange(len(table)), task if options.weight is None else None
-    )
-    describing = [table.require(name, (), "alternative") for name in listed] or _describing(
-        table, task, marks
-    )
-    if (
-        column is not None
-        and options.alternative is None
-        and _are_positions(table, column, describing)
-    ):
-        table.account.roles[column], column = "position", None
-    if (
-        column is None
-        and not listed
-        and describing == [free_column(table, usual.MORE_ALTERNATIVES)]
-    ):
-        column = describing.pop()
-        table.account.assign(column, "alternative")
+    one_weight_in = task if options.weight is None else None
+    weight = weights_of(table, options, np.arange(len(table)), one_weight_in)
+    column, describing = _label_and_features(table, options, column, task, marks)
     features = {str(name): [name] for name in describing}
-    varying: dict[str, Array] = {}
-    if column is not None:
-        labels, item = label_codes(table, table.columns[column], "alternative")
-        refuse_missing(table, item, rows, "alternative")
-        items, varying = features_by_label(
-            table, features, labels, np.where(np.isin(np.arange(len(table)), rows), item, -1)
-        )
-        item = item[rows]
-    elif features:
+    items: LabelledFeatures | None
+    if column is None:
         items, item = described_options(table, features, rows)
-        labels = items.labels
+        labels, varying = items.labels, {}
     else:
-        raise InputError(
-            f"no column names or describes the options among {listing(table.columns, 20)}"
-        )
-    offers = Offers(
-        labels,
-        rows,
-        task[rows],
-        item,
-        marks[rows],
-        {name: values[rows] for name, values in varying.items()},
-    )
+        labels, codes = label_codes(table, table.columns[column], "alternative")
+        refuse_missing(table, codes, rows, "alternative")
+        item, offered = codes[rows], np.full(len(table), -1)
+        offered[rows] = item
+        items, by_row = features_by_label(table, features, labels, offered)
+        varying = {name: values[rows] for name, values in by_row.items()}
+    offers = Offers(labels, rows, task[rows], item, marks[rows], varying)
     orders = orders_of_tasks(table, offers, voters, voter, weight)
     return Preferences(orders, items, features_of_voters(table, voters, voter, labels))

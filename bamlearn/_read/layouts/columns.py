@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from bamlearn._core.arrays import Array
-from bamlearn._core.cells import simplified, words_of
+from bamlearn._core.arrays import Array, run_starts
+from bamlearn._core.cells import any_number, simplified, words_of
 from bamlearn._core.labels import Place, quoted
 from bamlearn._core.table import Table, as_list
 from bamlearn._read import names as usual
-from bamlearn._read.bystanders import SAMPLE, codes_in, contents_of
+from bamlearn._read.bystanders import START_ROWS, codes_in, contents_of
 from bamlearn._read.options import TAKES, Options
 from bamlearn._read.spellings import Labels, label_codes, only_used
 from bamlearn.exceptions import InputError
@@ -70,22 +70,28 @@ def alternative_column(table: Table, options: Options) -> Hashable | None:
     return None
 
 
+def unranked_numbers(options: Options) -> list[float]:
+    """Return the numbers among what stands for "not ranked"."""
+    numbers = map(any_number, options.unranked or ())
+    return [int(x) if x % 1 == 0 else x for x in numbers if x is not None and x == x]
+
+
 def _voter_remedies(table: Table) -> list[dict[str, Any]]:
-    """Name the columns that may hold the voter: IDs that recur, and in a long table any text."""
-    start = table.head(SAMPLE * 10)
+    """Name the columns that may hold the voter: IDs of people, or in a long table any blocks."""
+    start = table.head(START_ROWS)
     is_long = not {"rank", "rating", "chosen", "counts"}.isdisjoint(table.account.roles.values())
-    ids, texts = [], []
+    ids, blocks = [], []
     for column in (c for c in table.columns if table.account.roles.get(c) in (None, "task")):
-        contents, n_values = contents_of(start, column), codes_in(start, column).max() + 1
-        if contents.holds in ("text", "numbers") and 1 < n_values < len(start):
+        contents, codes = contents_of(start, column), codes_in(start, column)
+        if contents.holds in ("text", "numbers") and codes.max() > 0:
             if not _SAYS_WHO.isdisjoint(words_of(column)):
                 ids.append({"voter": column})
-            elif is_long and (contents.holds == "text" or contents.role in ("ID", "task")):
-                texts.append({"voter": column})
+            elif is_long and run_starts(codes).sum() == codes.max() + 1 < len(start):
+                blocks.append({"voter": column})
     one, each = {"voters": "one"}, {"voters": "each"}
     return [
         *ids,
-        *texts,
+        *blocks,
         *((each, one) if "chosen" in table.account.roles.values() else (one, each)),
     ]
 
@@ -118,11 +124,20 @@ def has_voters(table: Table, options: Options) -> bool:
     return bool(said) or free_column(table, usual.VOTER, "voter") is not None
 
 
-def with_assumed_voter(table: Table, options: Options) -> Options:
-    """Take a column such as "id" for the voter, where no other is, if its values repeat."""
-    column = None if has_voters(table, options) else free_column(table, usual.GROUP_ID)
-    if column is None or codes_in(table, column).max() + 1 == len(table):
+def with_assumed_voter(
+    table: Table, options: Options, is_case: Callable[[Array], bool] | None = None
+) -> Options:
+    """Take a column such as "id" for the voter, where no other is, if its values repeat.
+
+    Where people made one choice each, the ID of a case will do, if `is_case` accepts its codes.
+    """
+    if has_voters(table, options):
         return options
+    column = free_column(table, usual.GROUP_ID)
+    if column is None or codes_in(table, column).max() + 1 == len(table):
+        column = free_column(table, (*usual.CASE_ID, *usual.ROW_ID))
+        if column is None or is_case is None or not is_case(codes_in(table, column)):
+            return options
     table.account.assign(column, "voter")
     table.account.note(
         "assumed", f"{quoted(column)} names the voter", settled_by=[{"voter": column}]

@@ -10,7 +10,7 @@ import numpy as np
 from bamlearn._core.arrays import Array
 from bamlearn._core.cells import any_number, as_text, is_blank, simplified, words_of
 from bamlearn._core.labels import codes_of, composed, factorized, is_missing, listing, quoted
-from bamlearn._core.table import Table
+from bamlearn._core.table import Table, bare_name
 from bamlearn._read import names as usual
 from bamlearn._read.spellings import Labels
 from bamlearn.exceptions import InputError, _Parameter
@@ -27,6 +27,8 @@ _SAYS_TIE = re.compile(
 _WORDS = {
     **dict.fromkeys(("a", "left", "first", "win", "won", "w", "leftvote"), 1.0),
     **dict.fromkeys(("b", "right", "second", "loss", "lose", "lost", "l", "rightvote"), -1.0),
+    **dict.fromkeys(("links", "gauche", "izquierda", "sinistra", "esquerda"), 1.0),
+    **dict.fromkeys(("rechts", "droite", "derecha", "destra", "direita"), -1.0),
     **dict.fromkeys((*_TIES, "d", "t", "tievote", "bothbadvote"), 0.0),
     **dict.fromkeys(("skip", "skipped"), np.nan),
 }
@@ -118,6 +120,7 @@ def _usual_signs(values: list[Any], sides: Sides) -> list[float | None]:
     loose = [_loosely(value) for value in values]
     codes = _number_codes({value for value in loose if isinstance(value, float)}, sides)
     marks = dict(zip(usual.side_marks(sides.a, sides.b) or (), (1.0, -1.0)))
+    marks |= {bare_name(sides.a): 1.0, bare_name(sides.b): -1.0}
     words = {**marks, **_WORDS, simplified(sides.a): 1.0, simplified(sides.b): -1.0}
     if "home" in simplified(sides.a) and "b" not in loose:  # Leagues write H, D and A.
         words |= _HOME_WORDS
@@ -174,7 +177,7 @@ def _mappings(values: list[Any], signs: list[float | None]) -> list[dict[Any, st
         return [
             {v: meaning.get(sign, odd) for v, sign in zip(values, signs)} for odd in ("skip", "tie")
         ]
-    unknown = [value for value, sign in zip(values, signs) if sign != 0]
+    unknown = sorted((value for value, sign in zip(values, signs) if sign != 0), key=str)
     ties = {value: "tie" for value in values if value not in unknown}
     return [dict(zip(unknown, sides)) | ties for sides in ("ab", "ba") if len(unknown) == 2]
 

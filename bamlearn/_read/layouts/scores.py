@@ -1,7 +1,7 @@
 """Ranks and ratings in a long table: a row for each voter and alternative."""
 
 import re
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
@@ -13,18 +13,14 @@ from bamlearn._core.arrays import Array
 from bamlearn._core.cells import (
     any_number,
     as_text,
-    is_no_answer,
-    is_unplaced,
     simplified,
-    to_grade,
-    to_place,
     words_of,
 )
-from bamlearn._core.labels import CodedCells, listing, quoted
+from bamlearn._core.labels import quoted
 from bamlearn._core.table import Table
 from bamlearn._features.labelled import LabelledFeatures
 from bamlearn._read import names as usual
-from bamlearn._read.bystanders import codes_in, contents_of, filled, role_by_name
+from bamlearn._read.bystanders import START_ROWS, codes_in, contents_of, filled, role_by_name
 from bamlearn._read.features import (
     features_by_label,
     features_of_voters,
@@ -41,120 +37,21 @@ from bamlearn._read.layouts.columns import (
     optional_column,
     refuse_missing,
     required_column,
+    unranked_numbers,
     voters_and_tasks,
     weights_of,
     with_assumed_voter,
     within,
 )
 from bamlearn._read.layouts.entries import Entries
+from bamlearn._read.layouts.grades import graded_entries, grades, ranked_cells
 from bamlearn._read.layouts.rankings import first_repeat
 from bamlearn._read.options import Options
 from bamlearn._read.questions.grids import are_ranked
-from bamlearn._read.questions.scales import plain_words, scale_of
 from bamlearn._read.spellings import Labels, label_codes
 from bamlearn.exceptions import InputError
 
-#: More words than this among numbers are no marks for "not ranked".
-_MOST_ODD_WORDS = 4
-_FIRST_ROWS = 2_000
 _SAYS_RESULT = re.compile(r"^win(s|rate|percent|pct)$|^(rating|rank|votes)$")
-
-
-def _texts_in(table: Table, column: Hashable) -> set[str]:
-    cells = table.columns[column]
-    return {
-        cell
-        for cell in (cells.values if isinstance(cells, CodedCells) else cells)
-        if isinstance(cell, str)
-    }
-
-
-def grades(table: Table, columns: Sequence[Hashable], options: Options) -> Array:
-    """Read columns of ranks or ratings, with NaN for blanks and for the words of `unranked`."""
-    skipped = {as_text(mark).casefold() for mark in options.unranked or ()}
-    texts = {
-        cell
-        for c in columns
-        for cell in _texts_in(table, c)
-        if as_text(cell).casefold() not in skipped
-    }
-    words = [text for text in texts if to_grade(text) is None and to_grade(text, ",") is None]
-    scale = scale_of(words, options.scale) if words else {}
-    if scale and options.scale is None:
-        steps = sorted(words, key=lambda word: scale[plain_words(word)])
-        table.account.note(
-            "assumed",
-            f"the answers go from worst to best as {listing(steps, 11)}",
-            settled_by=[{"scale": steps}],
-        )
-
-    def read(cell: object, decimal: str) -> float | None:
-        grade = scale.get(plain_words(cell)) if scale else None
-        grade = to_grade(cell, decimal) if grade is None else grade
-        return np.nan if grade is None and as_text(cell).casefold() in skipped else grade
-
-    try:
-        return np.column_stack([table.numbers(column, read) for column in columns])
-    except InputError as error:
-        odd = sorted(word for word in words if plain_words(word) not in scale)
-        if 0 < len(odd) <= _MOST_ODD_WORDS and len(odd) < len(texts):
-            error._remedies.append({"unranked": odd})
-        raise
-
-
-def unranked_numbers(options: Options) -> list[float]:
-    """Return the numbers among what stands for "not ranked"."""
-    numbers = map(any_number, options.unranked or ())
-    return [int(x) if x % 1 == 0 else x for x in numbers if x is not None and x == x]
-
-
-def note_words(table: Table, columns: Sequence[Hashable]) -> None:
-    """Record the cells of ranks or ratings that give no answer in words, or several places."""
-    texts = {cell for column in columns for cell in _texts_in(table, column)}
-    skips = {text for text in texts if is_no_answer(text) or is_unplaced(text)}
-    several = {text for text in texts if set(text) & set(";,") and to_place(text)}
-    for cells, says in ((skips, "is no answer"), (several, "counts at its first place")):
-        if cells:
-            rows = [row for c in columns for row, x in enumerate(table.columns[c]) if x in cells]
-            table.note("dropped", f"{listing(sorted(cells), 4)} {says}", rows, unit="cell")
-
-
-def ranked_cells(
-    table: Table, values: Array, rows: Array, kind: str, options: Options, from_zero: bool
-) -> Array:
-    """Mark the numbers that are ranks or ratings. With `from_zero`, 0 may be the first place."""
-    default = [0] if kind == "ranks" and options.unranked is None else []
-    marks = [*unranked_numbers(options), *default]
-    unranked = np.isin(values, marks)
-    doubtful = from_zero and 0 in marks and kind == "ranks"
-    table.note(
-        "dropped",
-        f"{listing(marks)} stands for not ranked",
-        rows[unranked],
-        otherwise=[{"unranked": None}] * (0 in marks),
-        unit="cell",
-        asked=not default and not doubtful,
-    )
-    kept = ~np.isnan(values) & ~unranked
-    for i in np.flatnonzero(kept & (values < 0))[: int(kind == "ranks")].tolist():
-        value = int(values[i]) if values[i] % 1 == 0 else float(values[i])
-        raise InputError(
-            f"{table.place(int(rows[i]))}: the rank {value} is negative, "
-            "and may stand for not ranked",
-            remedies=[{"unranked": [value, *marks]}],
-        )
-    if not kept.any():
-        raise InputError(f"the input is empty: the table has no {kind[:-1]}")
-    return kept
-
-
-def graded_entries(
-    labels: Labels, order: Array, item: Array, values: Array, kind: str, options: Options
-) -> Entries:
-    """Return the entries that ranks or ratings give. Ratings are kept, with higher better."""
-    best = options.best or ("low" if kind == "ranks" else "high")
-    level = values if best == "low" else -values
-    return Entries(labels, order, item, level, -level + 0.0 if kind == "ratings" else None)
 
 
 def _restarts(group: Array, values: Array) -> bool:
@@ -229,7 +126,7 @@ def _latest(
 
 def _item_features(table: Table, entries: Entries, rows: Array) -> LabelledFeatures | None:
     """Return the columns that describe the alternatives, less any that restates the numbers."""
-    start, first = table.head(_FIRST_ROWS), rows < _FIRST_ROWS
+    start, first = table.head(START_ROWS), rows < START_ROWS
     columns = {}
     for column in (c for c in free_columns(table) if may_describe(start, c)):
         codes = codes_in(start, column)[rows[first]]
@@ -333,7 +230,9 @@ def propose(table: Table, options: Options) -> Iterator[Proposal]:
     ):
         values = free_column(table, names) if options.kind in (None, kind) else None
         if values is not None and not are_ranked(table, [column, values]):
-            yield Proposal(support, {"kind": kind})
+            # Beside a choice, a position is where the option was shown.
+            is_shown = simplified(values) == "position" and table.find(usual.CHOSEN) is not None
+            yield Proposal(Support.LIKELY if is_shown else support, {"kind": kind})
             return
     numbers = [c for c in free_columns(table) if contents_of(table, c)[1:3] == ("numbers", None)]
     is_labelled = contents_of(table, column).holds == "text" and column == free_column(
@@ -346,7 +245,7 @@ def propose(table: Table, options: Options) -> Iterator[Proposal]:
             for c in numbers[::-1]
         )
     else:
-        yield from _guesses(table)
+        yield from (*_guesses(table), *_league_tables(table))
 
 
 def read(table: Table, options: Options) -> Preferences:

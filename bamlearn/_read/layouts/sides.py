@@ -6,11 +6,12 @@ from collections.abc import Hashable, Sequence
 from itertools import combinations, pairwise
 
 from bamlearn._core.cells import any_number, as_text, is_blank, shared_start, simplified, words_of
-from bamlearn._core.table import Table
+from bamlearn._core.table import Table, bare_name
 from bamlearn._read import names as usual
 from bamlearn._read.bystanders import SAMPLE, contents_of, filled
 from bamlearn._read.layouts.columns import free_column
 from bamlearn._read.layouts.outcomes import is_side_word, result_sign
+from bamlearn._read.questions.listed import names_a_place
 
 Pair = tuple[Hashable, Hashable]
 
@@ -26,6 +27,7 @@ _SIDE_MARKS = (
 _MOST_CELLS = 0.8
 #: Columns of text are compared pair by pair, so their number is kept small.
 _MOST_TEXTS = 30
+_SAYS_CHANCE = {"p", "prob", "probability", "pref", "win", "wins", "label", "score", "response"}
 _SAYS_OUTCOME = re.compile(r"winner|outcome|result|prefer|verdict|better")
 
 
@@ -92,11 +94,13 @@ def has_outcome(table: Table, sides: Pair) -> bool:
 
 def _share_of_outcomes(table: Table, column: Hashable, sides: Pair) -> tuple[float, float]:
     """Return the shares of a column's cells that could be an outcome: in words, and in any way."""
-    names = {*map(simplified, sides), *(usual.side_marks(*sides) or ())}
+    names = {*map(simplified, sides), *map(bare_name, sides), *(usual.side_marks(*sides) or ())}
     rows = zip(*(table.columns[c][:SAMPLE] for c in (column, *sides)))
     cells = [(as_text(cell), as_text(a), as_text(b)) for cell, a, b in rows if not is_blank(cell)]
     numbers = [any_number(text) for text, _, _ in cells]
-    coded = sum(number is not None and -1 <= number <= 2 for number in numbers)
+    # Any measurement may lie between 0 and 2, so fractions count only under a fitting name.
+    step = 0.5 if _SAYS_CHANCE.isdisjoint(words_of(column)) else 0
+    coded = sum(x is not None and -1 <= x <= 2 and not (step and x % step) for x in numbers)
     worded = sum(
         number is None and (text in labels or simplified(text) in names or is_side_word(text))
         for number, (text, *labels) in zip(numbers, cells)
@@ -152,6 +156,8 @@ def repeating_column(table: Table) -> tuple[Hashable, list[Hashable]] | None:
     texts = [c for c in table.columns if c not in table.account.roles and _is_text(table, c)]
     for answer in texts[::-1] if len(texts) <= _MOST_TEXTS and len(table) > 2 else ():
         like = columns_like(table, [answer])
+        if any(map(names_a_place, like)):
+            continue
         rows = list(zip(*(map(as_text, table.columns[c][:SAMPLE]) for c in (answer, *like))))
         hits = [
             others.index(first)

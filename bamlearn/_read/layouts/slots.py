@@ -13,7 +13,7 @@ import numpy as np
 from bamlearn._core.cells import any_number, as_text, simplified
 from bamlearn._core.table import Table
 from bamlearn._read import names as usual
-from bamlearn._read.bystanders import SAMPLE, contents_of, filled
+from bamlearn._read.bystanders import START_ROWS, contents_of, filled
 from bamlearn._read.layouts.columns import free_column
 from bamlearn._read.layouts.sides import columns_like, names_one_of, repeating_column
 from bamlearn._read.options import Options
@@ -183,9 +183,7 @@ def find_wide_tasks(table: Table, options: Options) -> WideTasks | None:
 
 
 def _numbers(table: Table, column: Hashable) -> Any:
-    return np.array(
-        [any_number(cell) for cell in table.columns[column][: 10 * SAMPLE]], dtype=float
-    )
+    return np.array([any_number(cell) for cell in table.columns[column][:START_ROWS]], dtype=float)
 
 
 def _unevenness(table: Table, slots: Slots) -> float:

@@ -14,14 +14,13 @@ from bamlearn._read.features import features_of_voters
 from bamlearn._read.headers import is_data
 from bamlearn._read.layouts import Preferences, Proposal
 from bamlearn._read.layouts.ballots import ballot_entries
-from bamlearn._read.layouts.columns import free_column, refuse_missing, weights_of
+from bamlearn._read.layouts.columns import free_column, refuse_missing, unranked_numbers, weights_of
 from bamlearn._read.layouts.entries import Entries
-from bamlearn._read.layouts.scores import (
+from bamlearn._read.layouts.grades import (
     graded_entries,
     grades,
     note_words,
     ranked_cells,
-    unranked_numbers,
 )
 from bamlearn._read.options import Options
 from bamlearn._read.questions import find_question, proposals

@@ -11,17 +11,16 @@ from bamlearn._core.labels import codes_of, composed, listing, quoted
 from bamlearn._core.table import Table
 from bamlearn._features.labelled import LabelledFeatures
 from bamlearn._read import names as usual
-from bamlearn._read.bystanders import codes_in, contents_of
+from bamlearn._read.bystanders import contents_of
 from bamlearn._read.features import (
     described_options,
     features_by_label,
     features_of_voters,
+    free_columns,
     may_describe,
 )
 from bamlearn._read.layouts import Preferences, Proposal, Support
 from bamlearn._read.layouts.columns import (
-    free_column,
-    has_voters,
     voters_of,
     weights_of,
     with_assumed_voter,
@@ -39,8 +38,22 @@ from bamlearn._read.layouts.slots import (
 )
 from bamlearn._read.layouts.tasks import Offers, orders_of_tasks
 from bamlearn._read.options import Options
+from bamlearn._read.questions.checks import answer_beside
+from bamlearn._read.questions.listed import names_a_place, places_question, sharing_labels
 from bamlearn._read.spellings import Labels, label_codes, only_used, stacked_codes
 from bamlearn.exceptions import InputError
+
+
+def _numbered_answers(table: Table) -> Iterator[Proposal]:
+    """Look for columns of the same labels, of any names, beside an answer that counts them."""
+    free = {column: contents_of(table, column) for column in free_columns(table)}
+    for columns in sharing_labels(table, free):
+        answer = answer_beside(places_question(columns), free)
+        if answer is not None and len(columns) > 2 and not any(map(names_a_place, columns)):
+            is_named = simplified(answer) in usual.ANSWER
+            assumed = f"{quoted(answer)} says which of {listing(columns)} was chosen"
+            keywords = {"chosen": answer, "columns": columns}
+            yield Proposal(Support.LIKELY if is_named else Support.POSSIBLE, keywords, assumed)
 
 
 def propose(table: Table, options: Options) -> Iterator[Proposal]:
@@ -48,6 +61,7 @@ def propose(table: Table, options: Options) -> Iterator[Proposal]:
     is_told = bool(options.kind or options.given() & {"chosen", "worst"})
     tasks = find_wide_tasks(table, options)
     if tasks is None:
+        yield from () if options.columns is not None else _numbered_answers(table)
         if options.outcomes is None and (guess := guess_codes(table, options)) is not None:
             chosen, codes = guess
             meanings = ", ".join(f"{code} is {name}" for code, name in codes.items())
@@ -154,20 +168,6 @@ def _answers(
     return marks
 
 
-def _with_row_as_voter(table: Table, options: Options) -> Options:
-    """Take an ID that each row has its own of for the voter, where no other column is."""
-    column = (
-        None if has_voters(table, options) else free_column(table, (*usual.CASE_ID, *usual.ROW_ID))
-    )
-    if column is None or codes_in(table, column).max() + 1 < len(table):
-        return options
-    table.account.assign(column, "voter")
-    table.account.note(
-        "assumed", f"each {quoted(column)} is one voter", settled_by=[{"voter": column}]
-    )
-    return replace(options, voter=column)
-
-
 def read(table: Table, options: Options) -> Preferences:
     """Store a row a task: the chosen option beats the others, and they beat the worst."""
     account, tasks = table.account, find_wide_tasks(table, options)
@@ -190,7 +190,7 @@ def read(table: Table, options: Options) -> Preferences:
         account.unused.setdefault(column, "about an option")
     row, slot = np.nonzero(codes >= 0)
     table.note("dropped", "no option is shown", np.flatnonzero((codes < 0).all(axis=1)))
-    options = _with_row_as_voter(table, with_assumed_voter(table, options))
+    options = with_assumed_voter(table, options, lambda case: case.max() + 1 == len(table))
     answered = np.flatnonzero(marks.any(axis=1))
     voters, voter = voters_of(table, options, answered)
     weight = np.ones(len(table))

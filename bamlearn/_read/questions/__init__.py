@@ -9,6 +9,7 @@ from bamlearn._core.labels import listing, quoted
 from bamlearn._core.table import Table
 from bamlearn._read.bystanders import Contents, contents_of
 from bamlearn._read.layouts import Proposal, Support
+from bamlearn._read.layouts.columns import unranked_numbers
 from bamlearn._read.names import VOTER
 from bamlearn._read.options import Options
 from bamlearn._read.questions.checks import checked, guesses, is_evident
@@ -27,7 +28,7 @@ from bamlearn._read.questions.listed import (
 )
 from bamlearn._read.questions.question import Form, Question, title_and_item
 from bamlearn._read.questions.scales import scale_of, worded_questions
-from bamlearn._read.questions.unnamed import claim_others, is_headerless, unnamed_question
+from bamlearn._read.questions.unnamed import claim_others, unnamed_question
 from bamlearn.exceptions import InputError, _Parameter
 
 _MOST_LISTED = 20
@@ -135,7 +136,7 @@ def _questions(table: Table, free: Columns, kind: str | None, ratings: bool) -> 
         questions = [question for question in questions if question.form is not Form.NUMBERS]
     position = {column: j for j, column in enumerate(table.columns)}
     questions.sort(key=lambda q: (q.form is Form.NUMBERS, position[q.columns[0]]))
-    return [question for question in questions if question.is_grid or not is_headerless(table)]
+    return [question for question in questions if question.is_grid or not table.is_headerless]
 
 
 def _is_numbered(columns: list[Hashable]) -> bool:
@@ -186,28 +187,30 @@ def proposals(table: Table, options: Options) -> Iterator[Proposal]:
     free = _free_columns(table)
     questions = _all_questions(table, free, options)
     unnamed = None if questions else unnamed_question(table, free, options.kind)
-    trusted = (
-        [*questions, unnamed]
-        if unnamed and is_headerless(table) and not unnamed.is_grid
-        else questions
-    )
-    if any(is_evident(table, question, free) for question in trusted):
+    if unnamed is not None and table.is_headerless and not unnamed.is_grid:
+        questions, unnamed = [unnamed], None  # Without a header, the values are all there is.
+    is_told = options.kind or options.scale or (options.best and questions)
+    if any(is_evident(table, question, free) for question in questions):
         yield Proposal(Support.LIKELY)
-    elif (
-        options.kind
-        or (options.best and questions)
-        or options.scale
-        or (not unnamed and not questions and _in_unknown_words(table, free))
-    ):
+    elif is_told or (not unnamed and not questions and _in_unknown_words(table, free)):
         yield Proposal(Support.TOLD)
     else:
-        lists = [
-            {"columns": [column]}
-            for column, it in free.items()
-            if lists_several(it) and may_be_rankings(it)
-        ]
-        found = guesses(table, [*questions, unnamed] if unnamed else questions, free)
-        yield from (Proposal(Support.POSSIBLE, keywords) for keywords in (*found, *lists))
+        for keywords in guesses(table, [unnamed] if unnamed else questions, free):
+            yield Proposal(Support.POSSIBLE, keywords)
+        for column in (c for c, it in free.items() if lists_several(it) and may_be_rankings(it)):
+            yield Proposal(Support.POSSIBLE, {"columns": [column]})
+
+
+def _only_question(table: Table, free: Columns, options: Options) -> Question:
+    """Return the question that the header does not mark, where the user or the values do."""
+    question = unnamed_question(table, free, options.kind)
+    if question is None:
+        what, among = options.kind or "preferences", listing(table.columns, 12)
+        lacking = f"no two columns of {what}, nor a voter, an alternative and a number"
+        raise _in_unknown_words(table, free) or InputError(f"there are {lacking}, among {among}")
+    if table.is_headerless:
+        claim_others(table, free, question.columns)
+    return question if question.is_grid else checked(table, question, free, ())
 
 
 def find_question(table: Table, options: Options) -> Question:
@@ -215,24 +218,17 @@ def find_question(table: Table, options: Options) -> Question:
     if options.columns is not None or options.prefix is not None:
         return _named_question(table, options, options.kind)
     free, kind = _free_columns(table), options.kind
-    if not table.from_file and is_headerless(table) and kind in ("ranks", "ratings"):
+    if not table.from_file and table.is_headerless and kind in ("ranks", "ratings"):
         return Question("", Form.NUMBERS, list(free), list(free))  # An array holds nothing else.
     questions = _all_questions(table, free, options)
     if options.question is not None and questions:
         question = _chosen(questions, options.question)
     elif len(questions) > 1:
         raise _which(questions, f"there are {len(questions)} questions")
-    elif found := (questions[0] if questions else unnamed_question(table, free, kind)):
-        question = checked(table, found, free) if questions or not found.is_grid else found
+    elif questions:
+        question = checked(table, questions[0], free, unranked_numbers(options))
     else:
-        lacking = (
-            f"no columns of {kind or 'preferences'}, and no alternative beside a number, among"
-        )
-        raise _in_unknown_words(table, free) or InputError(
-            f"there are {lacking} {listing(table.columns, 12)}"
-        )
-    if not questions and is_headerless(table):
-        claim_others(table, free, question.columns)
+        question = _only_question(table, free, options)
     if kind is None and (question.form is Form.NUMBERED or not questions):
         reason = f"each row lists alternatives, best first, in {listing(question.columns, 4)}"
         table.account.note("assumed", reason, settled_by=[{"kind": "rankings"}])

@@ -110,6 +110,10 @@ class Grids:
         stems = {stem: group for stem, group in groups.items() if len(group) > 1}
         return [self.question(s, list(group), list(group.values())) for s, group in stems.items()]
 
+    def _is_flag(self, column: Hashable) -> bool:
+        values = self._sampled(column)
+        return len(values) > _TELLING_STEPS and set(values.tolist()) == {0, 1}
+
     def _may_be_ranked(self, column: Hashable, most: int) -> bool:
         values = self._sampled(column)
         ranks = values[values > 0]
@@ -207,8 +211,10 @@ class Grids:
         """Find the questions among the other columns; with `ratings`, high numbers are best."""
         columns = self._candidates(taken)
         unsure = [column for column in columns if not self.free[column].sure]
-        plain = [column for column in columns if self.free[column].role is None]
-        doubted = [column for column in columns if self.free[column].role is not None]
+        flags = [column for column in columns if self._is_flag(column)]
+        flags = flags if 2 * len(flags) < len(columns) else []
+        doubted = [c for c in columns if self.free[c].role is not None or c in flags]
+        plain = [column for column in columns if column not in doubted]
         ranked = self._ranked(plain, doubted)
         whole = ranked and self.are_rankings(ranked)
         if not plain and not whole:

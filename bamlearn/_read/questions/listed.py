@@ -44,7 +44,7 @@ _SAYS_RANKING = re.compile(r"rank|order|prefer|ballot|priorit|vote|sort|arrange"
 _IS_RANKING = re.compile(r"\brank|^(\w+ )?(ballot|preferences?|priorities|vote|ordering)$")
 #: How "first", "second", ... start in the Germanic and Romance languages.
 _FOREIGN_ORDINALS = (
-    r"erst|premi|prim|eerste|f\xf6rst",
+    r"erst|premi[e\xe8]r|prim(?!ary)|eerste|f\xf6rst",
     r"zweit|deuxi|se[cg][ou]nd|tweede|andra",
     r"dritt|troisi|ter[cz]|derde|tredje",
     r"viert|quatri|[cq]uart|vierde|fj\xe4rde",
@@ -119,6 +119,12 @@ def _is_places(table: Table, free: Columns, group: dict[Hashable, _Place]) -> bo
     return sure or not rest or (not _SHOWN.search(rest) and look_like_rankings(table, list(group)))
 
 
+def _are_named(group: dict[Hashable, _Place]) -> bool:
+    """Tell whether words mark all the places, and none is missing."""
+    highest = max(place.number for place in group.values())
+    return all(place.sure for place in group.values()) and highest <= len(group)
+
+
 def place_questions(table: Table, free: Columns) -> list[Question]:
     """Find columns such as "1st", "Mayor 2nd Choice" or "Pick [Rank 3]", by question."""
     groups: dict[tuple[str, str], dict[Hashable, _Place]] = defaultdict(dict)
@@ -146,7 +152,7 @@ def place_questions(table: Table, free: Columns) -> list[Question]:
             found = [joined]
     in_order = [sorted(group, key=lambda column: group[column].number) for group in found]
     return [
-        places_question(columns, _wording(table, columns), all(p.sure for p in group.values()))
+        places_question(columns, _wording(table, columns), _are_named(group))
         for columns, group in zip(in_order, found)
     ]
 
@@ -157,6 +163,11 @@ def _ordinal_in(name: str) -> int | None:
         return int(numbers[0])
     found = (re.search(rf"\b(?:{start})", name.casefold()) for start in _FOREIGN_ORDINALS)
     return next((place for place, match in enumerate(found, start=1) if match), None)
+
+
+def names_a_place(column: Hashable) -> bool:
+    """Tell a name such as "2nd choice" or "Zweitwunsch"."""
+    return any(place.sure for place in _places_in(column)) or _ordinal_in(str(column)) is not None
 
 
 def sharing_labels(table: Table, free: Columns) -> list[list[Hashable]]:
@@ -184,7 +195,13 @@ def foreign_place_questions(table: Table, free: Columns) -> list[Question]:
             _SHOWN.search(re.sub(r"\W*\d.*", "", item.casefold())) for item in items
         ):
             in_order = [by_place[place] for place in range(1, len(columns) + 1)]
-            questions.append(places_question(in_order, _wording(table, in_order), are_named=False))
+            questions.append(
+                places_question(
+                    in_order,
+                    _wording(table, in_order),
+                    not any(re.match(r"\D+\d", item) for item in items),
+                )
+            )
     return questions
 
 
@@ -232,9 +249,9 @@ def _entries_in(contents: Contents) -> list[list[str]]:
 
 
 def may_be_rankings(contents: Contents) -> bool:
-    """Tell lists from prose with commas, in which each part keeps to its own position."""
+    """Tell lists from prose with commas, in which most parts keep to one position."""
     placed = {(x, j) for entries in _entries_in(contents) for j, x in enumerate(entries)}
-    return lists_several(contents) and len(placed) > len({x for x, _ in placed})
+    return lists_several(contents) and 3 * len(placed) >= 4 * len({x for x, _ in placed})
 
 
 def _is_ranking(column: Hashable, contents: Contents) -> bool:

@@ -70,7 +70,7 @@ def worded_questions(table: Table, free: Columns, given: Sequence[Any] | None) -
     groups: dict[str, dict[Hashable, Hashable]] = defaultdict(dict)
     for column, contents in free.items():
         if contents.holds == "text" and not contents.sure:
-            answers = list(map(as_text, contents.cells))
+            answers = [as_text(cell) for cell in contents.cells if not is_no_answer(cell)]
             scale = scale_of(set(answers), given)
             if 2 * sum(plain_words(answer) in scale for answer in answers) > len(answers):
                 title, item = title_and_item(table, column) or ("", column)

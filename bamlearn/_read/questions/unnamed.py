@@ -72,13 +72,8 @@ def unnamed_question(table: Table, free: Columns, kind: str | None) -> Question 
     places = _unnamed_places(table, free)
     if kind in ("ranks", "ratings"):  # Reading them names the bad cell.
         return Question("", Form.NUMBERS, places, list(places)) if len(places) > 1 else None
-    if len(places) == 1 and lists_several(free[places[0]]) and (kind or is_headerless(table)):
+    if len(places) == 1 and lists_several(free[places[0]]) and (kind or table.is_headerless):
         return one_cell_question(places[0])
     if kind is None and len(places) > 1 and not look_like_rankings(table, places):
         places = max(sharing_labels(table, free), key=len, default=[])
     return places_question(places, are_named=False) if len(places) > 1 else None
-
-
-def is_headerless(table: Table) -> bool:
-    """Tell whether a table's columns are only numbered."""
-    return all(isinstance(column, int) for column in table.columns)

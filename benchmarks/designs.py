@@ -21,10 +21,10 @@ class Survey:
     alternatives are listed ("top-k") or picked. Ratings are one to five stars.
 
     If `unbalanced`, a few voters answer most tasks, a few prompts get most votes, and some
-    alternatives are shown five times as often as others.
-    If `weighted`, voters have log-normal survey weights. With `n_prompts`, each
-    task is on a prompt that suits some alternatives, by a standard deviation of `prompt_spread`.
-    With a `side` in log-odds, the first shown gains that much, and is mostly the lower number.
+    alternatives are shown five times as often as others. If `weighted`, voters have log-normal
+    survey weights. With `n_prompts`, each task is on a prompt that suits some alternatives, by a
+    standard deviation of `prompt_spread`. With a `side` in log-odds, the first shown gains that
+    much, and is mostly the lower number.
     """
 
     form: str = "pairs"

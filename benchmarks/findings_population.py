@@ -22,6 +22,7 @@ from bamlearn._core.orders import Context, orders_of_pairs
 WORTH = np.array([0.0, 0.8, -0.8, 0.4, 0.8, -0.4])
 FLAGS = np.array(list(product([0, 1], repeat=4)))
 _TRUTH_VOTERS = 60_000
+_FAME = 1 / np.arange(1, 11)
 Outcomes = dict[tuple[str, Any], Any]
 
 
@@ -206,6 +207,10 @@ PLANTED = {
     "3 whole rankings": (8, lambda voters, rng: voters.ballots(3, 8, rng)),
     "5 voters, 60 pairs each": (8, lambda voters, rng: voters.comparisons(np.full(5, 60), rng)),
     "30,000 counted ballots of 3": (6, lambda voters, rng: voters.ballots(30_000, 3, rng)),
+    "2,000 voters, some alternatives ten times as often": (
+        10,
+        lambda voters, rng: voters.comparisons(np.full(2000, 4), rng, _FAME / _FAME.sum()),
+    ),
     "pairs in a fixed order": (6, in_fixed_order),
     "59 alternatives, 1 to 1,000 pairs a voter": (
         59,
@@ -261,11 +266,21 @@ def small_heavy_kind(rng: np.random.Generator) -> Outcomes:
     return {("a kind of voter", FALSE_CLAIM): kind_found(profile, guest, rng)}
 
 
-#: These were written after the methods were finished, and nothing was tuned on them.
+def _everything(survey: Survey, rng: np.random.Generator) -> Outcomes:
+    return standings(survey, rng) | idle_effects(survey, rng) | kinds(survey, 0, rng)
+
+
+#: No constant of the methods was chosen on these designs.
 LATER = {
     "a camp undersampled ninefold, and weighted": oversampled,
     "one judge, anchors on 10 prompts, both orders": against_anchors,
     "2 models, 15 unequal voters, 8 prompts, a side": two_models,
+    "weighted ratings on 6 uneven prompts": partial(
+        _everything, Survey("ratings", n_voters=150, unbalanced=True, weighted=True, n_prompts=6)
+    ),
+    "20 unequal voters choose from 4, first favoured": partial(
+        _everything, Survey("choices", n_voters=20, n_tasks=40, k=4, unbalanced=True, side=0.6)
+    ),
     "1,500 products, most seen once": seen_once,
     "8 products that differ for other reasons": few_products,
     "10 heavy guests, lopsided pick-1 ballots": small_heavy_kind,
@@ -273,10 +288,6 @@ LATER = {
         controlled, lambda a, b: 1.5 * (a > 200) - 1.5 * (b > 200), 30, 40
     ),
 }
-
-
-def _everything(survey: Survey, rng: np.random.Generator) -> Outcomes:
-    return standings(survey, rng) | idle_effects(survey, rng) | kinds(survey, 0, rng)
 
 
 CHECKS = [

@@ -5,9 +5,8 @@ from typing import Any, NoReturn
 
 import bamlearn
 from bamlearn._core.solver_names import SOLVERS
-from bamlearn.cli._explain_flags import add_explain_flags
+from bamlearn.cli._explain_flags import add_explain_flags, add_score_flags
 from bamlearn.cli._reading_flags import add_reading_flags
-from bamlearn.cli._report_flags import add_controls_flag, add_report_flags
 from bamlearn.exceptions import InputError
 
 _STATUSES = (
@@ -34,14 +33,48 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL", help="written by 'bamlearn fit --output'")
 
 
-def _add_search(parser: argparse.ArgumentParser, time_limit: float | None, on_time: str) -> None:
+def _add_running(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--attributes", metavar="K", type=int, help="allow at most K (default: find the fewest)")
-    add("--time-limit", metavar="S", type=float, default=time_limit, help=on_time)
     add("--seed", metavar="N", type=int, default=0, help="of the random numbers (default: 0)")
     add("--jobs", metavar="N", type=int, help="cores to use; -1 is all (default: 1)")
     add("-v", "--verbose", action="store_true", help="show progress (the default on a terminal)")
     add("-q", "--quiet", action="store_true", help="show no progress")
+
+
+def _add_search(parser: argparse.ArgumentParser, time_limit: float | None, on_time: str) -> None:
+    add = parser.add_argument
+    add("--attributes", metavar="K", type=int, help="allow at most K (default: find the fewest)")
+    add("--time-limit", metavar="S", type=float, default=time_limit, help=on_time)
+    _add_running(parser)
+
+
+def _add_controls(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--controls",
+        metavar="NAMES",
+        type=lambda text: [name.strip() for name in text.split(",")],
+        action="extend",
+        help="paired columns or measures of text to hold equal in a second leaderboard, "
+        "as in price,length; or style (the default for texts)",
+    )
+
+
+def _add_report(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    what = "preferences, a table with --score, or a saved model; - is standard input"
+    add("file", metavar="FILE", help=what)
+    add("-o", "--output", metavar="PAGE", required=True, help="the HTML file to write")
+    add("--title", metavar="TEXT", help="of the page (default: from the name of FILE)")
+    add("--time-limit", metavar="S", type=float, default=60.0, help="for it all (default: 60)")
+    add("--model", metavar="MODEL", help="a saved model of the preferences in FILE, to report on")
+    add("--attributes", metavar="K", type=int, help="of the consensus model (default: as it finds)")
+    add("--item-features", metavar="FILE", help="a table with a row an alternative")
+    add("--voter-features", metavar="FILE", help="a table with a row a voter")
+    _add_controls(parser)
+    add("--no-picker", action="store_true", help="show no single voter and no judged text")
+    _add_running(parser)
+    add_score_flags(parser, required=False)
+    add_reading_flags(parser)
 
 
 def _add_fit(fit: argparse.ArgumentParser) -> None:
@@ -68,7 +101,7 @@ def _add_fit(fit: argparse.ArgumentParser) -> None:
         const=True,
         help="learn from the columns that describe each side",
     )
-    add_controls_flag(fit)
+    _add_controls(fit)
     add("--solver", choices=SOLVERS, metavar="NAME", help=f"one of {', '.join(SOLVERS)}")
     add("--violations", choices=["minimize", "raise"], help="if no model explains everything")
     add("--ties", choices=["ignore", "equal"], help="whether a tie demands equal scores")
@@ -126,7 +159,7 @@ def build_parser() -> argparse.ArgumentParser:
         )
 
     about = "write one HTML page of findings, to hand on"
-    add_report_flags(command("report FILE -o PAGE", about, "votes.csv -o votes.html"))
+    _add_report(command("report FILE -o PAGE", about, "votes.csv -o votes.html"))
     about = "show how a file is read, and its first preferences"
     _add_inspect(command("inspect FILE", about, "survey.xlsx"))
     about = (

@@ -157,9 +157,8 @@ def _add_estimates(found: Findings, fitted: Any, controls: Any) -> None:
         _add_consensus(found, fitted)
         return
     _add_votes(found, fitted, {})
-    if not fitted._has_effects():
-        draw = attribute_findings(fitted)
-        found.add("draw", "One draw of the model", draw, minor=True, n_printed=_PLACES_PRINTED)
+    draw, n_printed = attribute_findings(fitted), None if fitted._has_effects() else _PLACES_PRINTED
+    found.add("draw", "One draw of the model", draw, minor=True, n_printed=n_printed)
 
 
 def add_findings(found: Findings, fitted: Any, controls: Any = None) -> None:

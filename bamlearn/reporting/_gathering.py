@@ -94,6 +94,14 @@ def _are_texts(orders: Orders) -> bool:
     return 2 * sum(same) > len(same)
 
 
+def _without_notes_on_labels(profile: Profile) -> Profile:
+    """Drop the notes of the reading that quote alternatives."""
+    if profile.reading is None:
+        return profile
+    notes = tuple(note for note in profile.reading.notes if note.unit != "label")
+    return replace(profile, reading=replace(profile.reading, notes=notes))
+
+
 def _consensus_like(model: Any, budget: Budget) -> ConsensusAttributeModel:
     settings: dict[str, Any] = {"n_jobs": budget.n_jobs, "random_state": budget.seed}
     if isinstance(model, ProbabilisticEstimator):
@@ -240,6 +248,8 @@ class _Gathering:
         if orders is not None and _are_texts(orders):
             self.page.left_out["the leaderboard"] = "the input does not say who wrote each text"
             self.take_step(_CARD, self.card, 1)
+            if self.page.findings.private and profile is not None:
+                self.page.profile = _without_notes_on_labels(profile)
             return
         self.first_model()
         if orders is not None and orders.context.text is not None:

@@ -74,8 +74,16 @@ class Stacks:
         return np.repeat(self.cares, self.copies, axis=1)
 
     def scores(self, voters: Array | slice = slice(None)) -> Array:
-        """Return a row of scores for each voter. Doubles count exactly up to 2**53."""
-        return (self.cares[voters].astype(np.float64) @ self.levels.T).astype(np.int64)
+        """Return a row of scores for each voter."""
+        # Single precision is twice as fast, and counts exactly up to 2**24.
+        exact = np.float32 if self.n_attributes < 2**24 else np.float64
+        cares, levels = self.cares[voters], self.levels
+        scores = np.zeros((len(cares), len(levels)), dtype=exact)
+        step = max(1, _BLOCK_CELLS // max(1, len(cares) + len(levels)))
+        for start in range(0, len(self.copies), step):
+            block = slice(start, start + step)
+            scores += cares[:, block].astype(exact) @ levels[:, block].T.astype(exact)
+        return scores.astype(np.int64)
 
     def margins(self, voter: Array, a: Array, b: Array) -> Array:
         """Return ``score(voter, a) - score(voter, b)`` for arrays of row numbers."""

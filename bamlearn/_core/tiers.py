@@ -38,10 +38,12 @@ class Tiers:
 
     @classmethod
     def by_height(cls, graph: Graph) -> "Tiers":
-        """Make a tier of each height in a graph without cycles. They imply its strict rows."""
+        """Make a tier of each height in a graph without cycles. They imply its strict rows.
+
+        A voter who states only ties has one tier, which a caller who heeds ties needs.
+        """
         height = graph.levels()[0]
         order = np.lexsort((graph.alternative, -height, graph.voter))
-        order = order[np.bincount(graph.voter, height)[graph.voter[order]] > 0]
         entries = graph.voter[order], graph.alternative[order], height[order]
         return cls(graph.n_voters, graph.n_alternatives, *entries)
 

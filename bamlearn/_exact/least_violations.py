@@ -18,8 +18,7 @@ from bamlearn._exact.engines.enumeration import enumerate_models, n_cells
 from bamlearn._exact.engines.sat import max_sat
 from bamlearn._exact.engines.type_programs import FIRST_NODES, has_program
 from bamlearn._exact.fewest.local_search import near_miss
-from bamlearn._exact.fewest.search import PATIENCE
-from bamlearn._exact.outcome import Outcome, does_not_apply, doubled
+from bamlearn._exact.outcome import PATIENCE, Outcome, does_not_apply, doubled
 from bamlearn._exact.violations.anneal import anneal, annealing_effort
 from bamlearn.model import Model
 

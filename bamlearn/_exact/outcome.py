@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Protocol
 
-from bamlearn._core.budget import Budget
 from bamlearn._exact.bounds.certificate import Certificate
 from bamlearn.exceptions import InputError, _Option
 from bamlearn.model import Model
 
+#: A local search proves nothing, so on its own it gives up after this many rounds without a gain.
+PATIENCE = 4
 #: A million times a first round's work is more than any fit has time for.
 _MAX_DOUBLINGS = 20
 
@@ -20,13 +20,6 @@ class Finding:
     method: str
     model: Model | None = None
     certificate: Certificate | None = None
-
-
-class Prover(Protocol):
-    """An exact method for the fewest attributes, which keeps its state between rounds."""
-
-    def step(self, k: int, effort: int, budget: Budget) -> Finding:
-        """Spend `effort` tenths of a second's work, roughly, on whether k attributes suffice."""
 
 
 @dataclass(frozen=True)

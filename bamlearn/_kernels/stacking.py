@@ -70,13 +70,13 @@ def move_levels(
     is_open: Array,
     anchor: float,
     price: float,
-    push: float,
+    push: Array,
 ) -> None:
     """Move each stack's levels by its `mobility` times the `force`, and keep them in range.
 
     Levels are stored less `anchor` times the copies. An open stack's copies follow the levels
     that press against its ends, at `price` a copy, by Newton's method. The levels of the other
-    stacks are pushed toward whole numbers.
+    stacks are pushed toward whole numbers, each stack by its own `push`.
     """
     below, above = F(anchor), F(1 - anchor)
     for j in range(len(levels)):
@@ -94,7 +94,7 @@ def move_levels(
             if stiffness and abs(copies[j] - before) < _PRECISION * before:
                 break
         low, high = -below * copies[j], above * copies[j]
-        gain = F(1) if is_open[j] else F(1 + push)
+        gain = F(1) if is_open[j] else F(1) + push[j]
         for i in range(len(level)):
             moved = level[i] + step * pull[i]
             middle = np.floor(moved - low) + low + F(0.5)

@@ -11,8 +11,7 @@ from bamlearn._exact.engines.encoding import n_clauses
 from bamlearn._exact.engines.enumeration import enumerate_models
 from bamlearn._exact.engines.sat import Sat
 from bamlearn._exact.engines.type_programs import FIRST_NODES, has_program
-from bamlearn._exact.fewest.search import PATIENCE
-from bamlearn._exact.outcome import Outcome, doubled
+from bamlearn._exact.outcome import PATIENCE, Outcome, doubled
 from bamlearn._exact.violations.anneal import anneal
 from bamlearn.model import Model
 

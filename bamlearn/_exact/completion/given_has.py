@@ -11,8 +11,7 @@ from bamlearn._core.budget import Budget
 from bamlearn._core.constraints import Constraints
 from bamlearn._core.parallel import run_tasks
 from bamlearn._exact.completion.batches import MAX_WORK, Answers, Batch, enumeration_work
-from bamlearn._exact.fewest.search import PATIENCE
-from bamlearn._exact.outcome import Outcome, does_not_apply
+from bamlearn._exact.outcome import PATIENCE, Outcome, does_not_apply
 from bamlearn._exact.violations.conflict import minimal_conflict
 from bamlearn._kernels.cares import MAX_BITS
 from bamlearn.model import Model

@@ -10,7 +10,7 @@ from bamlearn._core.arrays import Array, bit_rows
 from bamlearn._core.budget import Budget
 from bamlearn._core.constraints import Constraints
 from bamlearn._core.weights import digits, lightest
-from bamlearn._exact.outcome import Finding, Outcome, does_not_apply, solver_word
+from bamlearn._exact.outcome import Outcome, does_not_apply
 from bamlearn.model import Model
 
 #: The most checks of a row that an enumeration may need: some minutes' work.
@@ -79,19 +79,3 @@ def enumerate_models(c: Constraints, k: int, cares: Array | None, budget: Budget
         if budget.expired:
             return Outcome("feasible", "enumeration", best)
     return Outcome("optimal", "enumeration", best, floor=least)
-
-
-class Enumeration:
-    """Decide one k a step."""
-
-    def __init__(self, constraints: Constraints) -> None:
-        self.constraints = constraints.unweighted()
-
-    def step(self, k: int, effort: int, budget: Budget) -> Finding:
-        """Try every has with k attributes."""
-        outcome = enumerate_models(self.constraints, k, None, budget)
-        if outcome.status != "optimal":
-            return Finding("enumeration")
-        if outcome.floor > 0:
-            return Finding("enumeration", None, solver_word(k + 1, "enumeration"))
-        return Finding("enumeration", outcome.model)

@@ -5,22 +5,16 @@ count as harder, and so join the next descent.
 """
 
 from collections.abc import Generator, Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from bamlearn._core.arrays import Array
-from bamlearn._exact.bounds.lemmas import peak
-from bamlearn._exact.fewest.aim import Aim
-from bamlearn._exact.fewest.local_search import OutOfTime, Search
-from bamlearn._exact.fewest.method import QUICK_ROWS, Part
-from bamlearn._exact.fewest.pieces import Piecewise
+from bamlearn._exact.fewest.local_search import OutOfTime, RowDescent, suits_row_descent
+from bamlearn._exact.fewest.method import MANY_VOTERS, Aim, RaceState, Resumable
 from bamlearn.model import Model
 
 _STREAM = 22
 
-#: The voters in the first descents; they grow with the root of a try's length.
-_ACTIVE_VOTERS = 900
 #: The steps from a random point, and from a near miss. Many short descents beat a long one.
 _COLD_STEPS = 1000
 _WARM_STEPS = 300
@@ -41,28 +35,26 @@ _WEIGHT_STEP = 3
 _WEIGHT_DECAY = 0.9
 #: What a failed pass adds to a voter's difficulty, which starts at their longest chain.
 _FAILURE = 0.2
-#: The first size as a multiple of the goal, and the share to give up after a success.
+#: The first size as a multiple of the goal.
 _FIRST_SIZE = 1.5
-_SHRINKAGE = 0.07
 
 
-class ActiveSet(Piecewise):
+class ActiveSet(Resumable):
     """Search for ever smaller models with descents on the hardest voters alone."""
+
+    name = "active_set"
+    first_round = 1
 
     _difficulty: Array
     _weight: Array
     _rng: np.random.Generator
 
-    def __init__(self, part: Part) -> None:
-        super().__init__(part, "active_set")
+    def applies(self, state: RaceState) -> bool:
+        """It takes the place of the local search where voters are many."""
+        return self.part.has_many_voters and suits_row_descent(self.part, state.goal)
 
-    @staticmethod
-    def applies(part: Part) -> bool:
-        """Tell whether there are many voters, and their rows can be written out."""
-        return part.n_voters > _ACTIVE_VOTERS and part.n_rows <= QUICK_ROWS
-
-    def _search_on(self, voters: Array) -> Search:
-        return Search(self.part.constraints.of_voters(voters), self._rng, self._budget)
+    def _search_on(self, voters: Array) -> RowDescent:
+        return RowDescent(self.part.constraints.of_voters(voters), self._rng, self._budget)
 
     def _find_cares(self, model: Model) -> Generator[float, None, Array]:
         """Mend everyone's cares in place; return the voters who are stuck."""
@@ -81,9 +73,9 @@ class ActiveSet(Piecewise):
     def _descend(
         self, k: int, length: float, start: Model | None
     ) -> Generator[float, None, tuple[Model, Array]]:
-        """Descend on the hardest voters; return a model for everyone, and who is stuck in it."""
+        """Descend on the hardest voters, more in a longer try; return a model and who is stuck."""
         n = self.part.n_voters
-        active = np.argsort(-self._difficulty, kind="stable")[: int(_ACTIVE_VOTERS * length**0.5)]
+        active = np.argsort(-self._difficulty, kind="stable")[: int(MANY_VOTERS * length**0.5)]
         search, margin = self._search_on(active), self._rng.uniform(*_MARGINS)
         if start is None:
             cares = self._rng.integers(2, size=(n, k), dtype=bool)
@@ -121,22 +113,21 @@ class ActiveSet(Piecewise):
         return None if len(stuck) else model
 
     def _search(self) -> Iterator[float]:
-        said = self.part.preferences
         self._rng = self._budget.rng(_STREAM, self.part.number)
-        chains = peak(said.levels()[0], said.voter, said.n_voters)
+        chains = self.part.longest_chains
         self._difficulty = chains + self._rng.random(len(chains))
         self._weight = np.ones(len(chains))
-        aim = Aim(int(_FIRST_SIZE * self._standing.goal))
+        aim = Aim(int(_FIRST_SIZE * self._state.goal))
         while True:
-            k = aim.size(self._standing, self._best)
+            k = aim.size(self._state, self._best)
             try:
                 model = yield from self._try(k, aim.length)
             except OutOfTime:
                 yield 0
                 continue
             if model is None:
-                aim.note_failure(k, self._standing, self._best)
+                aim.note_failure(k, self._state, self._best)
             else:
-                self._finding = replace(self._finding, model=model)
-                aim.note_success(k, _SHRINKAGE)
+                self._keep(model)
+                aim.note_success(k)
                 yield 0

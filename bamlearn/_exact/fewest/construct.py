@@ -15,7 +15,7 @@ from bamlearn._core.tiers import Tiers
 from bamlearn._exact.bounds.clique import sperner
 from bamlearn._exact.bounds.lemmas import peak
 from bamlearn._exact.fewest.method import QUICK_ROWS, Part
-from bamlearn._exact.fewest.two_voters import two_voter_model
+from bamlearn._exact.fewest.special_cases import two_voter_model
 from bamlearn.model import Model
 
 #: A model of this many stored cells is built and checked in well under a second.

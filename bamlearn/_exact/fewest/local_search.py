@@ -15,9 +15,10 @@ from bamlearn._core.arrays import Array, pack, unpack
 from bamlearn._core.budget import Budget
 from bamlearn._core.constraints import Constraints
 from bamlearn._core.graph import Graph
+from bamlearn._core.parallel import Task
 from bamlearn._exact.bounds.lemmas import peak
 from bamlearn._exact.engines.type_programs import cares_program
-from bamlearn._exact.fewest.method import EFFORT
+from bamlearn._exact.fewest.method import EFFORT, Aim, Method, Part, RaceState
 from bamlearn._exact.outcome import Finding
 from bamlearn._kernels.run import runnable
 from bamlearn.model import Model
@@ -27,7 +28,7 @@ _SLICE = 4e7
 
 #: A descent of length 1 has this many steps, and none is of use with fewer than the second.
 _DESCENT_STEPS = 2500
-MIN_STEPS = 200
+_MIN_STEPS = 200
 #: A descent from a given model begins at this progress, where the noise changes few bits.
 _WARM_PROGRESS = 0.55
 #: The step of a voter's cares, over the number of attributes; a longer one oscillates.
@@ -59,8 +60,24 @@ _SHRINKING = 2
 #: An attribute's use is overstated by up to this factor, so that tries drop different ones.
 _USE_NOISE = 1.3
 
+#: The length of a try, and the margin that its relaxed model aims for. Short tries suit easy
+#: sizes; long ones with a wider margin round better on hard ones.
+_STYLES = ((1, 1.0), (6, 1.1), (1, 1.0), (2.5, 1.05))
+#: The length of a try that only shrinks the best model.
+_SHRINK_LENGTH = 2
+#: A restart's effort, beyond which more restarts do better than longer ones. On a large input
+#: it is a unit for this many rows instead, which pays for a descent of full length.
+_MAX_EFFORT = 8
+_ROWS_AN_EFFORT = 600
+#: The largest size of a round, as a multiple of the smallest. Most optima lie within it.
+_SPREAD = 4
+#: Flips move one attribute at a time, and gain nothing on stacks beyond this goal.
+_MAX_GOAL = 128
+#: A step of the descent cannot be interrupted, so it may take this many nanoseconds at most.
+_MAX_STEP_WORK = 1e8
 
-def step_work(n_rows: int, n_voters: int, n_alternatives: int, k: int) -> float:
+
+def _step_work(n_rows: int, n_voters: int, n_alternatives: int, k: int) -> float:
     """Estimate the nanoseconds of one step of the descent."""
     return n_rows * (20 + 0.3 * k) + k * (n_alternatives + 0.5 * n_voters)
 
@@ -69,8 +86,8 @@ class OutOfTime(Exception):
     """The budget ended within a search."""
 
 
-class Search:
-    """The working state of one restart."""
+class RowDescent:
+    """Descent and repair on the rows of some voters, with a count of the work done."""
 
     def __init__(self, c: Constraints, rng: np.random.Generator, budget: Budget) -> None:
         self.c, self.rng, self.budget = c, rng, budget
@@ -95,11 +112,13 @@ class Search:
 
     def affordable_steps(self, k: int, effort: int, length: float) -> int:
         """Return the length of a descent, cut short if it would exceed the effort."""
-        return int(np.clip(effort * EFFORT / self.step_cost(k), MIN_STEPS, length * _DESCENT_STEPS))
+        return int(
+            np.clip(effort * EFFORT / self.step_cost(k), _MIN_STEPS, length * _DESCENT_STEPS)
+        )
 
     def step_cost(self, k: int) -> float:
         """Estimate the work of one step of the descent."""
-        return step_work(len(self.c), self.c.n_voters, self.c.n_alternatives, k)
+        return _step_work(len(self.c), self.c.n_voters, self.c.n_alternatives, k)
 
     def relax(self, k: int, n_steps: int, margin: float, start: Model | None = None) -> Model:
         """Descend from a random point, or from `start` with the voters' hardness; and round."""
@@ -227,7 +246,7 @@ class Restart:
     start: Model | None = None
 
     def __call__(self, budget: Budget) -> Finding:
-        search = Search(self.constraints, budget.rng(*self.stream), budget)
+        search = RowDescent(self.constraints, budget.rng(*self.stream), budget)
         allowed, best = self.effort * EFFORT, self.start
         n_steps = search.affordable_steps(self.k, self.effort, self.length)
         try:
@@ -240,14 +259,73 @@ class Restart:
                 best = smaller or best
         except OutOfTime:
             pass
-        return Finding("local_search", best)
+        return Finding(LocalSearch.name, best)
+
+
+def suits_row_descent(part: Part, goal: int) -> bool:
+    """Tell whether the rows are worth writing out, and the model small enough to gain by flips."""
+    return not part.has_large_classes and (goal <= _MAX_GOAL or not part.has_rankings)
+
+
+class LocalSearch(Method):
+    """Independent restarts at sizes from the aim up to the best model, which they also shrink."""
+
+    name = "local_search"
+    first_round = 1
+    is_stateless = True
+
+    def __init__(self, part: Part) -> None:
+        super().__init__(part)
+        self._aim = Aim(0)
+        self._n_turns = self._last_size = self._last_upper = 0
+
+    def _step_work(self, k: int) -> float:
+        return _step_work(self.part.n_rows, self.part.n_voters, self.part.n_alternatives, k)
+
+    def applies(self, state: RaceState) -> bool:
+        """Many voters are left to the active set."""
+        is_quick = self._step_work(state.goal) <= _MAX_STEP_WORK
+        return (
+            suits_row_descent(self.part, state.goal) and is_quick and not self.part.has_many_voters
+        )
+
+    def _sizes(self, state: RaceState) -> list[int]:
+        """Return a size for each style. The smallest of the last turn tells how to aim now."""
+        if state.upper <= self._last_size:
+            self._aim.note_success(state.upper)
+        elif self._last_size:
+            self._aim.note_failure(self._last_size, state, state.upper)
+        least = self._last_size = self._aim.size(state, state.upper)
+        most = least if state.decide else min(state.upper - 1, _SPREAD * least)
+        sizes = np.geomspace(least, most, len(_STYLES)).round().astype(int).tolist()
+        return [k if self._step_work(k) <= _MAX_STEP_WORK else state.goal for k in sizes]
+
+    def turn(self, state: RaceState, effort: int) -> list[Task[Finding]]:
+        """Share the effort among restarts."""
+        self._credit += effort * EFFORT
+        if self._credit <= 0:
+            return []
+        c, goal, sizes = self.part.constraints, state.goal, self._sizes(state)
+        each = min(effort // len(_STYLES), max(_MAX_EFFORT, len(c) // _ROWS_AN_EFFORT))
+        tasks: list[Task[Finding]] = []
+        for i, k in enumerate(sizes * (effort // each // len(_STYLES))):
+            length, margin = _STYLES[(i + self._n_turns) % len(_STYLES)]
+            stream = (0, self.part.number, self._n_turns, i)
+            tasks.append(Restart(c, k, goal, each, stream, min(length, each), margin))
+            self._credit -= max(each * EFFORT, _MIN_STEPS * self._step_work(k))
+        is_new_and_near = self._last_upper != state.upper <= sizes[-1] + 1
+        if is_new_and_near and not state.decide:
+            stream, start = (1, self.part.number, self._n_turns, 0), state.model
+            tasks.append(Restart(c, state.upper, goal, each, stream, _SHRINK_LENGTH, start=start))
+        self._n_turns, self._last_upper = self._n_turns + 1, state.upper
+        return tasks
 
 
 def near_miss(
     c: Constraints, k: int, effort: int, stream: tuple[int, ...], budget: Budget
 ) -> Model | None:
     """Return the end of one try with k attributes, whether or not it explains everything."""
-    search = Search(c, budget.rng(*stream), budget)
+    search = RowDescent(c, budget.rng(*stream), budget)
     try:
         return search.tune(search.relax(k, search.affordable_steps(k, effort, 1), 1.0), 1)[0]
     except OutOfTime:

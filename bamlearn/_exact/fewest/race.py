@@ -1,27 +1,68 @@
-"""Closing in on the fewest attributes of one part, a round at a time."""
+"""Closing in on the fewest attributes of one part, a round at a time.
 
-from functools import partial
+In each round, every method that applies gets the same effort. Effort is counted and never read
+from a clock, and results are read in a fixed order, so a run that is not cut short is the same
+for any number of workers.
+"""
+
+from collections.abc import Callable
 
 from bamlearn._core.budget import Budget
 from bamlearn._core.parallel import Task, run_tasks
 from bamlearn._exact.bounds.clique import clique_bound
 from bamlearn._exact.bounds.lemmas import rank_bound
+from bamlearn._exact.fewest import provers
+from bamlearn._exact.fewest.active_set import ActiveSet
 from bamlearn._exact.fewest.construct import construct
-from bamlearn._exact.fewest.lineup import lineup
-from bamlearn._exact.fewest.method import Part, Standing
-from bamlearn._exact.fewest.restarts import Restarts
-from bamlearn._exact.fewest.schedule import Entrant, Schedule
-from bamlearn._exact.outcome import Finding
+from bamlearn._exact.fewest.cut_search import CutSearch
+from bamlearn._exact.fewest.group_search import GroupSearch
+from bamlearn._exact.fewest.local_search import LocalSearch
+from bamlearn._exact.fewest.method import Method, Part, RaceState
+from bamlearn._exact.fewest.stack_search import StackSearch
+from bamlearn._exact.outcome import PATIENCE, Finding, does_not_apply
+
+#: The methods that look for a model. They go before the provers, since under a short time
+#: limit a model matters more than a bound.
+SEARCHES: tuple[type[Method], ...] = (StackSearch, GroupSearch, CutSearch, ActiveSet, LocalSearch)
+
+#: Each method's effort in the first rounds, and the last from then on. Short rounds pass news
+#: quickly from method to method, and long ones hold enough restarts for several workers.
+_EFFORTS = (4, 4, 8, 16, 32, 32, 32, 64)
+#: The rounds that the provers have to themselves on a tiny part, so that nothing is compiled.
+_HEAD_START = 4
+
+
+def _lineup(part: Part, solver: str, lower: int, unlimited: bool) -> list[Method]:
+    """Return the methods for a value of `solver`, in the order of their turns."""
+    if solver in ("sat", "enumeration"):
+        prover = (provers.SatProver if solver == "sat" else provers.Enumeration)(part)
+        prover.first_round = 0
+        return [prover]
+    if solver == "ilp":
+        if provers.n_variables(part) > provers.MAX_VARIABLES:
+            sizes = f"{part.n_voters} voters over {part.n_alternatives} alternatives"
+            raise does_not_apply("ilp", f"the pattern program of {sizes} is too large")
+        return [provers.PatternBound(part), provers.PatternProgram(part)]
+    searches = [search(part) for search in SEARCHES]
+    if solver == "local_search":
+        return searches
+    if provers.is_tiny(part, lower):
+        for search in searches:
+            search.first_round = _HEAD_START
+    exact = provers.SatProver(part, is_last_resort=unlimited), provers.PatternProgram(part)
+    return [*searches, provers.PatternBound(part), *exact]
 
 
 class Race:
     """The best model and the best bound of a part, and the methods that improve them."""
 
     def __init__(self, part: Part, solver: str, budget: Budget) -> None:
-        self.part, said = part, part.preferences
+        self.part, self._solver, said = part, solver, part.preferences
         self.model, self.method = part.checked(construct(part)), "construction"
         self.certificate = rank_bound(said, *said.levels())
-        self.schedule = Schedule(lineup(part, solver, self.certificate.bound, budget.unlimited))
+        self._methods = _lineup(part, solver, self.certificate.bound, budget.unlimited)
+        self._is_exhausted = False
+        self._n_rounds = self._n_rounds_to_gain = 0
         if self.certificate.bound < self.upper and not budget.expired:
             clique = clique_bound(part.tiers or part.constraints, self.certificate.bound)
             self.certificate = self.certificate._or_better(clique)
@@ -31,46 +72,50 @@ class Race:
         """The size of the best model."""
         return self.model.n_attributes
 
+    @property
+    def gives_up(self) -> bool:
+        """Whether no method is left, or searches that can prove nothing have stopped gaining."""
+        is_stalled = self._n_rounds > self._n_rounds_to_gain + PATIENCE
+        return self._is_exhausted or (self._solver == "local_search" and is_stalled)
+
     def _accept(self, finding: Finding) -> bool:
-        """Keep what is better in a finding, and tell whether it moved a bound."""
-        before = self.certificate.bound, self.upper
-        self.certificate = self.certificate._or_better(finding.certificate)
-        if finding.model is not None:
-            model = finding.model._trimmed()
-            if model.n_attributes < self.upper:
-                self.model, self.method = self.part.checked(model), finding.method
+        """Keep what is better in a finding, and tell whether its model was."""
+        before, self.certificate = self.upper, self.certificate._or_better(finding.certificate)
+        if finding.model is not None and (model := finding.model._trimmed()).n_attributes < before:
+            self.model, self.method = self.part.checked(model), finding.method
+            self._n_rounds_to_gain = self._n_rounds
         if self.certificate.bound > self.upper:
             raise RuntimeError("a lower bound exceeds a checked model; please report it")
-        return before != (self.certificate.bound, self.upper)
+        return self.upper < before
 
-    def run_round(self, lower: int, k: int | None, budget: Budget) -> None:
-        """Work toward the proven bound `lower`, or toward k attributes if that was asked for."""
-        standing = Standing(self.model, lower, lower if k is None else k, decide=k is not None)
-        turns = self.schedule.next_round(standing)
-        steps: list[Task[Finding]] = []
-        restarts: list[Task[Finding]] = []
-        stepping: list[Entrant] = []
-        restarting: list[Entrant] = []
-        for entrant, effort in turns:
-            if isinstance(entrant.method, Restarts):
-                restarts += entrant.method.tasks(standing, effort, entrant.n_fruitless)
-                restarting += [entrant] * (len(restarts) - len(restarting))
-            else:
-                steps.append(partial(entrant.method.step, standing, effort))
-                stepping.append(entrant)
-        # Restarts that were fruitless all aim just under the best model, so one success will do.
-        one_will_do = any(entrant.n_fruitless for entrant in restarting)
+    def _running(self, state: RaceState) -> list[Method]:
+        """Return the methods that are not done. A prover that was asked for always applies."""
+        is_forced = self._solver not in ("auto", "local_search")
+        return [m for m in self._methods if not m.finished and (is_forced or m.applies(state))]
 
-        def enough(finding: Finding) -> bool:
-            """Tell whether the round's later tasks have nothing left to add."""
-            proof = finding.certificate
-            if standing.decide and proof is not None and proof.bound > standing.goal:
+    def run_round(
+        self, lower: int, k: int | None, budget: Budget, report: Callable[[], object]
+    ) -> None:
+        """Work toward the proven bound `lower`, or toward k attributes if that was asked for.
+
+        `report` is called after each finding.
+        """
+        state = RaceState(self.model, lower, lower if k is None else k, decide=k is not None)
+        running, effort = self._running(state), _EFFORTS[min(self._n_rounds, len(_EFFORTS) - 1)]
+        stateless: list[Task[Finding]] = []
+        stateful: list[Task[Finding]] = []
+        for method in running:
+            if method.first_round <= self._n_rounds:
+                (stateless if method.is_stateless else stateful).extend(method.turn(state, effort))
+        self._is_exhausted, self._n_rounds = not running, self._n_rounds + 1
+
+        def ends_the_round(finding: Finding) -> bool:
+            """Accept a finding. A gain makes the later stateless tasks, which aim higher, moot."""
+            has_gained = self._accept(finding)
+            report()
+            bound = self.certificate.bound
+            if self.upper <= max(state.goal, bound) or (state.decide and bound > state.goal):
                 return True
-            size = standing.upper if finding.model is None else finding.model.n_attributes
-            gained = finding.method == Restarts.NAME and size < standing.upper
-            return size <= standing.goal or (gained and one_will_do)
+            return has_gained and any(m.is_stateless and m.name == finding.method for m in running)
 
-        findings = zip(stepping + restarting, run_tasks(restarts, budget, steps, enough))
-        gainers = [entrant for entrant, finding in findings if self._accept(finding)]
-        for entrant, effort in turns:
-            entrant.note(effort, entrant in gainers)
+        run_tasks(stateless, budget, stateful, ends_the_round)

@@ -12,14 +12,9 @@ from bamlearn._exact.bounds.lemmas import rank_bound
 from bamlearn._exact.fewest.method import checked
 from bamlearn._exact.fewest.race import Race
 from bamlearn._exact.fewest.reduce import as_tiers, reduce_profile, transitive_reduction
-from bamlearn._exact.fewest.two_sat import two_attribute_model
-from bamlearn._exact.fewest.two_voters import two_voter_model
-from bamlearn._exact.fewest.uniform import uniform_model
+from bamlearn._exact.fewest.special_cases import two_attribute_model, two_voter_model, uniform_model
 from bamlearn._exact.outcome import Outcome, does_not_apply, solver_word
 from bamlearn.model import Model
-
-#: Local search proves nothing, so on its own it gives up after this many idle rounds.
-PATIENCE = 4
 
 
 def cycle_outcome(graph: Graph) -> Outcome:
@@ -83,7 +78,7 @@ def _search(
     reduction = reduce_profile(said, budget)
     races = [Race(component.part, solver, budget) for component in reduction.components]
 
-    def standing() -> tuple[int, list[Race]]:
+    def progress() -> tuple[int, list[Race]]:
         """Return the lower bound, and the races that have not reached the size to aim for."""
         lower = max(bound.bound, *(race.certificate.bound for race in races))
         widest = max(races, key=lambda race: race.upper)
@@ -91,18 +86,14 @@ def _search(
         goal = lower if k is None else k
         return lower, [race for race in races if race.upper > goal >= lower]
 
-    def gives_up(race: Race) -> bool:
-        schedule = race.schedule
-        return schedule.is_stalled(PATIENCE) if solver == "local_search" else schedule.is_exhausted
-
-    behind = standing()[1]
+    behind = progress()[1]
     for _ in budget.rounds() if behind else ():
         for race in behind:
-            lower, behind = standing()
+            lower, behind = progress()
             if race in behind and not budget.expired:
-                race.run_round(lower, k, budget)
-        behind = standing()[1]
-        if all(gives_up(race) for race in behind):
+                race.run_round(lower, k, budget, progress)
+        behind = progress()[1]
+        if all(race.gives_up for race in behind):
             break
     for race, component in zip(races, reduction.components):
         bound = bound._or_better(component.lift(race.certificate))

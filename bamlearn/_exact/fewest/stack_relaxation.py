@@ -8,6 +8,11 @@ cares about that many copies. Either way the scores are ``members.T @ levels``.
 For fixed members, finding the fewest copies is a linear program. It is solved by a primal-dual
 method that keeps `targets`, which are rightly ordered scores, and `duals`, which draw the
 scores and the targets together. No step looks at a pair of alternatives.
+
+Levels are measured from the middle of their stack, which leaves each member's scores short by
+an offset. A voter's offset changes no comparison. An alternative's does: it moves freely at
+first, and its membership is drawn toward supplying it. Otherwise the order that the voters have
+in common would dominate every gradient.
 """
 
 from copy import copy
@@ -22,9 +27,15 @@ from bamlearn._core.budget import Budget
 from bamlearn._core.stacks import Stacks
 from bamlearn._core.tiers import Tiers
 from bamlearn._kernels.run import runnable
+from bamlearn.model import Model
 
 F = np.float32
 
+#: Scores are products of two halves that each vary by 1/2, so they take about this many copies
+#: for each unit of `ScoreLayout.disagreement`. From far fewer, the first steps overshoot.
+_COPIES_A_DISAGREEMENT = 10
+#: Every holder resists the loss of a copy, so beyond this many the price grows with them.
+_HOLDERS_A_PRICE = 1000
 #: A stack moves as readily as its copies would one by one; this keeps a nearly empty one alive.
 _LEAST_MOBILITY = 0.1
 #: How readily a target moves, as a share of all stacks' mobility.
@@ -46,6 +57,9 @@ _MAX_GAIN = 10.0
 #: in the duals is held back from the members, and let through at this rate a step.
 _HELD_BACK = 0.8
 _RELEASE_RATE = 0.02
+#: Each step, a member closes this share of the gap to its offset, but moves by no more than this.
+_OFFSET_RATE = 0.15
+_MAX_OFFSET_MOVE = 0.05
 #: The halves of a split stack start this far apart, so that they can part ways.
 _SPLIT_NOISE = 0.1
 
@@ -60,7 +74,7 @@ def _merged(members: Array, levels: Array) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class ScoreLayout:
     """Tiers as cells of a matrix of scores, members by holders.
 
     With `tied`, the alternatives of a tier must score equally.
@@ -76,19 +90,18 @@ class Layout:
         n, m = self.tiers.n_voters, self.tiers.n_alternatives
         return (m, n) if self.transposed else (n, m)
 
-    @property
-    def anchor(self) -> float:
-        """The share of the copies that levels are measured from.
-
-        Adding to all of a voter's scores changes nothing, so has can be centred; cares cannot.
-        """
-        return 0.0 if self.transposed else 0.5
-
     @cached_property
     def cells(self) -> Array:
         """Each entry's place in the flattened scores."""
         ends = self.tiers.voter, self.tiers.alternative
         return np.ravel_multi_index(ends[::-1] if self.transposed else ends, self.shape)
+
+    def disagreement(self) -> float:
+        """Return the typical length of a holder's heights, less what the voters agree on."""
+        tiers, rest = self.tiers, self.tiers.height.astype(np.float64)
+        for side in (tiers.voter, tiers.alternative):
+            rest -= (np.bincount(side, rest) / np.maximum(np.bincount(side), 1))[side]
+        return float(np.sqrt(rest @ rest / self.shape[1]))
 
     def ordering(self) -> tuple[Any, ...]:
         """Return fresh arguments for `order_scores`, which changes them."""
@@ -113,28 +126,41 @@ class Layout:
         return lifts.reshape(scores.shape)
 
     def mended(self, members: Array, levels: Array) -> Stacks:
-        """Make whole stacks a model, by adding a stack of its own for each member who needs it."""
-        lifts = self.lifts(members.T.astype(np.float64) @ levels)
+        """Make whole stacks explain the tiers, by adding one for each member alone who needs it.
+
+        The result has a row of `cares` for each member, whichever side that is.
+        """
+        lifts = self.lifts(members.T @ levels)
         members = np.vstack([members > 0, np.eye(len(lifts), dtype=bool)])
         members, levels = _merged(members, np.vstack([levels.astype(np.int32), lifts]))
         if not self.transposed:
             return Stacks.tight(levels.T, members.T)
-        mirrored = Stacks(levels.T, members.T, levels.max(axis=1))
-        return Stacks.plain(mirrored.expanded_cares(), mirrored.expanded_has())
+        copies = levels.max(axis=1) * (members.any(axis=1) & ~members.all(axis=1))
+        return Stacks(levels.T, members.T, copies).take(copies > 0)
+
+    def model(self, stacks: Stacks) -> Model:
+        """Turn the result of `mended` into a model."""
+        if self.transposed:
+            return Model(stacks.expanded_cares(), stacks.expanded_has())
+        return Model._of(stacks)
 
 
-class Relaxation:
+class StackRelaxation:
     """The state of one descent. The copies of a stack may change while it `is_open`."""
 
-    def __init__(self, layout: Layout, n_stacks: int, rng: np.random.Generator) -> None:
+    def __init__(self, layout: ScoreLayout, n_stacks: int, rng: np.random.Generator) -> None:
         from bamlearn._kernels import stacking
 
         self.layout, self._kernels, self._ordering = layout, stacking, layout.ordering()
         n_members, n_holders = layout.shape
-        self.members = rng.random((n_stacks, n_members), dtype=F)
-        # A member starts in half of the stacks, which then just span the longest ranking.
-        self.copies = np.full(n_stacks, 2 * layout.tiers.height.max() / n_stacks, dtype=F)
-        self.levels = np.outer(self.copies, np.full(n_holders, 0.5 - layout.anchor, dtype=F))
+        self.members = rng.integers(2, size=(n_stacks, n_members)).astype(F)
+        # A member is in half of the stacks, which must span the longest ranking and the disputes.
+        total = 2 * layout.tiers.height.max() + _COPIES_A_DISAGREEMENT * layout.disagreement()
+        self.copies = np.full(n_stacks, total / n_stacks, dtype=F)
+        self.levels = np.zeros((n_stacks, n_holders), dtype=F)
+        #: The share of the copies that levels are measured from.
+        self._anchor = 0.5
+        self._offsets = np.zeros(n_members, dtype=F) if layout.transposed else None
         self.is_open = np.ones(n_stacks, dtype=bool)
         self.targets = self.members.T @ self.levels
         self.duals, self._residual = np.zeros_like(self.targets), np.zeros_like(self.targets)
@@ -147,11 +173,11 @@ class Relaxation:
         """Compile the kernels, unless the budget ends first."""
         stacks = self.levels, self.copies, self.levels, self._mobility, self.is_open
         return bool(
-            runnable(self._kernels.move_levels, *stacks, 0.0, 0.0, 0.0, budget=budget)
+            runnable(self._kernels.move_levels, *stacks, 0.0, 0.0, self.copies, budget=budget)
             and runnable(self._kernels.order_scores, self.copies, *self._ordering, budget=budget)
         )
 
-    def fork(self) -> "Relaxation":
+    def fork(self) -> "StackRelaxation":
         """Return a copy that can be moved on its own."""
         other = copy(self)
         for name in ("members", "copies", "levels", "is_open", "targets", "duals"):
@@ -175,15 +201,23 @@ class Relaxation:
         response = (members.T * mobility) @ members + np.diag(spread)
         self._dual_step = np.linalg.inv(response) / F(allowance)
 
-    def step(self, price: float, push: float = 0.0) -> None:
-        """Move levels and copies, then targets, then duals. A copy costs `price`."""
+    def step(self, price: float, push: Array | None = None) -> None:
+        """Move levels and copies, then targets, then duals. A copy costs `price`.
+
+        `push` is how hard each closed stack's levels are driven toward whole numbers.
+        """
+        price *= max(1, self.layout.shape[1] / _HOLDERS_A_PRICE)
+        push = np.zeros_like(self.copies) if push is None else push
         self.duals *= F(price / self._price)
         self._price = price
         stacks = self.levels, self.copies, self.members @ self.duals, self._mobility, self.is_open
-        self._kernels.move_levels(*stacks, self.layout.anchor, float(price), float(push))
+        self._kernels.move_levels(*stacks, self._anchor, float(price), push)
         self.targets -= self._target_mobility * self.duals
         self._kernels.order_scores(self.targets.ravel(), *self._ordering)
         residual = self.targets - self.members.T @ self.levels
+        if self._offsets is not None:
+            self._offsets = residual.mean(axis=1)
+            residual -= self._offsets[:, None]
         self.duals += self._dual_step @ (2 * residual - self._residual)
         self._residual = residual
 
@@ -197,6 +231,10 @@ class Relaxation:
 
     def move_members(self, rate: float, push: float) -> None:
         """Let members join the stacks that help them, and push them toward 0 or 1."""
+        if self._offsets is not None:
+            missing = self._offsets - self.copies @ self.members / 2
+            share = (missing - missing.mean()) / (self.copies.sum() / 2)
+            self.members += np.clip(F(_OFFSET_RATE) * share, -_MAX_OFFSET_MOVE, _MAX_OFFSET_MOVE)
         gradient = self.levels @ self._calmed_duals().T
         gradient /= self.copies[:, None]
         typical = float(np.vdot(gradient, gradient) / gradient.size) ** 0.5
@@ -209,6 +247,29 @@ class Relaxation:
         self.members += move
         if push:
             self.members = np.clip(self.members + F(push) * (self.members - F(0.5)), 0, 1)
+
+    def _offset_shift(self) -> float:
+        """Return what the members supply beyond their offsets, on average."""
+        return float((self.copies @ self.members / 2 - self._offsets).mean())
+
+    def bind_offsets(self) -> None:
+        """Measure levels from 0 instead, so that the stacks alone make up the scores."""
+        if self._offsets is not None:
+            self.levels += self.copies[:, None] / 2
+            self.targets += F(self._offset_shift())
+            self._anchor, self._offsets = 0.0, None
+
+    def fix_members(self) -> None:
+        """Round the members. One with an offset joins its likeliest stacks until they supply it."""
+        if self._offsets is not None:
+            likeliest = np.argsort(-self.members, axis=0, kind="stable")
+            supplies = self.copies[likeliest] / 2
+            joins = (
+                np.cumsum(supplies, axis=0) - supplies / 2 < self._offsets + self._offset_shift()
+            )
+            np.put_along_axis(self.members, likeliest, joins, axis=0)
+            self.bind_offsets()
+        self.members = np.rint(self.members)
 
     def _take(self, stacks: Array) -> None:
         self.members, self.levels = self.members[stacks], self.levels[stacks]
@@ -233,16 +294,16 @@ class Relaxation:
         noise = F(_SPLIT_NOISE) * rng.standard_normal(self.members.shape, dtype=F)
         self.members = (self.members + noise * (shares[:, None] > 1)).clip(0, 1)
 
-    def add_own_stacks(self, copies: float) -> None:
-        """Append an open stack for each member alone."""
-        n_members, n_holders = self.layout.shape
-        self.members = np.vstack([self.members, np.eye(n_members, dtype=F)])
-        self.levels = np.vstack([self.levels, np.zeros((n_members, n_holders), dtype=F)])
-        self.copies = np.append(self.copies, np.full(n_members, copies, dtype=F))
-        self.is_open = np.append(self.is_open, np.ones(n_members, dtype=bool))
+    def add_stacks(self, members: Array, copies: float, is_open: bool) -> None:
+        """Append stacks with all their levels in the middle."""
+        levels = np.full((len(members), self.layout.shape[1]), (0.5 - self._anchor) * copies, F)
+        self.members = np.vstack([self.members, members], dtype=F)
+        self.levels = np.vstack([self.levels, levels])
+        self.copies = np.append(self.copies, np.full(len(members), copies, dtype=F))
+        self.is_open = np.append(self.is_open, np.full(len(members), is_open))
 
     def rounded(self) -> Stacks:
-        """Return the model of the closed stacks, whose members must be whole."""
+        """Round and mend the closed stacks, whose members must be whole."""
         closed = ~self.is_open
-        levels = self.levels[closed] + F(self.layout.anchor) * self.copies[closed, None]
+        levels = self.levels[closed] + F(self._anchor) * self.copies[closed, None]
         return self.layout.mended(self.members[closed], np.rint(levels))

@@ -1,39 +1,45 @@
-"""Small models for long rankings: relax the stacks, settle their members, round their levels.
+"""Small models for rankings: relax the stacks, settle their members, round their levels.
 
-One descent goes on for as long as the search does. After each stretch, a copy of it is turned
-into a model, and the next stretch is twice as long and has more stacks. The constants were
-fitted on a few PrefLib files of 20 to 900 alternatives.
+One descent goes on for as long as the search does. After each stage a copy of it is turned into
+a model. The first stage is short, so that a model comes early, and each further one has twice
+the steps and more stacks. The constants were fitted on a few PrefLib files and Thurstone
+rankings of 20 to 900 alternatives.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
+from functools import cached_property
 from itertools import count
 
 import numpy as np
 
-from bamlearn._core.stacks import Stacks
+from bamlearn._core.arrays import Array
 from bamlearn._core.tiers import Tiers
-from bamlearn._exact.fewest.method import Part
-from bamlearn._exact.fewest.pieces import Piecewise
-from bamlearn._exact.fewest.stack_relaxation import F, Layout, Relaxation
-from bamlearn.model import Model
+from bamlearn._exact.fewest.local_search import suits_row_descent
+from bamlearn._exact.fewest.method import EFFORT, Part, RaceState, Resumable
+from bamlearn._exact.fewest.stack_relaxation import F, ScoreLayout, StackRelaxation
 
 _STREAM = 10
 
-#: The steps of the first stretch's relaxing and of its settling; rounding gains most from more.
-_FIRST_STEPS = 100
+#: The steps of a stage's relaxing and of its settling. The first has as many as a unit of effort
+#: buys, within the first two numbers. Beyond the last, stages are further tries at rounding.
+_FEWEST_STEPS, _USUAL_STEPS, _MOST_STEPS = 6, 100, 12_800
+#: Rounding gains most from more steps, and gets this many times as many.
 _ROUNDING_LENGTH = 2
-#: Each doubling gains less, so stretches beyond this many are further tries at rounding.
-_MAX_DOUBLINGS = 7
-#: Each stretch adds this many stacks a member to a few spare ones, up to this many an attribute.
+#: Each stage adds this many stacks a member to a few spare ones, up to this many an attribute.
 _SPARE_STACKS = 16
 _STACKS_A_MEMBER = 1.5
 _STACKS_AN_ATTRIBUTE = 1.5
-#: A step cannot be interrupted, so it may take this many nanoseconds at most.
+#: A step cannot be interrupted, so it may take this many nanoseconds at most; or this many for
+#: each entry, which is less than reading it took.
 _MAX_STEP_WORK = 2e8
+_MAX_WORK_AN_ENTRY = 40
+#: Rounding costs at least this many attributes a member, so a narrower gap is left to others.
+_LEAST_ROUNDING_COST = 0.5
 #: Measuring inverts a matrix, so it is done at every step only while the members move fast.
 _MEASURE_EVERY = 10
 _WARM_UP = 30
+#: Free offsets bring a descent near the optimum quickly, but only bound ones let it arrive.
+_FREE_OFFSET_STEPS = 100
 #: A descent whose copies exceed the best model by this factor is lost, and starts afresh.
 _LOST = 1000
 
@@ -51,7 +57,15 @@ _FEW_COPIES = 3
 #: Through the rounding, own stacks get cheaper and the push on the other levels gets stronger.
 #: The last price must lie far under the last push, or some levels stay fractions to the end.
 _OWN_PRICES = (0.5, 0.03)
-_LEVEL_PUSHES = (0.02, 0.6)
+_LEVEL_PUSHES = (0.06, 1.3)
+#: A stack of few members disturbs few scores. So it moves more readily, by the first power of
+#: how few they are, and its push starts weaker by the second.
+_SMALL_MOBILITY = 1.3
+_SMALL_DELAY = 0.7
+#: The sizes of the small stacks that rounding adds. It adds one for each member beyond the
+#: number that their own stacks serve as cheaply.
+_SMALL_SIZES = (2, 14)
+_FEW_MEMBERS = 35
 #: An own stack starts with this many copies, and moves this much more readily than the others.
 _OWN_COPIES = 0.5
 _OWN_MOBILITY = 16.0
@@ -59,9 +73,11 @@ _OWN_MOBILITY = 16.0
 _ROUNDING_TARGET_SHARE = 0.3
 #: Noise on the levels, since one that lies exactly between two whole numbers feels no push.
 _JITTER = 0.1
-#: The model is read off this many times, from this share of the rounding on.
-_N_READINGS = 12
+#: From this share of the rounding on, the model is read off at most this many times, and at
+#: least this many steps apart.
 _READ_FROM = 0.7
+_N_READINGS = 12
+_READING_STEPS = 10
 
 
 def _step_work(n_members: int, n_holders: int, n_entries: int, n_stacks: int) -> float:
@@ -71,107 +87,148 @@ def _step_work(n_members: int, n_holders: int, n_entries: int, n_stacks: int) ->
     return 60_000 + products + 0.4 * n_stacks * n_holders + 2 * n_scores + 12 * n_entries
 
 
-def _layout(part: Part, transposed: bool) -> Layout:
-    """Lay out the tiers. A partial order is made a weak one by its heights, which asks more."""
-    said = part.preferences
-    if isinstance(said, Tiers):
-        return Layout(said, transposed)
-    return Layout(Tiers.by_height(said), transposed, tied=not said.constraints.gap.all())
+def _small_stacks(n_members: int, rng: np.random.Generator) -> Array:
+    """Draw the members of small stacks, so that each member is in about equally many.
+
+    Rounding large stacks leaves errors of several points. These take up most of them, at less
+    cost than a stack for each member alone.
+    """
+    sizes = np.geomspace(*_SMALL_SIZES, max(0, n_members - _FEW_MEMBERS)).round().astype(int)
+    stack = np.repeat(np.arange(len(sizes)), sizes)
+    deals = [rng.permutation(n_members) for _ in range(len(stack) // n_members + 1)]
+    members = np.zeros((len(sizes), n_members), dtype=F)
+    members[stack, np.concatenate(deals)[: len(stack)]] = 1
+    return members
 
 
-class StackSearch(Piecewise):
-    """Count attributes by the voters who care about them or, `transposed`, by who has them."""
+class StackSearch(Resumable):
+    """Count attributes by the voters who care about them or, if fewer, by who has them."""
 
-    def __init__(self, part: Part, transposed: bool) -> None:
-        super().__init__(part, "stack_search")
-        self._transposed = transposed
-        sides = part.n_voters, part.n_alternatives
-        self.n_members, self._n_holders = sides[::-1] if transposed else sides
+    name = "stack_search"
+
+    def __init__(self, part: Part) -> None:
+        super().__init__(part)
+        self._n_members, self._n_holders = sorted((part.n_voters, part.n_alternatives))
+        #: The size of the smallest model of each stage.
+        self._sizes: list[float] = []
+
+    @cached_property
+    def _layout(self) -> ScoreLayout:
+        """The tiers. A partial order is made a weak one by its heights, which asks more."""
+        said = self.part.preferences
+        transposed = said.n_voters > said.n_alternatives
+        if isinstance(said, Tiers):
+            return ScoreLayout(said, transposed)
+        return ScoreLayout(Tiers.by_height(said), transposed, tied=not said.constraints.gap.all())
 
     def _work(self, n_stacks: int) -> float:
         n_entries = len(self.part.preferences.voter)
-        return _step_work(self.n_members, self._n_holders, n_entries, n_stacks)
+        return _step_work(self._n_members, self._n_holders, n_entries, n_stacks)
 
-    def _n_stacks(self, stretch: int) -> int:
-        return _SPARE_STACKS + int(_STACKS_A_MEMBER * self.n_members * (stretch + 1))
+    def _n_stacks(self, stage: int) -> int:
+        return _SPARE_STACKS + int(_STACKS_A_MEMBER * self._n_members * (stage + 1))
+
+    def _affords(self, n_stacks: int) -> bool:
+        n_entries = len(self.part.preferences.voter)
+        return self._work(n_stacks) <= max(_MAX_STEP_WORK, _MAX_WORK_AN_ENTRY * n_entries)
 
     @property
     def is_quick(self) -> bool:
         """Whether a step is short enough not to overrun a deadline."""
-        return self._work(self._n_stacks(0)) <= _MAX_STEP_WORK
+        return self._affords(self._n_stacks(0))
 
-    def _relax(self, state: Relaxation, n_steps: int) -> Iterator[Relaxation]:
+    def applies(self, state: RaceState) -> bool:
+        """For rankings, and as a first model of many voters; but not where it cannot win."""
+        part, rounding_cost = self.part, _LEAST_ROUNDING_COST * self._n_members
+        if not (part.has_rankings or part.has_many_voters) or not self.is_quick:
+            return False
+        if len(self._sizes) > 2:
+            before, last = self._sizes[-3:-1]
+            if min(self._sizes) - state.upper > max(0, before - last) + rounding_cost:
+                return False
+        return state.upper - state.goal > rounding_cost or not suits_row_descent(part, state.goal)
+
+    def _relax(self, relaxed: StackRelaxation, n_steps: int) -> Iterator[StackRelaxation]:
         """Let everything move freely."""
         for done in range(n_steps):
+            if done == _FREE_OFFSET_STEPS:
+                relaxed.bind_offsets()
             if done < _WARM_UP or done % _MEASURE_EVERY == 0:
-                state.measure()
-            state.step(_PRICE)
-            state.move_members(_MEMBER_RATE, 0.0)
-            yield state
+                relaxed.measure()
+            relaxed.step(_PRICE)
+            relaxed.move_members(_MEMBER_RATE, 0.0)
+            yield relaxed
 
-    def _settle(self, state: Relaxation, n_steps: int) -> Iterator[Relaxation]:
+    def _settle(self, relaxed: StackRelaxation, n_steps: int) -> Iterator[StackRelaxation]:
         """Make members and copies whole, the nearest first, while the others make up for it."""
         n_moving = int(_SETTLING * n_steps)
         for done, price in enumerate(np.geomspace(_PRICE, _SETTLED_PRICE, n_steps)):
             progress = done / n_moving
             if done == n_moving:
-                state.members = np.rint(state.members)
+                relaxed.fix_members()
             if done % _MEASURE_EVERY == 0 or done == n_moving:
-                state.close(progress / 2, _FEW_COPIES)
-                state.measure()
-            state.step(price)
+                relaxed.close(progress / 2, _FEW_COPIES)
+                relaxed.measure()
+            relaxed.step(price)
             if done < n_moving:
-                state.move_members(_MEMBER_RATE, _MEMBER_PUSH * progress**2)
-            yield state
-        state.close(tolerance=1)
+                relaxed.move_members(_MEMBER_RATE, _MEMBER_PUSH * progress**2)
+            yield relaxed
+        relaxed.close(tolerance=1)
 
     def _round(
-        self, state: Relaxation, n_steps: int, rng: np.random.Generator
-    ) -> Iterator[Relaxation]:
+        self, relaxed: StackRelaxation, n_steps: int, rng: np.random.Generator
+    ) -> Iterator[StackRelaxation]:
         """Push the levels to whole numbers, while each member's own stack takes up the errors.
 
         An own stack needs no push: once the others are whole, so is what they leave to it.
         """
-        state.levels += F(_JITTER) * rng.standard_normal(state.levels.shape, dtype=F)
-        # A stack of few members disturbs few scores, so it is the first to give way.
-        reach = np.maximum(state.members.sum(axis=1), 1)
-        own = np.full(self.n_members, _OWN_MOBILITY * state.copies.mean(), dtype=F)
-        mobility = np.append(state.copies * reach.mean() / reach, own)
-        state.add_own_stacks(_OWN_COPIES)
-        state.measure(mobility, _ROUNDING_TARGET_SHARE, allowance=1.0)
-        readings = np.linspace(_READ_FROM * n_steps, n_steps - 1, _N_READINGS).astype(int).tolist()
+        usual_size, usual_copies = max(1, relaxed.members.sum(axis=1).mean()), relaxed.copies.mean()
+        relaxed.add_stacks(_small_stacks(self._n_members, rng), 1, is_open=False)
+        relaxed.levels += F(_JITTER) * rng.standard_normal(relaxed.levels.shape, dtype=F)
+        relaxed.add_stacks(np.eye(self._n_members, dtype=F), _OWN_COPIES, is_open=True)
+        size = np.maximum(relaxed.members.sum(axis=1), 1) / F(usual_size)
+        mobility = relaxed.copies / size ** F(_SMALL_MOBILITY)
+        mobility[relaxed.is_open] = _OWN_MOBILITY * usual_copies
+        relaxed.measure(mobility, _ROUNDING_TARGET_SHARE, allowance=1.0)
+        last_steps = int((1 - _READ_FROM) * n_steps)
+        readings = range(
+            n_steps - 1, n_steps - 2 - last_steps, -max(_READING_STEPS, last_steps // _N_READINGS)
+        )
         prices, pushes = np.geomspace(*_OWN_PRICES, n_steps), np.geomspace(*_LEVEL_PUSHES, n_steps)
         for done in range(n_steps):
-            state.step(prices[done], pushes[done])
-            if done in readings and state.copies[~state.is_open].sum() < self._standing.upper:
-                self._offer(state.rounded())
-            yield state
+            delay = size ** F(_SMALL_DELAY * (1 - done / n_steps))
+            relaxed.step(prices[done], F(pushes[done]) * delay)
+            if done in readings:
+                stacks = relaxed.rounded()
+                self._sizes[-1] = min(self._sizes[-1], stacks.n_attributes)
+                if stacks.n_attributes < self._best:
+                    self._keep(self._layout.model(stacks))
+            yield relaxed
 
-    def _offer(self, stacks: Stacks) -> None:
-        best = self._finding.model
-        if best is None or stacks.n_attributes < best.n_attributes:
-            self._finding = replace(self._finding, model=Model._of(stacks))
-
-    def _run(self, state: Relaxation, rng: np.random.Generator) -> Iterator[Relaxation]:
-        """Yield the state that has moved after each step, for ever."""
-        for stretch in (min(i, _MAX_DOUBLINGS) for i in count()):
-            useful = _SPARE_STACKS + int(_STACKS_AN_ATTRIBUTE * state.copies.sum())
-            n_steps, n_stacks = _FIRST_STEPS * 2**stretch, min(self._n_stacks(stretch), useful)
-            if self._work(n_stacks) <= _MAX_STEP_WORK:
-                state.split(n_stacks, rng)
-            yield from self._relax(state, n_steps)
-            trial = state.fork()
+    def _stages(
+        self, relaxed: StackRelaxation, rng: np.random.Generator
+    ) -> Iterator[StackRelaxation]:
+        """Yield the relaxation that has moved after each step, for ever."""
+        n_steps = int(np.clip(EFFORT / self._work(self._n_stacks(0)), _FEWEST_STEPS, _USUAL_STEPS))
+        for stage in count():
+            useful = _SPARE_STACKS + int(_STACKS_AN_ATTRIBUTE * relaxed.copies.sum())
+            n_stacks = min(self._n_stacks(stage), useful)
+            if self._affords(n_stacks):
+                relaxed.split(n_stacks, rng)
+            self._sizes.append(np.inf)
+            yield from self._relax(relaxed, n_steps)
+            trial = relaxed.fork()
             yield from self._settle(trial, n_steps)
             yield from self._round(trial, _ROUNDING_LENGTH * n_steps, rng)
+            n_steps = min(2 * n_steps, _MOST_STEPS)
 
     def _search(self) -> Iterator[float]:
-        rng = self._budget.rng(_STREAM, self.part.number, self._transposed)
-        layout = _layout(self.part, self._transposed)
+        rng = self._budget.rng(_STREAM, self.part.number)
         while True:
-            state = Relaxation(layout, self._n_stacks(0), rng)
-            while not state.compile(self._budget):
+            relaxed = StackRelaxation(self._layout, self._n_stacks(0), rng)
+            while not relaxed.compile(self._budget):
                 yield 0
-            for moved in self._run(state, rng):
+            for moved in self._stages(relaxed, rng):
                 yield self._work(len(moved.copies))
-                if not moved.copies.sum() < _LOST * self._standing.upper:
+                if not moved.copies.sum() < _LOST * self._state.upper:
                     break

@@ -6,15 +6,15 @@ from bamlearn._core.budget import Budget
 from bamlearn._exact.fewest import active_set
 from bamlearn._exact.fewest.active_set import ActiveSet
 from bamlearn._exact.fewest.construct import construct
-from bamlearn._exact.fewest.local_search import OutOfTime, Search
-from bamlearn._exact.fewest.method import Part, Standing
+from bamlearn._exact.fewest.local_search import OutOfTime, RowDescent
+from bamlearn._exact.fewest.method import Part, RaceState
 from tests import brute, cases
 
 
 @pytest.fixture
 def election(monkeypatch):
     """Rankings of six, whose construction has 30 attributes, and an active set of a third."""
-    monkeypatch.setattr(active_set, "_ACTIVE_VOTERS", 100)
+    monkeypatch.setattr(active_set, "MANY_VOTERS", 100)
     rankings = cases.shuffled_rankings(300, 6)
     profile = Profile.from_rankings(rankings)
     return rankings, profile, Part(profile._orders.as_tiers(False))
@@ -22,9 +22,11 @@ def election(monkeypatch):
 
 def test_everyone_is_explained_though_only_some_take_part_in_a_descent(election, monkeypatch):
     rankings, profile, part = election
-    seen, relax = [], Search.relax
-    monkeypatch.setattr(Search, "relax", lambda s, *a: seen.append(s.c.n_voters) or relax(s, *a))
-    model = ActiveSet(part).step(Standing(construct(part), 20, 20), 4, Budget()).model
+    seen, relax = [], RowDescent.relax
+    monkeypatch.setattr(
+        RowDescent, "relax", lambda s, *a: seen.append(s.c.n_voters) or relax(s, *a)
+    )
+    model = ActiveSet(part).step(RaceState(construct(part), 20, 20), 4, Budget()).model
     has, cares = cases.sets_of(model.has, profile.alternatives), cases.sets_of(model.cares)
     assert brute.cost(brute.statements(rankings), has, cares) == 0
     assert model.n_attributes <= 24 and seen[0] == 100
@@ -49,19 +51,19 @@ def test_exactly_the_voters_without_cares_are_stuck_and_become_harder():
 def test_a_size_that_is_too_small_yields_no_model(election):
     *_, part = election
     search = ActiveSet(part)
-    finding = search.step(Standing(construct(part), 10, 12, decide=True), 1, Budget())
+    finding = search.step(RaceState(construct(part), 10, 12, decide=True), 1, Budget())
     assert finding.model is None and not search.finished
 
 
 def test_a_search_goes_on_after_a_descent_that_was_cut_short(election, monkeypatch):
     *_, part = election
-    search, standing, budget = ActiveSet(part), Standing(construct(part), 20, 20), Budget()
+    search, state, budget = ActiveSet(part), RaceState(construct(part), 20, 20), Budget()
 
     def cut_short(*_):
         budget.cancel()
         raise OutOfTime
 
     with monkeypatch.context() as patch:
-        patch.setattr(Search, "relax", cut_short)
-        assert search.step(standing, 1, budget).model is None
-    assert search.step(standing, 1, Budget()).model is not None
+        patch.setattr(RowDescent, "relax", cut_short)
+        assert search.step(state, 1, budget).model is None
+    assert search.step(state, 1, Budget()).model is not None

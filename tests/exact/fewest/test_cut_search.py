@@ -7,11 +7,9 @@ from bamlearn import Model, Profile
 from bamlearn._core.budget import Budget
 from bamlearn._core.graph import Graph
 from bamlearn._core.tiers import Tiers
-from bamlearn._exact.fewest.aim import Aim
 from bamlearn._exact.fewest.construct import construct
-from bamlearn._exact.fewest.cut_descent import Cuts
-from bamlearn._exact.fewest.cut_search import CutSearch
-from bamlearn._exact.fewest.method import Part, Standing
+from bamlearn._exact.fewest.cut_search import Cuts, CutSearch
+from bamlearn._exact.fewest.method import Aim, Part, RaceState
 from tests import brute, cases
 
 
@@ -62,39 +60,39 @@ def test_bids_get_a_model_far_under_the_construction_without_their_pairs(monkeyp
     part = bids()
     trivial, part = construct(part), Part(part.tiers)
     monkeypatch.delattr(Tiers, "constraints")
-    model = CutSearch(part).step(Standing(trivial, 4, 4), 5, Budget()).model
+    model = CutSearch(part).step(RaceState(trivial, 4, 4), 5, Budget()).model
     assert part.checked(model).n_attributes <= 28 < trivial.n_attributes / 2
 
 
 def test_voters_who_still_fail_get_attributes_of_their_own():
     part = bids()
-    model = CutSearch(part).step(Standing(blank(999), 4, 14, decide=True), 1, Budget()).model
+    model = CutSearch(part).step(RaceState(blank(999), 4, 14, decide=True), 1, Budget()).model
     assert part.checked(model).n_attributes > 14 and not model._stacks.is_plain
 
 
 def test_a_size_that_is_asked_for_ends_the_search():
     part = bids()
     search = CutSearch(part)
-    model = search.step(Standing(blank(999), 4, 35, decide=True), 20, Budget()).model
+    model = search.step(RaceState(blank(999), 4, 35, decide=True), 20, Budget()).model
     assert search.finished and part.checked(model).n_attributes <= 35
 
 
 def test_a_search_goes_on_after_a_turn_that_was_cancelled():
-    search, standing, over = CutSearch(bids()), Standing(blank(999), 4, 4), Budget()
+    search, state, over = CutSearch(bids()), RaceState(blank(999), 4, 4), Budget()
     over.cancel()
-    assert search.step(standing, 1, over).model is None and not search.finished
-    assert search.step(standing, 2, Budget()).model is not None
+    assert search.step(state, 1, over).model is None and not search.finished
+    assert search.step(state, 2, Budget()).model is not None
 
 
 @pytest.mark.parametrize("guess", [5, 40, 41, 900])
 def test_the_aim_closes_in_on_the_least_size_that_works_and_then_tries_harder(guess):
-    aim, standing, best = Aim(guess), Standing(blank(1000), 10, 10), 1000
+    aim, state, best = Aim(guess), RaceState(blank(1000), 10, 10), 1000
     for _ in range(40):
-        k = aim.size(standing, best)
+        k = aim.size(state, best)
         assert 10 <= k < best
         if k >= 41:
             best = k
             aim.note_success(k, 0.15)
         else:
-            aim.note_failure(k, standing, best)
+            aim.note_failure(k, state, best)
     assert best == 41 and aim.length > 2

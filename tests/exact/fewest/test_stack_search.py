@@ -10,8 +10,8 @@ from bamlearn import Profile
 from bamlearn._core.budget import Budget
 from bamlearn._core.graph import Graph
 from bamlearn._exact.fewest.construct import construct
-from bamlearn._exact.fewest.method import Part, Standing
-from bamlearn._exact.fewest.stack_relaxation import Layout
+from bamlearn._exact.fewest.method import Part, RaceState
+from bamlearn._exact.fewest.stack_relaxation import ScoreLayout
 from bamlearn._exact.fewest.stack_search import StackSearch
 from bamlearn._kernels.stacking import order_scores
 
@@ -45,7 +45,7 @@ def test_ordered_scores_are_the_nearest(seed, tied):
         constraints=LinearConstraint(rows, c.gap - 1e-9),
     ).x
     scores = start.copy()
-    order_scores(scores, *Layout(orders.as_tiers(False), False, tied).ordering())
+    order_scores(scores, *ScoreLayout(orders.as_tiers(False), False, tied).ordering())
     assert np.allclose(scores, nearest, atol=1e-2)
 
 
@@ -56,22 +56,22 @@ def test_lifts_are_the_least_that_order_the_tiers(seed, transposed, tied):
     raised = scores.copy()
     for v, a, b, gap in orders.constraints(tied).rows() * 7:
         raised[v, a] = max(raised[v, a], raised[v, b] + gap)
-    layout = Layout(orders.as_tiers(False), transposed, tied)
+    layout = ScoreLayout(orders.as_tiers(False), transposed, tied)
     lifts = layout.lifts(scores.T).T if transposed else layout.lifts(scores)
     assert (scores + lifts == raised).all()
 
 
-def search(part, transposed, effort=1):
-    standing = Standing(construct(part), 0, 0)
-    model = StackSearch(part, transposed).step(standing, effort, Budget()).model
-    return model, standing.upper
+def search(part, effort=1):
+    state = RaceState(construct(part), 0, 0)
+    model = StackSearch(part).step(state, effort, Budget()).model
+    return model, state.upper
 
 
-@pytest.mark.parametrize(("shape", "transposed"), [((8, 60), False), ((60, 12), True)])
-def test_stacks_explain_long_rankings_with_far_fewer_attributes(shape, transposed):
+@pytest.mark.parametrize("shape", [(8, 60), (60, 12), (50, 45)])
+def test_stacks_explain_long_rankings_with_far_fewer_attributes(shape):
     rankings = near_consensus(*shape)
     part = Part(Profile.from_rankings(rankings)._orders.as_tiers(False))
-    model, trivial = search(part, transposed)
+    model, trivial = search(part)
     scores = model.cares.astype(int) @ model.has.T
     assert (np.diff(np.take_along_axis(scores, np.array(rankings), axis=1)) < 0).all()
     assert model.n_attributes < 0.55 * trivial
@@ -82,6 +82,6 @@ def test_stacks_explain_partial_orders_and_binding_ties(ties):
     rankings = [[{a, b} for a, b in zip(r[::2], r[1::2])] for r in near_consensus(6, 40)]
     c = Profile.from_rankings(rankings)._orders.constraints(ties, adjacent=True)
     c = c if ties else c.take(np.arange(len(c)) % 5 > 0)
-    model, trivial = search(Part(Graph.of(c)), False)
+    model, trivial = search(Part(Graph.of(c)))
     assert (model.margins(c.voter, c.winner, c.loser) >= c.gap).all()
     assert model.n_attributes < trivial

@@ -113,8 +113,9 @@ class Tiers:
 
     def shortfalls(self, scores: Array) -> Array:
         """Return the points that each tier lacks to beat the next, given each entry's score."""
-        first = self.tier_starts[:-1]
-        worst, best = np.minimum.reduceat(scores, first), np.maximum.reduceat(scores, first)
+        first, worst, best = self.tier_starts[:-1], scores, scores
+        if not self.is_linear:
+            worst, best = np.minimum.reduceat(scores, first), np.maximum.reduceat(scores, first)
         return np.maximum(np.roll(best, -1) + 1 - worst, 0) * (self.height[first] > 0)
 
     def failing_voters(self, stacks: Stacks) -> Array:

@@ -20,29 +20,40 @@ MAX_BITS = 62
 def _assess(rows: Any, v: int, chosen: int, undecided: int, limit: int) -> Any:
     """Return the weight violated, the part of it that is beyond help, how many more attributes
     the rest needs, and the attributes that would help the row with the fewest to spare.
+
+    An attribute adds at most 1 to the margins along a path of rows, so their shortfalls add up.
     """
-    starts, plus, minus, gap, weight = rows
+    starts, plus, minus, gap, weight, follows = rows
     violated, lost, needed, helpers, least_spare = 0, 0, 0, 0, MAX_BITS + 1
+    path_short, path_plus, path_minus = 0, 0, 0
     for row in range(starts[v], starts[v + 1]):
         short = gap[row] - count(chosen & plus[row]) + count(chosen & minus[row])
+        if path_short <= 0 or not follows[row]:
+            path_short, path_plus, path_minus = 0, 0, 0
+        path_short += short
+        turned = path_plus & minus[row] | path_minus & plus[row]
+        path_plus, path_minus = (path_plus | plus[row]) ^ turned, (path_minus | minus[row]) ^ turned
         if short > 0:
             violated += weight[row, 0]
-            spare = count(undecided & plus[row]) - short
-            if spare < 0:
-                lost += weight[row, 0]
+            if count(undecided & plus[row]) < short:
+                lost, path_short = lost + weight[row, 0], 0
                 if lost > limit:
                     break
             else:
-                needed = max(needed, short)
+                spare = count(undecided & path_plus) - path_short
+                needed = max(needed, path_short if spare >= 0 else MAX_BITS + 1)
                 if spare < least_spare:
-                    least_spare, helpers = spare, undecided & plus[row]
+                    least_spare, helpers = (
+                        spare,
+                        undecided & (path_plus if spare >= 0 else plus[row]),
+                    )
     return violated, lost, needed, helpers
 
 
 @helper
 def _exact_excess(rows: Any, v: int, chosen: int, undecided: int, best: int) -> Any:
     """Return a number with the sign of: the weight beyond help, less what `best` violates."""
-    starts, plus, minus, gap, weight = rows
+    starts, plus, minus, gap, weight, _ = rows
     excess, remainder = 0, 0
     for place in range(weight.shape[1] - 1, -1, -1):
         remainder |= excess & (2**DIGIT_BITS - 1)
@@ -89,8 +100,9 @@ def _search(rows: Any, v: int, best: int, n_nodes: int, stack: Array) -> Any:
 def best_cares(rows: Any, voters: Array, n_nodes: int, cares: Array, ended: Array) -> None:
     """Find each voter's smallest set among those that violate the least weight.
 
-    `rows` holds starts, the bit masks of the attributes for and against each row, gaps and
-    weights. To allow no violation, start from cares of -1.
+    `rows` holds starts, the bit masks of the attributes for and against each row, gaps, weights,
+    and whether each row's winner is the loser of the row before. To allow no violation, start
+    from cares of -1.
     """
     stack = np.empty((MAX_BITS + 2, 2), dtype=np.int64)
     for v in voters:

@@ -104,7 +104,8 @@ class Batch:
         c, k = self.c, self.has.shape[1]
         masks = pack(self.has, np.uint64).view(np.int64)[:, 0]
         winner, loser = masks[c.winner], masks[c.loser]
-        rows = (c.starts, winner & ~loser, loser & ~winner, c.gap, digits(c.weight))
+        follows = winner == np.roll(loser, 1)
+        rows = (c.starts, winner & ~loser, loser & ~winner, c.gap, digits(c.weight), follows)
         known = pack(self.known.cares, np.uint64).view(np.int64)[:, 0]
         cares = np.where(self.known.cost < np.inf, known, -1)
         voters, ended = np.arange(c.n_voters), np.zeros(c.n_voters, dtype=bool)

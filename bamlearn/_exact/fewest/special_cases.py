@@ -47,6 +47,10 @@ def _satisfy(n_variables: int, clauses: list[tuple[Array, Array]]) -> Array | No
     return None if (true == false).any() else true < false
 
 
+def _distinct(*literals: Array) -> Array:
+    return np.flatnonzero(np.bincount(np.concatenate(literals)))
+
+
 def two_attribute_model(c: Constraints) -> Model | None:
     """Theorem 2: find a model with two attributes by 2-SAT, or return None if there is none."""
     if c.sizes.max() > 2:
@@ -55,13 +59,14 @@ def two_attribute_model(c: Constraints) -> Model | None:
     # Alternative a has the first attribute at literal 4a, and the second at 4a + 2.
     better, worse = 4 * c.winner[pairs], 4 * c.loser[pairs]
     top, middle, bottom = 4 * c.winner[triples], 4 * c.loser[triples], 4 * c.loser[triples + 1]
+    # Many voters make the same demand of an alternative, and one clause does for all of them.
+    some, not_both = _distinct(better, middle), _distinct(worse, middle)
+    top, bottom = _distinct(top), _distinct(bottom)
     clauses = [
-        (better, better + 2),
-        (worse + 1, worse + 3),
+        (some, some + 2),
+        (not_both + 1, not_both + 3),
         (better, worse + 3),
         (better + 2, worse + 1),
-        (middle, middle + 2),
-        (middle + 1, middle + 3),
         *((unit, unit) for unit in (top, top + 2, bottom + 1, bottom + 3)),
     ]
     values = _satisfy(2 * c.n_alternatives, clauses)

@@ -3,19 +3,23 @@
 Usage: python benchmarks/census.py DATA_FOLDER [--only GROUP_OR_FILE ...] [--methods ...]
 
 The folder holds census.csv and the files in census/. Results are added to --out, and the tables
-show all that it holds, so the benchmark can be run in parts.
+show all that it holds, so the benchmark can be run in parts. Files that census.csv does not
+list form the group "unlisted". With --ablate, it shows instead what each search is worth.
 """
 
 import argparse
 import csv
+import warnings
 from functools import partial
 from pathlib import Path
 from statistics import geometric_mean, median
+from unittest.mock import patch
 
-from racing import METHODS, Ledger, Result, Run, cell
+from racing import METHODS, Ledger, Result, Run, cell, warm_up
 from reporting import markdown
 
-from bamlearn import read_preferences
+from bamlearn import BooleanAttributeModel, Profile, read_preferences
+from bamlearn._exact.fewest import race
 
 LIMIT = 30.0
 #: Files of more alternatives than this get the longer limit.
@@ -25,6 +29,22 @@ SHORT_LIMITS = ((2.0, False), (2.0, True), (15.0, False), (15.0, True))
 
 Row = dict[str, str]
 Results = dict[Run, Result]
+
+
+def rows_of(data: Path) -> list[Row]:
+    with open(data / "census.csv") as file:
+        rows = list(csv.DictReader(file))
+    listed = {row["file"] for row in rows}
+    for path in sorted((data / "census").glob("[0-9]*")):
+        if path.name not in listed:
+            profile = read_preferences(path)
+            shape = {
+                "distinct_voters": len(profile.voters),
+                "alternatives": len(profile.alternatives),
+            }
+            row = {"file": path.name, "group": "unlisted", **shape}
+            rows.append(dict.fromkeys(rows[0], "") | {key: str(row[key]) for key in row})
+    return rows
 
 
 def default_run(row: Row, method: str) -> Run:
@@ -89,6 +109,42 @@ def overruns(rows: list[Row], results: Results) -> str:
     return markdown(["time limit", "Numba cache", "files", "longest overrun", "slowest"], lines)
 
 
+def size_without(profile: Profile, dropped: type | None, limit: float) -> tuple[int, set[type]]:
+    """Return the size of the model, and the searches that applied at some time."""
+    running, applied = race.Race._running, set()
+
+    def noting(*arguments):
+        methods = running(*arguments)
+        applied.update(map(type, methods))
+        return methods
+
+    others = tuple(search for search in race.SEARCHES if search is not dropped)
+    with patch.object(race, "SEARCHES", others), patch.object(race.Race, "_running", noting):
+        model = BooleanAttributeModel(time_limit=limit, random_state=0).fit(profile)
+    return model.n_attributes_, applied & set(others)
+
+
+def ablation(rows: list[Row], data: Path, limit: float) -> str:
+    """Drop each search in turn, and show by how much a group's models grow (geometric mean)."""
+    warm_up()
+    growth: dict[str, list[dict[type, float]]] = {}
+    for row in rows:
+        profile = read_preferences(data / "census" / row["file"])
+        size, applied = size_without(profile, None, limit)
+        ratios = {search: size_without(profile, search, limit)[0] / size for search in applied}
+        growth.setdefault(row["group"], []).append(ratios)
+
+    def worth(search: type, files: list[dict[type, float]]) -> str:
+        if not any(search in ratios for ratios in files):
+            return "does not apply"
+        return f"{geometric_mean(ratios.get(search, 1) for ratios in files) - 1:+,.0%}"
+
+    lines = [
+        [f"`{s.name}`", *(worth(s, files) for files in growth.values())] for s in race.SEARCHES
+    ]
+    return markdown(["without", *growth], lines)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
@@ -98,15 +154,16 @@ def main() -> None:
     parser.add_argument("--cache", choices=("filled", "empty"), help="for overruns; default both")
     parser.add_argument("--out", type=Path, default=Path(__file__).parent / "out" / "census.jsonl")
     parser.add_argument("--redo", action="store_true", help="measure again what is kept")
+    parser.add_argument("--ablate", type=float, metavar="SECONDS", help="drop each search in turn")
     args = parser.parse_args()
-    with open(args.data / "census.csv") as file:
-        rows = list(csv.DictReader(file))
+    warnings.simplefilter("ignore")
+    rows, only = rows_of(args.data), tuple(args.only or [""])
+    chosen = [row for row in rows if row["group"] in only or row["file"].startswith(only)]
+    if args.ablate:
+        print(ablation(chosen, args.data, args.ablate))
+        return
     ledger = Ledger(args.out)
-    for row in rows:
-        if args.only and not (
-            row["group"] in args.only or row["file"].startswith(tuple(args.only))
-        ):
-            continue
+    for row in chosen:
         runs = [default_run(row, method) for method in args.methods]
         for limit, cold in SHORT_LIMITS:
             if limit in args.overruns and args.cache in (None, "empty" if cold else "filled"):

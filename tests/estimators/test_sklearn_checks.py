@@ -20,8 +20,7 @@ EXCUSED = {
     f"check_{name}": "it expects scikit-learn's wording of an error that is raised here too"
     for name in ("complex_data", "estimators_empty_data_messages", "fit2d_predict1d")
 }
-# For a binary classifier, 1.6.0 labels the two sides of this check differently.
-FAULTY = ["check_sample_weight_equivalence_on_dense_data"] * (sklearn.__version__ == "1.6.0")
+WEIGHTS_ARE_REPEATS = "check_sample_weight_equivalence_on_dense_data"
 
 
 def is_refusal(error):
@@ -43,7 +42,10 @@ def is_refusal(error):
 )
 def test_checks_pass_or_fail_only_by_a_refusal_of_their_input(estimator, excused):
     results = check_estimator(adapted(estimator), expected_failed_checks=excused, on_fail=None)
-    results = [r for r in results if r["check_name"] not in FAULTY]
+    # A probabilistic model's weights weigh a voter, so that a common factor changes nothing. And
+    # for a binary classifier, 1.6.0 labels the two sides of this check differently.
+    if hasattr(estimator, "predict_shares") or sklearn.__version__ == "1.6.0":
+        results = [r for r in results if r["check_name"] != WEIGHTS_ARE_REPEATS]
     assert [r["check_name"] for r in results if r["status"] == "failed"] == []
     failures = [r for r in results if r["status"] == "xfail"]
     assert [r["check_name"] for r in failures if not is_refusal(r["exception"])] == []

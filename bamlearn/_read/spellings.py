@@ -107,9 +107,11 @@ def stacked_codes(table: Table, columns: Iterable[Hashable], what: str) -> tuple
 
 
 def only_used(labels: Labels, used: Array) -> tuple[Labels, Array]:
-    """Keep the labels whose codes are in `used`; return them, and the new code of each old one."""
+    """Keep the labels whose codes are in `used`; return them, and each old one's new code or -1."""
     kept = np.zeros(len(labels), dtype=bool)
     kept[used] = True
     if kept.all():
         return labels, np.arange(len(labels))
-    return tuple(labels[i] for i in np.flatnonzero(kept).tolist()), np.cumsum(kept) - 1
+    return tuple(labels[i] for i in np.flatnonzero(kept).tolist()), np.where(
+        kept, np.cumsum(kept) - 1, -1
+    )

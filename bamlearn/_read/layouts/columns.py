@@ -115,7 +115,7 @@ def voters_of(table: Table, options: Options, rows: Array) -> tuple[Labels, Arra
     voters, voter = label_codes(table, table.columns[column], "voter")
     refuse_missing(table, voter, rows, "voter", {"voters": "each"})
     used, recode = only_used(voters, voter[rows])
-    return used, np.where(np.isin(voter, voter[rows]), recode[voter], -1)
+    return used, np.append(recode, -1)[voter]
 
 
 def has_voters(table: Table, options: Options) -> bool:

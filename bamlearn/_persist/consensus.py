@@ -6,19 +6,29 @@ from typing import Any
 import numpy as np
 
 from bamlearn._features import Condition
-from bamlearn._inference.consensus.fit import Fit
-from bamlearn._inference.consensus.names import Name
+from bamlearn._inference.consensus.fitting import ConsensusFit
+from bamlearn._inference.consensus.graded import Ramp
+from bamlearn._inference.consensus.names import Name, Names
 from bamlearn._inference.consensus.points import Points
-from bamlearn._persist.answers import (
+from bamlearn._persist.attributes import read_attributes, write_attributes
+from bamlearn._persist.probabilistic import (
     FEATURE_PARAMETERS,
     read_answers,
     read_design,
     write_answers,
     write_design,
 )
-from bamlearn._persist.attributes import read_attributes, write_attributes
-from bamlearn._persist.fields import Fields, read_numbers
-from bamlearn._persist.values import of_type, read_array, read_bits, write_array, write_bits
+from bamlearn._persist.values import (
+    Fields,
+    of_type,
+    read_array,
+    read_bits,
+    read_numbers,
+    read_record,
+    write_array,
+    write_bits,
+    write_record,
+)
 
 PARAMETERS = FEATURE_PARAMETERS
 _ARRAYS = ("doubt", "item_weights", "sorting_points", "centre", "leaning", "coupling")
@@ -33,7 +43,9 @@ _NUMBERS = {
     "sorting_slope": (0, math.inf),
     "sharpness": (0, math.inf),
 }
-_FACTS = {"automatic": bool, "n_refits": int, "n_unstable": int, "cut_short": bool}
+_FACTS = ("automatic", "cut_short")
+#: The arrays that only models of described alternatives have, and the verdicts that old ones lack.
+_SMOOTH, _VERDICTS = ("grades", "remainder"), ("clear", "camps")
 
 
 def _between(value: Any, low: float, high: float) -> float:
@@ -43,19 +55,24 @@ def _between(value: Any, low: float, high: float) -> float:
 
 
 def _write_points(model: Points) -> dict[str, Any]:
+    smooth = () if model.grades is None else _SMOOTH
     return {
         "consensus": model.consensus.tolist(),
         "points": model.points.tolist(),
         "kinds": write_bits(model.kinds),
         **{name: float(getattr(model, name)) for name in _NUMBERS},
         **{name: write_array(getattr(model, name), "<f8") for name in _ARRAYS},
+        **{name: write_array(getattr(model, name), "<f8") for name in smooth},
     }
 
 
 def _read_points(fields: Fields, estimator: Any) -> Points:
     m, k = estimator.has_.shape
     n_features, n_traits = len(estimator._item_design.names), len(estimator._voter_design.names)
+    n_features += len(estimator._ramps or ())
     shapes = dict(zip(_ARRAYS, [(m,), (n_features,), (k,), (k,), (1 + n_traits, k), (k, k)]))
+    if estimator._ramps is not None:
+        shapes |= dict(zip(_SMOOTH, [(m, k), (m,)]))
     n_kinds = len(fields.read("kinds", of_type, list))
     return Points(
         has=estimator.has_,
@@ -67,19 +84,36 @@ def _read_points(fields: Fields, estimator: Any) -> Points:
     )
 
 
-def _write_name(name: Name | None) -> Any:
+def _write_name(name: Name | Ramp | None) -> Any:
+    if isinstance(name, Ramp):
+        return write_record(name)
     return name and {"condition": name.condition.to_json(), "negated": name.negated}
 
 
-def _read_name(values: Any, kinds: dict[str, str]) -> Name | None:
+def _read_ramp(values: Any, kinds: dict[str, str]) -> Ramp:
+    ramp: Ramp = read_record(values, Ramp)
+    if kinds.get(ramp.feature) != "number" or of_type(ramp.start, float) == of_type(
+        ramp.end, float
+    ):
+        raise ValueError(f"{ramp.text!r} is not a grade of these features")
+    return ramp
+
+
+def _read_ramps(values: Any, kinds: dict[str, str]) -> tuple[Ramp, ...]:
+    return tuple(_read_ramp(ramp, kinds) for ramp in of_type(values, list))
+
+
+def _read_name(values: Any, kinds: dict[str, str]) -> Name | Ramp | None:
     if values is None:
         return None
     fields = Fields(values)
+    if "record" in fields.values:
+        return _read_ramp(values, kinds)
     condition = fields.read("condition", Condition.from_json, kinds)
     return Name(condition, fields.read("negated", of_type, bool))
 
 
-def _read_names(values: Any, kinds: dict[str, str], k: int) -> tuple[Name | None, ...]:
+def _read_names(values: Any, kinds: dict[str, str], k: int) -> Names:
     if len(of_type(values, list)) != k:
         raise ValueError(f"expected {k} names")
     return tuple(_read_name(name, kinds) for name in values)
@@ -94,23 +128,31 @@ def _read_consensus(values: Any, estimator: Any) -> None:
     e._item_design = fields.read("item_design", read_design, item_kinds)
     e._voter_design = fields.read("voter_design", read_design, voter_kinds)
     e._names = fields.read("names", _read_names, item_kinds, e.n_attributes_)
+    e._ramps = fields.optional("ramps", _read_ramps, item_kinds)
     e._n_violations = fields.read("n_violations", of_type, int)
     e._missed_share = fields.read("missed_share", of_type, float)
     model = _read_points(fields, e)
     stability = fields.optional("stability", read_numbers, float, e.n_attributes_)
     stability = np.full(e.n_attributes_, np.nan) if stability is None else stability
-    facts = {name: fields.read(name, of_type, kind) for name, kind in _FACTS.items()}
+    facts: dict[str, Any] = {name: fields.read(name, of_type, bool) for name in _FACTS}
+    facts["testable"] = fields.optional("testable", of_type, bool) is not False
+    for name in _VERDICTS:
+        marks = fields.optional(name, read_bits, 1, e.n_attributes_)
+        facts[name] = None if marks is None else marks[0]
     cares = fields.read("cares_proba", read_array, "<f8", len(e.voters_), e.n_attributes_)
-    e._keep(Fit(model, stability, **facts), cares)
+    e._keep(ConsensusFit(model, stability, **facts), cares)
 
 
 def write_fitted(estimator: Any) -> dict[str, Any]:
     """Return the fitted state as JSON values."""
     e, fit = estimator, estimator._fit
+    verdicts = () if fit.clear is None else _VERDICTS
     consensus = {
         **_write_points(fit.model),
-        **{name: kind(getattr(fit, name)) for name, kind in _FACTS.items()},
-        "stability": fit.stability.tolist() if fit.n_refits else None,
+        **{name: bool(getattr(fit, name)) for name in (*_FACTS, "testable")},
+        **{name: write_bits(getattr(fit, name)[None]) for name in verdicts},
+        "stability": None if np.isnan(fit.stability).any() else fit.stability.tolist(),
+        "ramps": None if e._ramps is None else list(map(write_record, e._ramps)),
         "names": [_write_name(name) for name in e._names],
         "item_design": write_design(e._item_design),
         "voter_design": write_design(e._voter_design),

@@ -17,15 +17,15 @@ from bamlearn._core.text import (
     percent,
     wrapped,
 )
-from bamlearn._results.kinds import Kind
+from bamlearn._inference.leaderboard.kinds import Kind
 from bamlearn._results.tables import ResultTable
 
 #: With fewer voters, finding no division says little.
 _FEW_VOTERS = 50
 #: Below this stability, which alternatives belong to a division is in doubt.
-_LEAST_STABILITY = 0.5
+LEAST_STABILITY = 0.5
 #: A sentence lists so many alternatives, and a summary shows the votes on so many.
-_MOST_LISTED, _MOST_EVIDENCE = 4, 5
+_MOST_LISTED, _MOST_EVIDENCE = 4, 3
 
 
 @pickled_as("Said")
@@ -64,13 +64,13 @@ class DivisionEvidence(ResultTable[Said]):
     def _lines(self, most: int | None = None) -> list[str]:
         if not self.rows:
             return ["No alternative has enough votes on both sides."]
-        cells = [["who care", "voters", "others", "voters", self.measure]]
+        cells = [["those who care", "the others", f"{self.measure} (voters)"]]
         for row in self.rows[:most]:
-            carers, others = self.text(row.carers), self.text(row.others)
-            label = str(row.alternative)
-            cells.append([carers, f"{row.n_carers:,}", others, f"{row.n_others:,}", label])
+            carers = f"{self.text(row.carers)} ({row.n_carers:,})"
+            others = f"{self.text(row.others)} ({row.n_others:,})"
+            cells.append([carers, others, str(row.alternative)])
         n_more = len(self.rows) + 1 - len(cells)
-        return aligned(cells, ">>>><") + [f"... and {n_more:,} more"] * (n_more > 0)
+        return aligned(cells, ">><") + [f"... and {n_more:,} more"] * (n_more > 0)
 
     def __repr__(self) -> str:
         return "\n".join(self._lines())
@@ -87,7 +87,7 @@ class Division:
     share : float
         The share of voters who care.
     stability : float
-        The share of resamples of the voters that point to the same alternatives, or NaN.
+        The share of resamples of the voters in which no quite different set fits better, or NaN.
     kind : {"camps", "degrees"}
         "camps" if the data shows two groups of voters with a gap between them.
     evidence : table
@@ -106,6 +106,12 @@ class Division:
         and with the others.
     voters : object or None
         The kind of voter who cares most, if `voter_features` shows one.
+    agreement : pair of float, or None
+        On a scale of -1, 0 and 1: the share of each side who agree with the `example`.
+    follows : str or None
+        If an earlier row splits much the same voters, what that one is about.
+    mirrors : bool
+        Whether those who care are the ones who do not care about that.
     """
 
     name: str
@@ -119,6 +125,9 @@ class Division:
     is_named: bool
     wins: tuple[float, float] | None
     voters: Kind | None
+    agreement: tuple[float, float] | None = None
+    follows: str | None = None
+    mirrors: bool = False
 
     @property
     def is_described(self) -> bool:
@@ -126,35 +135,38 @@ class Division:
         are_rows = bool(self.holders) and isinstance(self.holders[0], Described)
         return self.is_named and (are_rows or not self.evidence.rows)
 
-    def _liked(self) -> Said | None:
-        """Return the clearest case of an alternative that those who care were seen to favour."""
+    @property
+    def example(self) -> Said | None:
+        """The clearest case of an alternative that those who care were seen to favour."""
         holders = set(self.holders)
         liked = (row for row in self.evidence if row.carers > row.others)
         return next((row for row in liked if row.alternative in holders), None)
 
     @property
+    def _are_statements(self) -> bool:
+        return not self.is_named and any(map(is_statement, self.holders))
+
+    @property
     def subject(self) -> str:
         """What the voters differ on, for a sentence."""
-        if self.is_named:
+        if self.is_named or not self.holders:
             return self.name
-        if not any(map(is_statement, self.holders)):
-            return joined([named(holder) for holder in self.holders], _MOST_LISTED) or self.name
-        liked = self._liked()
-        example = named(self.holders[0] if liked is None else liked.alternative)
-        n = len(self.holders)
-        return example if n == 1 else f"{counted(n, 'statement')} such as {example}"
+        if not self._are_statements:
+            return joined([named(holder) for holder in self.holders], _MOST_LISTED)
+        text = named(self.holders[0] if self.example is None else self.example.alternative)
+        quoted, n = text if text.endswith("\u201d") else f"\u201c{text}\u201d", len(self.holders)
+        return quoted if n == 1 else f"{counted(n, 'statement')} such as {quoted}"
 
     def _observed(self) -> str:
-        liked = self._liked()
         if self.wins is not None and not any(map(math.isnan, self.wins)):
             carers, others = map(percent, self.wins)
             return f"With them it wins {carers} of its comparisons, and with the others {others}."
-        if liked is None:
+        if (liked := self.example) is None:
             return ""
-        is_told = self.subject.endswith(named(liked.alternative)) and (
-            len(self.holders) == 1 or is_statement(liked.alternative)
-        )
-        label = "it" if is_told else named(liked.alternative)
+        label = "it" if self._are_statements or len(self.holders) == 1 else named(liked.alternative)
+        if self.agreement is not None:
+            carers, others = map(percent, self.agreement)
+            return f"Of them {carers} agree with {label}, and of the others {others}."
         carers, others = self.evidence.text(liked.carers), self.evidence.text(liked.others)
         if self.evidence.are_ratings:
             return f"They rate {label} {carers} on average, and the others {others}."
@@ -166,7 +178,12 @@ class Division:
         if not self.is_clear:
             return None
         share = percent(self.share)
-        if self.kind == "camps":
+        if self.follows is not None:
+            claim = f"Much the same split shows on {self.subject}"
+            rest = (
+                f": its fans are mostly {'cool on' if self.mirrors else 'fans of'} {self.follows}."
+            )
+        elif self.kind == "camps":
             claim, rest = f"A camp of {share} of the voters favours {self.subject}", "."
         else:
             claim = f"Voters differ by degrees on {self.subject}"
@@ -183,16 +200,15 @@ class Division:
             notes.append(
                 f"Voters with {kind.condition} ({kind.n_voters:,} of them) care more about "
                 f"{self.name if self.is_named else 'it'}: {percent(kind.inside)}, against "
-                f"{percent(kind.outside)} of the others"
-                f"{'' if kind.clear else ', which may be chance'}."
+                f"{percent(kind.outside)} of the others."
             )
-        if self.stability < _LEAST_STABILITY and not self.is_described:
+        if self.stability < LEAST_STABILITY and not self.is_described:
             notes.append("Just which alternatives belong to it changes with the sample of voters.")
         return notes
 
     def _lines(self, most: int | None) -> list[str]:
         lines = wrapped(" ".join([str(self.sentence or ""), *self.notes]).strip())
-        if self.is_clear and not self.is_described:
+        if not self.is_described and (self.follows is None or most is None):
             lines += [f"  {line}" for line in self.evidence._lines(most)]
         return lines
 
@@ -221,6 +237,7 @@ class Divisions(ResultTable[Division]):
     are_testable: bool = True
 
     _columns = ("name", "share", "stability", "kind", "evidence")
+    _view = "findings.html:divisions"
 
     def _nothing_found(self) -> Sentence:
         if not self.automatic and not self.rows:
@@ -238,7 +255,7 @@ class Divisions(ResultTable[Division]):
     @property
     def sentence(self) -> Sentence:
         """The clearest division, or why there is none."""
-        found = [sentence for row in self.rows if (sentence := row.sentence) is not None]
+        found = [row.sentence for row in self.rows if row.sentence and row.follows is None]
         if not found:
             return self._nothing_found()
         more = f" The voters differ in {counted(len(found) - 1, 'more way')}." * (len(found) > 1)
@@ -256,8 +273,7 @@ class Divisions(ResultTable[Division]):
             )
         if clear:
             notes.append(
-                "Voters are put on a side by these same votes, so the sides look somewhat further "
-                "apart than they are. The test for a division does not use the sides."
+                "The sides are drawn from these same votes, which widens their gap somewhat."
             )
         if self.cut_short:
             notes.append("The fit was cut short; with more time it may find more, or better.")
@@ -268,7 +284,7 @@ class Divisions(ResultTable[Division]):
         for row in self.rows[:most]:
             stability = "unknown" if math.isnan(row.stability) else f"{row.stability:.0%}"
             who = joined(row.holders) if most else joined(row.holders, len(row.holders))
-            if row.is_described or any(map(is_statement, row.holders)):
+            if row.is_described or row._are_statements:
                 who = counted(len(row.holders), "alternative")
             kind = row.kind if row.is_clear else "may be chance"
             cells.append([row.name, percent(row.share), stability, kind, who])

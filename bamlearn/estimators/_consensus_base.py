@@ -17,12 +17,14 @@ from bamlearn._core.near_labels import codes_with_warning
 from bamlearn._core.orders import Orders
 from bamlearn._core.sampling import split_weights
 from bamlearn._core.table import as_list
+from bamlearn._features import Features
 from bamlearn._features.design import Design
-from bamlearn._inference.consensus.evidence import Evidence, Side
-from bamlearn._inference.consensus.fit import Fit
-from bamlearn._inference.consensus.names import Name, has_by_name, name_texts
-from bamlearn._inference.consensus.pairs import evidence_of
-from bamlearn.estimators._base import Comparison, Rows
+from bamlearn._inference.consensus.evidence import Contests, ItemTerms
+from bamlearn._inference.consensus.fitting import ConsensusFit
+from bamlearn._inference.consensus.graded import Ramp
+from bamlearn._inference.consensus.names import Names, amounts_by_name, name_texts
+from bamlearn.estimators._base import Comparison
+from bamlearn.estimators._input import Rows
 from bamlearn.estimators._probabilistic import ProbabilisticEstimator
 from bamlearn.exceptions import InputError
 from bamlearn.model import Model
@@ -32,6 +34,8 @@ from bamlearn.profile import Profile
 _PAIRS_STREAM = 19
 #: What `decision_function` gives where the odds are even, signed by a fixed order.
 _EVEN = 1e-9
+#: Features are all that is known of a described alternative, so their prior is this much wider.
+_DESCRIBED_SCALE = 3.0
 
 
 def _is_label(cell: Any, known: set[Hashable]) -> bool:
@@ -42,21 +46,23 @@ def _is_label(cell: Any, known: set[Hashable]) -> bool:
 
 
 class ConsensusEstimator(TransformerMixin, ProbabilisticEstimator):
-    """Prediction from a `Fit` and from each voter's chances of caring."""
+    """Prediction from a fit and from each voter's chances of caring."""
 
-    _fit: Fit
-    _names: tuple[Name | None, ...]
+    _fit: ConsensusFit
+    _names: Names
     _item_design: Design
     _voter_design: Design
     _n_violations: int
     _seed: int
+    #: The pieces of the consensus on each number, or None unless the alternatives are described.
+    _ramps: tuple[Ramp, ...] | None = None
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.transformer_tags.preserves_dtype = []
         return tags
 
-    def _keep(self, fit: Fit, cares_proba: Array) -> None:
+    def _keep(self, fit: ConsensusFit, cares_proba: Array) -> None:
         """Set the fitted attributes that follow from the model and the voters' cares."""
         self._fit, self.cares_proba_, model = fit, cares_proba, fit.model
         self.consensus_, self.points_, self.has_ = model.consensus, model.points, model.has
@@ -71,17 +77,24 @@ class ConsensusEstimator(TransformerMixin, ProbabilisticEstimator):
             return np.zeros((len(labels), 0))
         return self._voter_design.matrix(self._voters.of(labels).table)
 
-    def _evidence(self, orders: Orders, side: Side) -> Evidence:
-        rng = Budget(seed=self._seed).rng(_PAIRS_STREAM)
-        return evidence_of(orders, self.ties == "equal", self._traits(orders.voters), side, rng)
+    def _regressors(self, table: Features) -> Array:
+        """Return the columns that the consensus of these alternatives is a regression on."""
+        matrix = self._item_design.matrix(table)
+        if self._ramps is None:
+            return matrix
+        return np.column_stack([_DESCRIBED_SCALE * matrix, amounts_by_name(self._ramps, table)])
 
-    def _with_uncompared(self, fit: Fit, rows: Array) -> Fit:
+    def _evidence(self, orders: Orders, items: ItemTerms) -> Contests:
+        rng = Budget(seed=self._seed).rng(_PAIRS_STREAM)
+        return Contests.of(orders, self.ties == "equal", self._traits(orders.voters), items, rng)
+
+    def _with_uncompared(self, fit: ConsensusFit, rows: Array) -> ConsensusFit:
         """Predict the consensus and has of alternatives from their features."""
         if self._items is None or not len(rows):
             return fit
         table = self._items.table.take(rows)
-        features, has = self._item_design.matrix(table), has_by_name(self._names, table)
-        return replace(fit, model=fit.model.with_uncompared(rows, features, has))
+        features, amounts = self._regressors(table), amounts_by_name(self._names, table)
+        return replace(fit, model=fit.model.with_uncompared(rows, features, amounts))
 
     def _add_labels(self, n_items: int, n_voters: int) -> None:
         m, n = len(self.alternatives_), len(self.voters_)
@@ -124,12 +137,16 @@ class ConsensusEstimator(TransformerMixin, ProbabilisticEstimator):
         odds = self._fit.model.log_odds(self._with_population(), rows.voter, rows.a, rows.b)
         return np.where(np.abs(odds) < _EVEN, np.where(rows.a_first, _EVEN, -_EVEN), odds)
 
+    def _people(self) -> Array:
+        """Return the weight of each voter of the fit."""
+        assert self._orders is not None
+        return self._orders.counts * split_weights(self._orders)[0]
+
     def _task_shares(self, tasks: Array, voters: Array | None, shift: Array | None = None) -> Array:
         model, shift = self._fit.model, np.zeros(tasks.shape) if shift is None else shift
         if voters is not None:
             return model.shares(tasks, self._with_population()[voters], None, shift)
-        assert self._orders is not None
-        people = self._orders.counts * split_weights(self._orders)[0]
+        people = self._people()
         return model.shares(tasks, self.cares_proba_[: len(people)], people, shift)
 
     def expected_utilities(self) -> Array:
@@ -138,7 +155,7 @@ class ConsensusEstimator(TransformerMixin, ProbabilisticEstimator):
         return self._fit.model.scores(self.cares_proba_)
 
     def _cares_of(self, orders: Orders) -> Array:
-        evidence = self._evidence(orders, Side.blank(len(self.alternatives_)))
+        evidence = self._evidence(orders, ItemTerms.blank(len(self.alternatives_)))
         return self._fit.model.cares_after(evidence)
 
     def infer_cares(self, rankings: Any, y: Any = None) -> Array:
@@ -146,7 +163,8 @@ class ConsensusEstimator(TransformerMixin, ProbabilisticEstimator):
 
         With `y`, the input is (voter, a, b) rows, and the voters come in sorted order.
         """
-        return self._cares_of(self._over_fitted_alternatives(rankings, y)) > 0.5
+        model, orders = self._with_orders(rankings, y, None)
+        return model._cares_of(orders) > 0.5
 
     def _voter_labels(self, X: Any) -> list[Any] | None:
         """Return the labels in a list or a single column of voters, or None for other input."""
@@ -174,7 +192,8 @@ class ConsensusEstimator(TransformerMixin, ProbabilisticEstimator):
             return self._with_population()[codes_with_warning(labels, self.voters_, "voter")]
         if self._takes_rows and not isinstance(X, Profile):
             return self._with_population()[self._read_rows(X).voter]
-        return self._cares_of(self._over_fitted_alternatives(X, None))
+        model, orders = self._with_orders(X, None, None)
+        return model._as_output(model._cares_of(orders), orders.voters)
 
     def fit_transform(self, X: Any, y: Any = None, sample_weight: Any = None) -> Array:
         """Fit, and transform the same input."""
@@ -190,7 +209,7 @@ class ConsensusEstimator(TransformerMixin, ProbabilisticEstimator):
 
         A voter whom only `voter_features` lists counts as new. Nothing else changes.
         """
-        orders = self._over_fitted_alternatives(X, y, sample_weight)
+        model, orders = self._with_orders(X, y, sample_weight)
         labels, rows = label_array(orders.voters), codes_of(orders.voters, self.voters_)
         known = np.isin(rows, self._all_entries()[:, 0])
         if known.any():
@@ -198,12 +217,12 @@ class ConsensusEstimator(TransformerMixin, ProbabilisticEstimator):
                 f"the model already has the voter {listing(labels[known])}; "
                 "give new voters new labels, as in a mapping from voter to ranking"
             )
-        is_new, wider = rows < 0, copy.copy(self)
+        is_new, wider = rows < 0, copy.copy(model)
         rows[is_new] = len(self.voters_) + np.arange(is_new.sum())
         wider.voters_ = np.concatenate([self.voters_, labels[is_new]])
         wider.counts_ = np.pad(self.counts_, (0, is_new.sum()))
         cares = np.pad(self.cares_proba_, ((0, is_new.sum()), (0, 0)))
-        wider.counts_[rows], cares[rows] = orders.counts, self._cares_of(orders)
-        wider._keep(self._fit, cares)
+        wider.counts_[rows], cares[rows] = orders.counts, model._cares_of(orders)
+        wider._keep(model._fit, cares)
         wider._remember_more(orders)
         return wider

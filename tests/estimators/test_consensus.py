@@ -3,7 +3,6 @@
 import signal
 from itertools import permutations
 
-import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -22,8 +21,7 @@ from bamlearn import (
 )
 from bamlearn._core.budget import Budget
 from bamlearn._core.stacks import Stacks
-from bamlearn._inference.consensus import pairs as _consensus_pairs
-from bamlearn._inference.consensus.evidence import Side
+from bamlearn._inference.consensus.pairs import count_violations
 from bamlearn.datasets import load_canteen
 from bamlearn.model import Model
 from bamlearn.plotting import ConsensusDisplay
@@ -204,11 +202,9 @@ def test_the_plot_shows_the_summary(canteen):
     assert [len(marks.get_offsets()) for marks in shown.marks_] == canteen.has_.sum(0).tolist()
 
 
-def test_workers_change_nothing_and_progress_is_shown(camps, capsys):
-    with joblib.parallel_config(backend="threading"):
-        model = ConsensusAttributeModel(random_state=0, n_jobs=2, verbose=1).fit(CAMPS)
-    assert np.array_equal(model.cares_proba_, camps.cares_proba_)
-    assert "attribute 1 helps" in capsys.readouterr().err
+def test_progress_is_shown(capsys):
+    ConsensusAttributeModel(random_state=0, verbose=1).fit(CAMPS)
+    assert "attribute 1 passes" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(("asked", "size"), [("auto", 0), (3, 3)])
@@ -246,17 +242,6 @@ def test_a_bad_size_is_refused(asked):
         ConsensusAttributeModel(asked).fit(CAMPS)
 
 
-def test_sampled_pairs_stand_for_all_of_them(monkeypatch):
-    orders = Profile.from_rankings([[*range(20), set(range(20, 30))]] * 400)._orders
-    given_ = (1.0, np.zeros((400, 0)), Side.blank(30), np.random.default_rng(0))
-    whole = _consensus_pairs.evidence_of(orders, *given_)
-    monkeypatch.setattr(_consensus_pairs, "_MOST_REPEATED_PAIRS", 70_000)
-    sample = _consensus_pairs.evidence_of(orders, *given_)
-    assert sample.weights.nnz < whole.weights.nnz / 2
-    wins = [np.bincount(e.winner, e.pair_weight) for e in (whole, sample)]
-    assert np.allclose(*wins, rtol=0.1)
-
-
 @given(st.integers(0, 10**6), st.booleans())
 def test_violations_are_counted_as_if_listed(seed, ties):
     rng = np.random.default_rng(seed)
@@ -264,5 +249,5 @@ def test_violations_are_counted_as_if_listed(seed, ties):
     stacks = Stacks(rng.integers(6, size=(7, 2)), rng.random((3, 2)) < 0.7, np.array([5, 5]))
     c = profile._orders.constraints(ties)
     violated = Model._of(stacks)._violated(c)
-    counted = _consensus_pairs.count_violations(profile._orders, ties, stacks)
+    counted = count_violations(profile._orders, ties, stacks)
     assert counted[:2] == (violated.sum(), c.weight[violated].sum())

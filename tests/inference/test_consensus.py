@@ -6,27 +6,35 @@ from itertools import product
 import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
-from scipy.special import expit
+from scipy.sparse import csr_array
+from scipy.special import softmax
 
-from bamlearn._core.constraints import Constraints
+from bamlearn._core.orders import Context, orders_of_pairs
 from bamlearn._inference.consensus.climb import _Objective
-from bamlearn._inference.consensus.evidence import Evidence, Side
-from bamlearn._inference.consensus.mixture import Mixture, Posterior
+from bamlearn._inference.consensus.evidence import Contests, ItemTerms
+from bamlearn._inference.consensus.independent import StrictPairs
+from bamlearn._inference.consensus.mixture import KindPosterior, Mixture
 from bamlearn._inference.consensus.sets import SetPrior
 
-N, M, N_ROWS = 6, 5, 40
+N, M, N_TASKS = 6, 5, 40
 
 
-@pytest.fixture(params=[0, 2], ids=["plain", "features"])
+def tasks_of(width, rng):
+    """Return each task's voter and options, the chosen one first, and the same as orders."""
+    voter, options = np.arange(N_TASKS) % N, rng.random((N_TASKS, M)).argsort()[:, :width]
+    task = np.repeat(np.arange(N_TASKS), width - 1)
+    ones, context = np.ones(len(task), dtype=int), Context(choice=task if width > 2 else None)
+    rows = (voter[task], options[task, 0], options[:, 1:].ravel(), ones, 1.0 * ones)
+    return voter, options, orders_of_pairs(tuple(range(M)), tuple(range(N)), *rows, context)
+
+
+@pytest.fixture(params=[(0, 2), (2, 2), (2, 4)], ids=["plain", "features", "choices"])
 def case(request):
-    rng, n_features = np.random.default_rng(1), request.param
-    winner = rng.integers(M, size=N_ROWS)
-    loser = (winner + rng.integers(1, M, N_ROWS)) % M
-    voter, weight = np.sort(np.arange(N_ROWS) % N), rng.uniform(1, 2, N_ROWS)
-    c = Constraints(N, M, voter, winner, loser, np.ones(N_ROWS, dtype=int), weight)
-    side = replace(Side.blank(M), features=rng.normal(size=(M, n_features)))
-    traits = rng.normal(size=(N, n_features))
-    evidence = Evidence.of(c, np.ones(N_ROWS), rng.integers(1, 4, N), traits, side)
+    rng, (n_features, width) = np.random.default_rng(1), request.param
+    *c, orders = tasks_of(width, rng)
+    items = replace(ItemTerms.blank(M), features=rng.normal(size=(M, n_features)))
+    orders = replace(orders, counts=rng.integers(1, 4, N))
+    evidence = Contests.of(orders, 1, rng.normal(size=(N, n_features)), items, rng)
     mixture = Mixture.blank(evidence)
     for column in ([1, 1, 0, 0, 0], [0, 1, 1, 1, 0]):
         mixture = mixture.with_attribute(np.array(column), np.arange(len(mixture.kinds)))
@@ -41,17 +49,17 @@ def case(request):
 
 
 def test_the_likelihood_is_the_sum_over_each_voters_cares(case):
-    c, evidence, x = case
+    (voter, options), evidence, x = case
     for v in range(N):
-        own, priors, chances = c.take(c.voter == v), [], []
+        own, priors, chances = options[voter == v], [], []
         for cares in map(np.array, product([0, 1], repeat=2)):
             leaning, signs = x.leaning[0] + evidence.traits[v] @ x.leaning[1:], cares - 0.5
             priors.append(np.exp(leaning @ signs + x.coupling[0, 1] * signs.prod()))
             scores = x.own + x.has @ (x.points * (cares - x.centre))
-            wins = 0.05 + 0.9 * expit(scores[own.winner] - scores[own.loser])
-            chances.append(np.prod(wins**own.weight))
+            wins = 0.1 / own.shape[1] + 0.9 * softmax(scores[own], axis=1)[:, 0]
+            chances.append(wins.prod())
         expected = np.log(np.average(chances, weights=priors))
-        assert Posterior(evidence, x).log_likelihood[v] == pytest.approx(expected, abs=1e-4)
+        assert KindPosterior(evidence, x).log_likelihood[v] == pytest.approx(expected, abs=1e-4)
 
 
 @pytest.mark.parametrize("loose", [(), (1,)])
@@ -68,7 +76,7 @@ def test_complements_and_a_new_centre_leave_the_model_as_it_is(case):
         other = x.turned(np.array(marked)).centred(np.array([0.9, 0.2]))
         other = other.of_attributes(np.array([1, 0]))
         assert (other.points > 0).all()
-        before, after = (Posterior(evidence, y).log_likelihood for y in (x, other))
+        before, after = (KindPosterior(evidence, y).log_likelihood for y in (x, other))
         assert np.allclose(before, after, atol=1e-4)
 
 
@@ -80,3 +88,23 @@ def test_small_and_distinct_sets_cost_less_and_a_complement_the_same(case):
 
     assert price([0]) < price([0, 1]) == pytest.approx(price([2, 3, 4]))
     assert price([0, 1], [2, 3]) < price([0, 1], [1, 2]) < price([0, 1], [0, 1])
+
+
+@pytest.mark.parametrize("width", [2, 4])
+def test_independent_sums_leave_out_the_rows_that_may_share_noise(width):
+    rng = np.random.default_rng(0)
+    orders = tasks_of(width, rng)[2]
+    pairs = StrictPairs.of(orders, rng)
+    ends, task = [set(row) for row in pairs.ends.tolist()], orders.context.choice
+
+    def are_independent(p, q):
+        if task is None:  # Bare pairs may all be from one ballot, which asks no pair twice.
+            return p != q and len(ends[p] & ends[q]) != 1
+        return task[p] != task[q]
+
+    rows, values = range(len(pairs)), rng.normal(size=len(pairs))
+    kept = np.array([[are_independent(p, q) for q in rows] for p in rows])
+    kept &= pairs.voter[:, None] == pairs.voter
+    assert np.allclose(pairs.independent_sums(values), kept @ values)
+    sparse = csr_array(rng.normal(size=(len(pairs), 3)))
+    assert np.allclose(pairs.independent_products(sparse, sparse), sparse.T @ kept @ sparse)

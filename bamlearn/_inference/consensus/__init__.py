@@ -1,1 +1,1 @@
-"""Fitting a consensus and a few attributes; `fit.fit_consensus` is the way in."""
+"""Fitting a consensus and a few attributes; `fitting.fit_consensus` is the way in."""

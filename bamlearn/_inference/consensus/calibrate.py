@@ -12,8 +12,8 @@ from scipy.optimize import minimize
 
 from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
-from bamlearn._inference.consensus.evidence import Evidence
-from bamlearn._inference.consensus.mixture import Mixture, Posterior, win_chances
+from bamlearn._inference.consensus.evidence import Contests
+from bamlearn._inference.consensus.mixture import KindPosterior, Mixture, losing_odds, win_chances
 
 _SHARPNESSES = (1.0, 0.55, 0.3)
 #: A softer reading must save this share of the loss, so that tastes that are sharp stay sharp.
@@ -42,39 +42,47 @@ def flattened(lead: Array, variance: Array) -> Array:
 
 
 def _tuned(
-    e: Evidence, mixture: Mixture, doubt: Array, rows: Array, sharpness: float
+    e: Contests, mixture: Mixture, doubt: Array, rows: Array, sharpness: float
 ) -> tuple[float, Calibration]:
     """Return the least loss on left-out rows at one sharpness, and what reaches it."""
-    posterior = Posterior(e.scaled(sharpness), mixture)
-    c, pair = e.rows.take(rows), e.weights.indices[rows]
-    others = posterior.kinds[c.voter] * posterior.chances[pair] ** (-sharpness * c.weight[:, None])
-    prior = np.broadcast_to(posterior.prior, posterior.kinds.shape)[c.voter]
-    cares = np.vstack([others / others.sum(axis=1, keepdims=True), prior]) @ mixture.kinds
-    weight = np.outer([1, _UNSEEN_WEIGHT], c.weight * e.people[c.voter]).ravel()
-    winner, loser = np.tile(c.winner, 2), np.tile(c.loser, 2)
+    posterior = KindPosterior(e.scaled(sharpness), mixture)
+    c, pair = e.rows.take(rows), e.pair_weights.indices[rows]
+    opens = np.flatnonzero(np.isin(pair, e.offsets))
+    answers, contest = c.take(opens), np.searchsorted(e.offsets, pair[opens])
+    own_term = posterior.chances[contest] ** (sharpness * answers.weight[:, None])
+    others = posterior.kinds[answers.voter] / own_term
+    prior = np.broadcast_to(posterior.prior, posterior.kinds.shape)[answers.voter]
+    cares = np.stack([others / others.sum(axis=1, keepdims=True), prior]) @ mixture.kinds
+    cares = np.repeat(cares, np.diff(opens, append=len(c)), axis=1)
+    weight = np.outer([1, _UNSEEN_WEIGHT], answers.weight * e.people[answers.voter])
     mean = mixture.own + mixture.by_features
-    steps = (mixture.has[winner] - mixture.has[loser]) * mixture.points
-    leads = np.column_stack([mean[winner] - mean[loser], steps * (cares - mixture.centre)])
-    variances, in_doubt = steps**2 * cares * (1 - cares), doubt[winner] + doubt[loser]
+    steps = (mixture.has[c.winner] - mixture.has[c.loser]) * mixture.points
+    mean_lead, leads = mean[c.winner] - mean[c.loser], steps * (cares - mixture.centre)
+    variances, in_doubt = steps**2 * cares * (1 - cares), doubt[c.winner] + doubt[c.loser]
 
     def loss(theta: Array) -> float:
         variance = in_doubt + theta[-1] * variances @ theta[1:-1] ** 2
-        chances = win_chances(flattened(leads @ theta[:-1], variance), mixture.lapse)[0]
+        odds = losing_odds(flattened(theta[0] * mean_lead + leads @ theta[1:-1], variance))
+        against = np.add.reduceat(odds, opens, axis=1)
+        chances = win_chances(against, mixture.lapse, e.n_options[contest, 0])[0]
         return -float(np.average(np.log(chances), weights=weight))
 
-    bounds = [_FACTOR_RANGE] * leads.shape[1] + [_WAVERING_RANGE]
+    bounds = [_FACTOR_RANGE] * (1 + mixture.n_attributes) + [_WAVERING_RANGE]
     best = minimize(loss, np.ones(len(bounds)), bounds=bounds, tol=1e-5)
     return best.fun, Calibration(float(best.x[0]), best.x[1:-1], sharpness, float(best.x[-1]))
 
 
-def calibrated(evidence: Evidence, mixture: Mixture, doubt: Array, budget: Budget) -> Calibration:
+def calibrated(evidence: Contests, mixture: Mixture, doubt: Array, budget: Budget) -> Calibration:
     """Tune the mixture if its voters left gaps, and there is evidence and time enough."""
     best, least = Calibration(1.0, np.ones(mixture.n_attributes)), np.inf
-    n_rows = evidence.weights.nnz
-    enough = n_rows >= _FEWEST_COMPARISONS * np.count_nonzero(evidence.exposure)
-    if not mixture.n_attributes or not enough or budget.expired or not evidence.has_gaps:
+    n_rows, items = len(evidence.rows), evidence.items
+    enough = n_rows >= _FEWEST_COMPARISONS * np.count_nonzero(
+        evidence.exposure * items.has_own_score
+    )
+    if not mixture.n_attributes or not enough or budget.expired or not evidence.have_gaps:
         return best
-    rows = np.sort(budget.rng(26).permutation(n_rows)[:_MOST_ROWS])
+    answer = np.cumsum(np.isin(evidence.pair_weights.indices, evidence.offsets)) - 1
+    rows = np.flatnonzero(budget.rng(26).permutation(evidence.weights.nnz)[answer] < _MOST_ROWS)
     for sharpness in _SHARPNESSES:
         loss, tuned = _tuned(evidence, mixture, doubt, rows, sharpness)
         if loss > (1 - _LEAST_SAVING) * least:

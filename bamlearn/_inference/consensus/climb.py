@@ -9,8 +9,8 @@ from scipy.special import expit, logit
 
 from bamlearn._core.arrays import Array, offsets_of
 from bamlearn._core.budget import Budget
-from bamlearn._inference.consensus.evidence import Evidence
-from bamlearn._inference.consensus.mixture import Mixture, Posterior
+from bamlearn._inference.consensus.evidence import Contests
+from bamlearn._inference.consensus.mixture import KindPosterior, Mixture
 
 # Standard deviations of the normal priors, in log-odds.
 _POINTS_SD = 4.0
@@ -35,11 +35,12 @@ _STRIDE_WEIGHT = 1e5
 class _Objective:
     """The negative log-posterior of one vector, in which each parameter has about unit scale."""
 
-    def __init__(self, evidence: Evidence, start: Mixture, loose: Sequence[int]) -> None:
+    def __init__(self, evidence: Contests, start: Mixture, loose: Sequence[int]) -> None:
         self.evidence, self.start, self.loose = evidence, start, list(loose)
+        self.is_free = evidence.items.has_own_score
         self.is_coupling = ~np.tri(start.n_attributes, dtype=bool)
         parts = [
-            start.own,
+            start.own[self.is_free],
             start.item_weights,
             start.points,
             start.has[:, self.loose],
@@ -70,8 +71,8 @@ class _Objective:
         leaning = np.tile(0.6 * people * variance, (len(start.leaning), 1))
         leaning[1:] += _TRAIT_RATE / _TRAIT_ROUNDING / 4
         parts = [
-            own,
-            own @ e.side.features**2,
+            own[self.is_free],
+            own @ e.items.features**2,
             0.6 * variance * (own @ holders**2),
             np.outer(own, (variance * start.points**2)[self.loose]),
             leaning,
@@ -83,9 +84,9 @@ class _Objective:
     def mixture(self, step: Array) -> Mixture:
         """Return the mixture at a step from the start."""
         start, theta = self.start, self.origin + self.scale * step
-        own, item_weights, points, loose, leaning, upper, lapse = (theta[s] for s in self.spans)
-        has, coupling = start.has, np.zeros_like(start.coupling)
-        coupling[self.is_coupling] = upper
+        free, item_weights, points, loose, leaning, upper, lapse = (theta[s] for s in self.spans)
+        has, own, coupling = start.has, np.zeros_like(start.own), np.zeros_like(start.coupling)
+        own[self.is_free], coupling[self.is_coupling] = free, upper
         if self.loose:
             has = has.copy()
             has[:, self.loose] = loose.reshape(len(has), -1)
@@ -94,16 +95,17 @@ class _Objective:
             points,
             own,
             item_weights,
-            self.evidence.side.features @ item_weights,
+            self.evidence.items.features @ item_weights,
             start.kinds,
             start.centre,
             leaning.reshape(start.leaning.shape),
             coupling,
             float(expit(min(max(lapse[0], _LAPSE_RANGE[0]), _LAPSE_RANGE[1]))) / 2,
             start.spread,
+            kind_bias=start.kind_bias,
         )
 
-    def _of_kinds(self, posterior: Posterior) -> tuple[Array, Array, float]:
+    def _of_kinds(self, posterior: KindPosterior) -> tuple[Array, Array, float]:
         """Return the gradients of leaning and coupling, and the cost of the traits' effects."""
         e, mixture = self.evidence, posterior.mixture
         signs, effects = mixture.kinds - 0.5, mixture.leaning[1:]
@@ -120,14 +122,15 @@ class _Objective:
 
     def __call__(self, step: Array) -> tuple[float, Array]:
         e, mixture = self.evidence, self.mixture(step)
-        posterior = Posterior(e, mixture)
-        pull = (e.incidence @ (posterior.wins * posterior.slopes)).astype(float)
+        posterior = KindPosterior(e, mixture)
+        pull = (e.incidence @ (e.to_pairs(posterior.wins) * posterior.slopes)).astype(float)
         own, loading = pull.sum(axis=1), pull @ (mixture.kinds - mixture.centre)
         leaning, coupling, trait_cost = self._of_kinds(posterior)
-        lapse = np.vdot(posterior.wins, (1 - 2 * posterior.sigmoid) / posterior.chances)
+        by_lapse = 2 * (1 / e.n_options - posterior.logit_chances) / posterior.chances
+        lapse = np.vdot(posterior.wins, by_lapse)
         parts = [
-            own,
-            own @ e.side.features,
+            own[self.is_free],
+            own @ e.items.features,
             (loading * mixture.has).sum(axis=0),
             (loading * mixture.points)[:, self.loose].ravel(),
             leaning.ravel(),
@@ -141,7 +144,7 @@ class _Objective:
 
 
 def climb(
-    evidence: Evidence,
+    evidence: Contests,
     start: Mixture,
     budget: Budget,
     n_steps: int,
@@ -171,9 +174,11 @@ def climb(
     return replace(objective.mixture(best.x), value=-float(best.fun))
 
 
-def retuned(evidence: Evidence, mixture: Mixture) -> Mixture:
+def retuned(evidence: Contests, mixture: Mixture) -> Mixture:
     """Move the centre to the attributes' popularity, and the spread to MacKay's estimate."""
-    posterior = Posterior(evidence, mixture)
+    if evidence.items.are_described:  # Both changes act on scores that these alternatives lack.
+        return mixture
+    posterior = KindPosterior(evidence, mixture)
     information = evidence.at_both_ends(posterior.information)
     mixture = mixture.centred(posterior.shares @ mixture.kinds)
     settled = (information / (information + mixture.spread**-2)).sum()

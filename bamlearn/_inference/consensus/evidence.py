@@ -1,4 +1,8 @@
-"""What the consensus model learns from: who compared what, and what is known of both sides."""
+"""What the consensus model learns from: who won which contests, and what is known of both sides.
+
+A *contest* is a winner and one or more losers. A choice task is one contest. Every other input is
+broken into pairs, and a tie is half a win and half a loss.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,13 +11,20 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from bamlearn._core.arrays import Array
+from bamlearn._core.arrays import Array, equal_blocks, offsets_of, ranges, run_starts
 from bamlearn._core.constraints import Constraints
+from bamlearn._core.orders import Orders
+from bamlearn._core.sampling import split_weights, stratified_pairs
 
 #: A product with a matrix is quicker dense than sparse from about this share of non-zeros.
 _DENSE_SHARE = 0.08
 #: Larger weights are scaled down, to stay well within single precision.
 _MAX_WEIGHT = 1e6
+#: The pairs that a fit takes from rankings. Among few alternatives they repeat, and cost less.
+_MOST_PAIRS, _MOST_REPEATED_PAIRS, _FEW_ALTERNATIVES = 300_000, 2_000_000, 100
+#: Voters who have compared this share of the pairs among their alternatives leave none to predict.
+_COMPLETE = 0.95
+_ROWS_EXAMINED = 50_000
 
 
 def _quickest(matrix: csr_array) -> Any:
@@ -21,71 +32,94 @@ def _quickest(matrix: csr_array) -> Any:
     return matrix.toarray() if matrix.nnz > _DENSE_SHARE * rows * columns else matrix
 
 
-def _by_pair(c: Constraints) -> tuple[csr_array, Array, Array]:
-    """Return each voter's weight on each distinct pair, and the pairs' winners and losers."""
-    pairs, pair = np.unique(c.winner * c.n_alternatives + c.loser, return_inverse=True)
-    weights = csr_array((c.weight.astype(np.float32), (c.voter, pair)), (c.n_voters, len(pairs)))
-    return weights, *np.divmod(pairs, c.n_alternatives)
-
-
 @dataclass(frozen=True, eq=False)
-class Side:
+class ItemTerms:
     """What is known of the alternatives besides their comparisons.
 
     `features` is centred and scaled, with a row an alternative. `conditions` has a row for each
-    set of alternatives that has a name; the first `n_simple` names are one clause, the rest two.
+    attribute that has a name; the first `n_simple` names are one clause, the rest two. If the
+    alternatives `are_described`, no other attribute is allowed, and conditions may be graded from
+    0 to 1. Only an alternative that `has_own_score` can depart from what its features predict.
     """
 
     features: Array
     conditions: Array
+    has_own_score: Array
     n_simple: int = 0
+    are_described: bool = False
 
     @classmethod
-    def blank(cls, n_alternatives: int) -> "Side":
-        """Return the side of alternatives that are mere labels."""
-        return cls(np.zeros((n_alternatives, 0)), np.zeros((0, n_alternatives), dtype=bool))
+    def blank(cls, m: int) -> "ItemTerms":
+        """Return the terms of m alternatives that are mere labels."""
+        return cls(np.zeros((m, 0)), np.zeros((0, m), dtype=bool), np.ones(m, dtype=bool))
+
+
+def _distinct_pairs(winner: Array, loser: Array, m: int) -> tuple[Array, Array, Array, Array]:
+    """Return each pair's contest, and the distinct contests' offsets, winners and losers."""
+    pairs, contest = np.unique(winner * m + loser, return_inverse=True)
+    return contest, np.arange(len(pairs) + 1), *np.divmod(pairs, m)
+
+
+def _distinct_choices(
+    winner: Array, loser: Array, opens: Array
+) -> tuple[Array, Array, Array, Array]:
+    """Do as `_distinct_pairs` does, for runs of pairs that each `opens` a choice."""
+    starts = np.append(np.flatnonzero(opens), len(opens))
+    first, contest = equal_blocks(np.column_stack([winner, loser]), starts)
+    rows = ranges(starts[first], starts[first + 1])[1]
+    return contest, offsets_of(np.diff(starts)[first]), winner[rows], loser[rows]
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
-    """Each voter's weight on each distinct (winner, loser) pair.
+class Contests:
+    """Each voter's weight on each distinct contest.
 
-    A row of `weights` is what one person said; `counts` is how many said it, and `importance` how
-    much each of them matters. A tie is half a win and half a loss. `traits` holds the voters'
-    features, centred and scaled. `in_one_go` says that voters gave several comparisons at once, as
-    in a ranking or a choice, so that they share their noise. `has_gaps` says that they left
-    out pairs among the alternatives that they compared. A set needs `fewest_members`.
+    Contest c is the pairs ``offsets[c]:offsets[c + 1]`` of `winner` and `loser`. A row of `weights`
+    is what one person said; `counts` is how many said it, and `importance` is their survey weight.
+    `traits` holds the voters' features, centred and scaled.
     """
 
     weights: csr_array
+    offsets: Array
     winner: Array
     loser: Array
     counts: Array
     importance: Array
     traits: Array
-    side: Side
-    in_one_go: bool = False
-    has_gaps: bool = False
-    fewest_members: int = 1
+    items: ItemTerms
 
     @classmethod
     def of(
-        cls, c: Constraints, factor: Array, counts: Array, traits: Array, side: Side
-    ) -> "Evidence":
-        """Gather rows whose weights are one person's, times a `factor` that is not the user's.
-
-        A weight that all of a voter's comparisons share says how much the voter matters, and not
-        how sure they are, so it moves to `importance`. Weights that are small throughout, such as
-        shares, are scaled up, or the priors would outweigh the data.
-        """
-        active = c.sizes > 0
-        least = np.minimum.reduceat(c.weight, c.starts[:-1][active])
-        most = np.maximum.reduceat(c.weight, c.starts[:-1][active])
-        unit = max(min(1.0, c.weight.mean()), c.weight.max() / _MAX_WEIGHT) if len(c) else 1.0
-        shared = np.full(c.n_voters, unit)
-        shared[active] = np.where(np.isclose(least, most, rtol=1e-9, atol=0), most, unit)
-        c = replace(c, weight=c.weight / shared[c.voter] * factor)
-        return cls(*_by_pair(c), counts * active, shared / unit, traits, side)
+        cls,
+        orders: Orders,
+        tie_weight: float,
+        traits: Array,
+        items: ItemTerms,
+        rng: np.random.Generator,
+    ) -> "Contests":
+        """Gather all pairs of the orders or, if they are too many, some that stand for them."""
+        m, (survey, within) = len(orders.alternatives), split_weights(orders)
+        most = _MOST_REPEATED_PAIRS if m <= _FEW_ALTERNATIVES else _MOST_PAIRS
+        pairs = stratified_pairs(orders, most, rng, tie_weight > 0, near=True)
+        tied = ~pairs.strict
+        order = np.append(pairs.order, pairs.order[tied])
+        winner = orders.items[np.append(pairs.first, pairs.second[tied])]
+        loser = orders.items[np.append(pairs.second, pairs.first[tied])]
+        weight = within[pairs.order] * pairs.stands_for * np.where(tied, tie_weight / 2, 1)
+        weight = np.append(weight, weight[tied]) / max(1, within.max(initial=0) / _MAX_WEIGHT)
+        voter, choice = orders.owner[order], orders.context.choice
+        if choice is None or tied.any():
+            contest, *distinct = _distinct_pairs(winner, loser, m)
+        else:
+            rows = np.lexsort((loser, winner, choice[order], voter))
+            opens = run_starts(voter[rows], choice[order][rows], winner[rows])
+            contest, *distinct = _distinct_choices(winner[rows], loser[rows], opens)
+            voter, weight = voter[rows[opens]], weight[rows[opens]]
+        offsets, winner, loser = distinct
+        shape = (len(orders.voters), len(offsets) - 1)
+        weights = csr_array((weight, (voter, contest)), shape).astype(np.float32)
+        counts = orders.counts * (np.diff(weights.indptr) > 0)
+        return cls(weights, offsets, winner, loser, counts, survey, traits, items)
 
     @cached_property
     def people(self) -> Array:
@@ -100,12 +134,42 @@ class Evidence:
     @property
     def n_alternatives(self) -> int:
         """The number of alternatives, compared or not."""
-        return len(self.side.features)
+        return len(self.items.features)
+
+    @property
+    def are_choices(self) -> bool:
+        """Whether some contest has several losers."""
+        return len(self.offsets) <= len(self.winner)
+
+    @cached_property
+    def n_options(self) -> Array:
+        """The size of each contest, as a column."""
+        return 1 + np.diff(self.offsets)[:, None].astype(np.float32)
+
+    @cached_property
+    def _members(self) -> csr_array:
+        n_pairs = len(self.winner)
+        return csr_array((np.ones(n_pairs, dtype=np.float32), np.arange(n_pairs), self.offsets))
+
+    def over_contests(self, of_pairs: Array) -> Array:
+        """Add up the rows of each contest's pairs."""
+        return self._members @ of_pairs if self.are_choices else of_pairs
+
+    def to_pairs(self, of_contests: Array) -> Array:
+        """Repeat each contest's row for its pairs."""
+        if not self.are_choices:
+            return of_contests
+        return np.repeat(of_contests, np.diff(self.offsets), axis=0)
+
+    @cached_property
+    def pair_weights(self) -> csr_array:
+        """Each voter's weight on each pair. A voter's pairs of one contest are neighbours."""
+        return (self.weights @ self._members).sorted_indices() if self.are_choices else self.weights
 
     @cached_property
     def rows(self) -> Constraints:
-        """The non-zeros of `weights`, in their order."""
-        w = self.weights
+        """The non-zeros of `pair_weights`, in their order."""
+        w = self.pair_weights
         voter = np.repeat(np.arange(self.n_voters), np.diff(w.indptr))
         ends = (self.winner[w.indices], self.loser[w.indices])
         gap = np.ones(len(voter), dtype=np.int8)
@@ -117,7 +181,7 @@ class Evidence:
         return _quickest(self.weights)
 
     @cached_property
-    def by_pair(self) -> Any:
+    def by_contest(self) -> Any:
         """The transpose of `weights`, to multiply with."""
         return self.by_voter.T
 
@@ -132,7 +196,7 @@ class Evidence:
     @cached_property
     def pair_weight(self) -> Array:
         """Each pair's weight over all people."""
-        return self.by_pair @ self.people
+        return self.to_pairs(self.by_contest @ self.people)
 
     @cached_property
     def exposure(self) -> Array:
@@ -144,41 +208,51 @@ class Evidence:
         m = self.n_alternatives
         return np.bincount(self.winner, values, m) + np.bincount(self.loser, values, m)
 
-    def of_people(self, counts: Array) -> "Evidence":
-        """Let each voter stand for another number of people, and drop those who stand for none."""
-        kept = np.flatnonzero(counts)
-        weights, winner, loser = _by_pair(self.rows.of_voters(kept))
-        pairs = replace(self, weights=weights, winner=winner, loser=loser)
+    @property
+    def have_gaps(self) -> bool:
+        """Whether voters left out pairs among the alternatives that they compared."""
+        c, m = self.rows, self.n_alternatives
+        c = c.take(c.voter <= c.voter[min(len(c), _ROWS_EXAMINED) - 1])
+        low, high = np.minimum(c.winner, c.loser), np.maximum(c.winner, c.loser)
+        n_pairs = len(np.unique((c.voter * m + low) * m + high))
+        n_seen = np.bincount(np.unique(np.append(c.voter * m + low, c.voter * m + high)) // m)
+        return bool(n_pairs < _COMPLETE * (n_seen @ (n_seen - 1)) / 2)
+
+    def _with_weights(self, weights: csr_array) -> "Contests":
+        """Take other weights, and drop the contests that have none."""
+        weights.eliminate_zeros()
+        used = np.unique(weights.indices)
+        pairs = ranges(self.offsets[used], self.offsets[used + 1])[1]
         return replace(
-            pairs, counts=counts[kept], importance=self.importance[kept], traits=self.traits[kept]
+            self,
+            weights=weights[:, used],
+            offsets=offsets_of(np.diff(self.offsets)[used]),
+            winner=self.winner[pairs],
+            loser=self.loser[pairs],
         )
 
-    def scaled(self, factor: Array | float) -> "Evidence":
+    def of_people(self, counts: Array) -> "Contests":
+        """Let each voter stand for another number of people, and drop those who stand for none."""
+        kept = np.flatnonzero(counts)
+        return replace(
+            self._with_weights(self.weights[kept]),
+            counts=counts[kept],
+            importance=self.importance[kept],
+            traits=self.traits[kept],
+        )
+
+    def scaled(self, factor: Array | float) -> "Contests":
         """Multiply the weights by a factor, or by one for each voter."""
-        weights = self.weights.copy()
-        weights.data *= np.broadcast_to(factor, self.n_voters)[self.rows.voter].astype(np.float32)
+        weights, factors = self.weights.copy(), np.broadcast_to(factor, self.n_voters)
+        weights.data *= np.repeat(factors, np.diff(weights.indptr)).astype(np.float32)
         return replace(self, weights=weights)
 
-    def thinned(self, n_rows: int, rng: np.random.Generator) -> "Evidence":
-        """Keep about that many comparisons, each with a chance in proportion to its weight."""
-        c = self.rows
-        if len(c) <= n_rows:
+    def thinned(self, n_rows: int, rng: np.random.Generator) -> "Contests":
+        """Keep about that many answers, each with a chance in proportion to its weight."""
+        if self.weights.nnz <= n_rows:
             return self
-        chance = c.weight * (n_rows / c.weight.sum(dtype=float))
-        kept = rng.random(len(c)) < chance
-        weight = np.maximum(chance, 1) * min(1.0, c.weight.sum(dtype=float) / n_rows)
-        weights, winner, loser = _by_pair(replace(c, weight=weight).take(kept))
-        return replace(self, weights=weights, winner=winner, loser=loser)
-
-
-@dataclass(frozen=True)
-class Aids:
-    """Other views of the evidence, which some forms of input need.
-
-    `ballots` is searched in place of orders with many ties, which hide how voters differ; it has
-    the ties toned down. `shuffled` is the same answers dealt out afresh, so that voters differ by
-    noise alone. Where the answers decide which pairs there are, even that rewards attributes.
-    """
-
-    ballots: Evidence | None = None
-    shuffled: Evidence | None = None
+        weights, total = self.weights.copy(), self.weights.data.sum(dtype=float)
+        chance = weights.data * (n_rows / total)
+        kept = rng.random(len(chance)) < chance
+        weights.data[:] = kept * np.maximum(chance, 1) * min(1.0, total / n_rows)
+        return self._with_weights(weights)

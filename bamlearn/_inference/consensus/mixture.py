@@ -1,9 +1,13 @@
-"""The consensus model in real numbers, and its probabilities.
+"""The consensus model in real numbers: a latent class logit, whose classes are patterns of cares.
 
-A *kind* of voter is one pattern of cares. Voters of a kind share their scores, and prefer a to b
-with the chance ``lapse + (1 - 2 * lapse) * sigmoid(score of a - score of b)``. How common a kind is
-follows a log-linear model: a leaning for each attribute, which the voter's traits shift, and a
-coupling for each two attributes.
+A *kind* of voter is one pattern c of cares. Such a voter scores alternative a, and chooses it from
+n options, by
+
+    score(a) = mean(a) + sum over j of points_j * has_j(a) * (c_j - centre_j)
+    P(a) = 2 * lapse / n + (1 - 2 * lapse) * exp(score(a)) / sum over the options of exp(score)
+
+How common a kind is follows a log-linear model: a leaning for each attribute, which the voter's
+traits shift, and a coupling for each two attributes.
 """
 
 from dataclasses import dataclass, replace
@@ -12,7 +16,7 @@ from functools import cached_property
 import numpy as np
 
 from bamlearn._core.arrays import Array
-from bamlearn._inference.consensus.evidence import Evidence
+from bamlearn._inference.consensus.evidence import Contests
 
 #: Beyond this margin the sigmoid is 0 or 1 in single precision, and its exponential soon overflows.
 _MAX_MARGIN = 60.0
@@ -32,23 +36,27 @@ def normalised(log_weights: Array) -> tuple[Array, Array]:
     return shares, (top + np.log(total))[:, 0]
 
 
-def win_chances(margins: Array, lapse: float) -> tuple[Array, Array]:
-    """Return the chance of a win at each margin, and the sigmoid that it is made from."""
-    sigmoid = np.exp(np.minimum(-margins, _MAX_MARGIN))
-    sigmoid += 1
-    np.reciprocal(sigmoid, out=sigmoid)
-    return lapse + (1 - 2 * lapse) * sigmoid, sigmoid
+def losing_odds(margins: Array) -> Array:
+    """Return the odds of the loser against the winner."""
+    return np.exp(np.minimum(-margins, _MAX_MARGIN))
+
+
+def win_chances(odds: Array, lapse: float, n_options: Array | float = 2) -> tuple[Array, Array]:
+    """Return the chance of a win against these summed odds, and what it would be without lapses."""
+    logit_chance = 1 / (1 + odds)
+    return 2 * lapse / n_options + (1 - 2 * lapse) * logit_chance, logit_chance
 
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
     """Scores for each kind of voter, and how common each kind is.
 
-    `has` holds 0 or 1, but for columns that a search has loosened. The mean score of an
-    alternative is `by_features`, its features times `item_weights`, plus its `own` part, whose
-    prior has the standard deviation `spread`. An attribute adds ``points * has * (cares - centre)``
-    to that, so that a change of has leaves the mean alone. Row 0 of `leaning` is the constant, and
-    `coupling` is upper triangular. `value` is the log-posterior on the evidence last fitted.
+    `has` holds 0 or 1, but for graded columns and those that a search has loosened. The mean score
+    of an alternative is `by_features`, its features times `item_weights`, plus its `own` part,
+    whose prior has the standard deviation `spread`. An attribute is centred, so that a change of
+    has leaves the mean alone. Row 0 of `leaning` is the constant, and `coupling` is upper
+    triangular. `kind_bias` is added to the kinds' log-weights, to give graded cares a distribution.
+    `value` is the log-posterior on the evidence last fitted.
     """
 
     has: Array
@@ -63,11 +71,12 @@ class Mixture:
     lapse: float = _FIRST_LAPSE
     spread: float = _FIRST_SPREAD
     value: float = -np.inf
+    kind_bias: Array | float = 0.0
 
     @classmethod
-    def blank(cls, evidence: Evidence) -> "Mixture":
+    def blank(cls, evidence: Contests) -> "Mixture":
         """Return the model in which all alternatives and all voters are alike."""
-        m, n_features = evidence.side.features.shape
+        m, n_features = evidence.items.features.shape
         return cls(
             has=np.zeros((m, 0)),
             points=np.zeros(0),
@@ -94,6 +103,7 @@ class Mixture:
         """Return how common each kind is, unnormalised: a row a voter, or one row for all."""
         signs = self.kinds - 0.5
         shared = signs @ self.leaning[0] + ((signs @ self.coupling) * signs).sum(axis=1)
+        shared = shared + self.kind_bias
         return shared + (traits @ self.leaning[1:]) @ signs.T if traits.shape[1] else shared[None]
 
     def with_has(self, j: int, column: Array) -> "Mixture":
@@ -170,14 +180,19 @@ class Mixture:
         return replace(self, own=own - own.mean(), centre=popularity)
 
 
-class Posterior:
-    """What kind each voter is, given what they said. Tables have a column a kind."""
+class KindPosterior:
+    """What kind each voter is, given what they said. Tables have a column a kind.
 
-    def __init__(self, evidence: Evidence, mixture: Mixture) -> None:
+    `margins`, `odds` and `slopes` have a row a pair, and `chances` and `wins` a row a contest.
+    """
+
+    def __init__(self, evidence: Contests, mixture: Mixture) -> None:
         self.evidence, self.mixture = evidence, mixture
         scores = mixture.scores().astype(np.float32)
         self.margins = scores.take(evidence.winner, axis=0) - scores.take(evidence.loser, axis=0)
-        self.chances, self.sigmoid = win_chances(self.margins, mixture.lapse)
+        self.odds = losing_odds(self.margins)
+        against = evidence.over_contests(self.odds)
+        self.chances, self.logit_chances = win_chances(against, mixture.lapse, evidence.n_options)
         log_prior = mixture.log_prior(evidence.traits).astype(np.float32)
         self.prior, log_total = normalised(log_prior)
         self.kinds, log_joint = normalised(evidence.by_voter @ np.log(self.chances) + log_prior)
@@ -190,19 +205,22 @@ class Posterior:
 
     @cached_property
     def wins(self) -> Array:
-        """The expected weight of each pair."""
-        return self.evidence.by_pair @ self.people
+        """The expected weight of each contest."""
+        return self.evidence.by_contest @ self.people
 
     @cached_property
     def slopes(self) -> Array:
-        """How each pair's log-chance changes with its margin."""
-        return (1 - 2 * self.mixture.lapse) * self.sigmoid * (1 - self.sigmoid) / self.chances
+        """How the log-chance of each pair's contest changes with its margin."""
+        factors = (1 - 2 * self.mixture.lapse) * self.logit_chances / self.chances
+        return self.evidence.to_pairs(factors * self.logit_chances) * self.odds
 
     @cached_property
     def information(self) -> Array:
         """The Fisher information on each pair's margin, over all people."""
-        curvature = self.slopes**2 * self.chances / np.maximum(1 - self.chances, 1e-6)
-        return (self.wins * curvature).sum(axis=1, dtype=float)
+        e, lapse = self.evidence, self.mixture.lapse
+        reversed_chances = win_chances(1 / np.maximum(self.odds, 1e-6), lapse)[0]
+        curvature = self.slopes * (1 - 2 * lapse) * self.odds / (1 + self.odds) ** 2
+        return (e.to_pairs(self.wins) * curvature / reversed_chances).sum(axis=1, dtype=float)
 
     @property
     def shares(self) -> Array:

@@ -9,9 +9,9 @@ import numpy as np
 from bamlearn._core.arrays import Array
 from bamlearn._core.pickling import pickled_as
 from bamlearn._features import Condition, Features, candidates, describe
-from bamlearn._features.design import Design
 from bamlearn._features.known import default_names
-from bamlearn._inference.consensus.evidence import Side
+from bamlearn._inference.consensus.evidence import ItemTerms
+from bamlearn._inference.consensus.graded import Ramp, graded_attributes, plain_attributes
 from bamlearn._inference.consensus.sets import log_choices
 
 _MOST_THRESHOLDS = 12
@@ -29,7 +29,7 @@ class Name:
     condition: Condition
     negated: bool
 
-    def holds(self, features: Features) -> Array:
+    def grades(self, features: Features) -> Array:
         """Mark the rows that have the attribute by their features."""
         return self.condition.holds(features) ^ self.negated
 
@@ -37,7 +37,32 @@ class Name:
         return f"not ({self.condition})" if self.negated else str(self.condition)
 
 
-def side_of(features: Features, design: Design, compared: Array) -> Side:
+#: What each attribute is called, if anything.
+Names = tuple[Name | Ramp | None, ...]
+
+
+def described_terms(
+    features: Features, regressors: Array, compared: Array, has_own_score: Array
+) -> tuple[ItemTerms, list[Name | Ramp]]:
+    """List the attributes that described alternatives may have, and their names. All differ."""
+    seen = features.take(np.flatnonzero(compared))
+    names = [*graded_attributes(seen), *(Name(c, False) for c in plain_attributes(seen))]
+    distinct: dict[bytes, tuple[Name | Ramp, Array]] = {}
+    for name in sorted(names, key=_n_clauses):
+        grades = name.grades(features).astype(np.float32)
+        if np.ptp(own := grades[compared]):
+            distinct.setdefault(np.abs(own - own[0]).tobytes(), (name, grades))
+    conditions = np.reshape([grades for _, grades in distinct.values()], (-1, len(features)))
+    terms = ItemTerms(regressors, conditions, has_own_score, len(conditions), are_described=True)
+    return terms, [name for name, _ in distinct.values()]
+
+
+def _n_clauses(name: Name | Ramp) -> float:
+    """Rank names by how quick they are to read: a flag, a number, and then unions."""
+    return len(name.condition.clauses) if isinstance(name, Name) else 1.5
+
+
+def labelled_terms(features: Features, regressors: Array, compared: Array) -> ItemTerms:
     """List the sets that one condition describes, and those that two do."""
     conditions = candidates(features.take(np.flatnonzero(compared)), _MOST_THRESHOLDS)
     simple = [condition.holds(features) for condition in conditions]
@@ -46,7 +71,7 @@ def side_of(features: Features, design: Design, compared: Array) -> Side:
         sides = (product((a, ~a), (b, ~b)) for a, b in combinations(simple, 2))
         joined = [first & second for pairs in sides for first, second in pairs]
     sets = np.reshape([*simple, *joined], (-1, len(features))).astype(bool)
-    return Side(design.matrix(features), sets, len(simple))
+    return ItemTerms(regressors, sets, np.ones(len(features), dtype=bool), len(simple))
 
 
 def name_of(features: Features, members: Array) -> Name | None:
@@ -59,7 +84,7 @@ def name_of(features: Features, members: Array) -> Name | None:
         if condition is None:
             continue
         name = Name(condition, negated)
-        n_exceptions = int((name.holds(features) != members).sum())
+        n_exceptions = int((name.grades(features) != members).sum())
         if not n_exceptions and not interactions:
             return name
         price = len(condition.clauses) * clause_price + log_choices(m, n_exceptions)
@@ -68,20 +93,22 @@ def name_of(features: Features, members: Array) -> Name | None:
     return best
 
 
-def has_by_name(names: tuple[Name | None, ...], features: Features) -> Array:
-    """Predict has from features. Nothing new has an attribute that has no name."""
-    has = np.zeros((len(features), len(names)), dtype=bool)
+def amounts_by_name(names: Names, features: Features) -> Array:
+    """Predict has, or grades, from features. Nothing new has an attribute that has no name."""
+    amounts = np.zeros((len(features), len(names)))
     for j, name in enumerate(names):
-        has[:, j] = name is not None and name.holds(features)
-    return has
+        amounts[:, j] = 0 if name is None else name.grades(features)
+    return amounts
 
 
-def name_texts(names: tuple[Name | None, ...], has: Array, features: Features | None) -> list[str]:
+def name_texts(names: Names, has: Array, features: Features | None) -> list[str]:
     """Write each attribute's name, saying "mostly" if it has exceptions. All differ."""
     texts, seen = [], Counter[str]()
     for name, text, members in zip(names, default_names(len(names)), has.T):
         if name is not None and features is not None:
-            text = str(name) if (name.holds(features) == members).all() else f"mostly {name}"
+            text = (
+                str(name) if ((name.grades(features) > 0.5) == members).all() else f"mostly {name}"
+            )
         seen[text] += 1
         texts.append(text if seen[text] == 1 else f"{text} ({seen[text]})")
     return texts

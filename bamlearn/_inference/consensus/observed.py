@@ -11,6 +11,8 @@ from bamlearn._core.sampling import order_of_entries, split_weights, stratified_
 #: An alternative is shown if so many voters of each side spoke of it; of a small side, half of it
 #: will do, down to the lesser number.
 _ENOUGH_VOTERS, _FEWEST_VOTERS = 10, 5
+#: A gap between mean ratings is visible from this many standard deviations of the ratings.
+_VISIBLE_GAP = 0.15
 _MOST_PAIRS = 1_000_000
 
 
@@ -67,6 +69,16 @@ class Answers:
         clarity = np.abs(means[:, 0] - means[:, 1]) / np.sqrt((1 / n_voters).sum(axis=1))
         first = np.argsort(-clarity.round(12), kind="stable")
         return SideMeans(shown[first], means[first], n_voters[first])
+
+    def belie(self, has: Array, cares: Array) -> bool:
+        """Whether the ratings bear out the complement of a set better than the set.
+
+        Voters who rate everything low can prefer a set and still rate it lower than the others do.
+        The same division is then better told as the others' liking for the other alternatives.
+        """
+        shown, means, _ = self.means(cares)
+        gaps, visible = means[:, 0] - means[:, 1], _VISIBLE_GAP * self.value.std()
+        return bool((gaps[has[shown]] < -visible).sum() > (gaps[~has[shown]] > visible).sum())
 
 
 def wins_of_more(orders: Orders, grades: Array, cares: Array) -> tuple[float, float]:

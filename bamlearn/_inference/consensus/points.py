@@ -1,6 +1,7 @@
 """The consensus model in whole points, which is what predicts and what users read."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import expit, softmax
@@ -10,8 +11,8 @@ from bamlearn._core.budget import Budget
 from bamlearn._core.pickling import pickled_as
 from bamlearn._core.stacks import Stacks
 from bamlearn._inference.consensus.calibrate import calibrated, flattened
-from bamlearn._inference.consensus.evidence import Evidence
-from bamlearn._inference.consensus.mixture import Mixture, Posterior, normalised
+from bamlearn._inference.consensus.evidence import Contests
+from bamlearn._inference.consensus.mixture import KindPosterior, Mixture, normalised
 from bamlearn._inference.consensus.residuals import tempered
 
 #: The log-odds that one point may be worth. The coarsest that loses next to nothing is taken.
@@ -22,6 +23,8 @@ _STEPS, _FINEST_FOR_ORDER, _POINTS_FOR_ORDER = (10, 50), 0.05, 20
 #: Rounding may move a chance by this much on average. It may add to the comparisons in the wrong
 #: order the lesser of these shares: of those that were wrong before, and of all.
 _SHIFT_ALLOWED, _OF_ERRORS, _OF_ALL = 0.015, 0.05, 0.0015
+#: A described alternative is what its features say, with next to no doubt, in log-odds.
+_DESCRIBED_SPREAD = 0.05
 #: Rounding is judged on evenly spaced comparisons, at most so many.
 _MOST_ROWS = 300_000
 #: The most cells of a temporary table of comparisons by attributes.
@@ -63,29 +66,38 @@ class Points:
     sorting_slope: float
     correlation: float
     sharpness: float
+    #: For described alternatives: how much of each attribute they have, from 0 to 1, and what
+    #: rounding took from the consensus. With these, predictions move smoothly with the features.
+    grades: Array | None = None
+    remainder: Array | None = None
+
+    @property
+    def amounts(self) -> Array:
+        """How much of each attribute each alternative has."""
+        return self.has if self.grades is None else self.grades
+
+    @cached_property
+    def exact_worth(self) -> Array:
+        """The points that each attribute gives each alternative, as predictions use them."""
+        return self.amounts * self.points
 
     @property
     def worth(self) -> Array:
-        """The whole points that each attribute gives each alternative."""
-        return self.has * self.points
-
-    @property
-    def exact_worth(self) -> Array:
-        """`worth`, as predictions use it."""
-        return self.worth
+        """`exact_worth` in whole points."""
+        return np.rint(self.exact_worth).astype(np.int64)
 
     @property
     def exact_consensus(self) -> Array:
-        """`consensus`, as predictions use it."""
-        return self.consensus
+        """The consensus, as predictions use it."""
+        return self.consensus if self.remainder is None else self.consensus + self.remainder
 
     def scores(self, cares: Array) -> Array:
         """Return each alternative's mean points for the chances of caring, or for rows of them."""
-        return self.consensus + (cares * self.points) @ self.has.T
+        return self.exact_consensus + (cares * self.points) @ self.amounts.T
 
     def _mixture(self) -> Mixture:
         return Mixture(
-            has=self.has.astype(float),
+            has=self.amounts.astype(float),
             points=self.sorting_points,
             own=self.sorting_slope * self.scores(self.centre),
             item_weights=np.zeros(0),
@@ -105,10 +117,10 @@ class Points:
         prior = normalised(self._mixture().log_prior(traits))[0]
         return np.broadcast_to(self._cares(prior), (len(traits), len(self.points)))
 
-    def cares_after(self, evidence: Evidence) -> Array:
+    def cares_after(self, evidence: Contests) -> Array:
         """Return each voter's chances of caring, given what they said."""
         evidence = tempered(evidence, self.correlation).scaled(self.sharpness)
-        return self._cares(Posterior(evidence, self._mixture()).kinds)
+        return self._cares(KindPosterior(evidence, self._mixture()).kinds)
 
     def log_odds(self, cares: Array, voter: Array, a: Array, b: Array) -> Array:
         """Return the log-odds that a is preferred, for the rows `voter` of `cares`.
@@ -116,8 +128,8 @@ class Points:
         The alternative -1 is an average one, whose score is as much in doubt as scores differ.
         """
         doubt = np.append(self.doubt, np.var(self.slope * self.scores(self.centre)))
-        consensus = np.append(self.consensus, self.consensus.mean())
-        worth = np.vstack([self.has, self.has.mean(axis=0)]) * self.points
+        consensus = np.append(self.exact_consensus, self.exact_consensus.mean())
+        worth = np.vstack([self.amounts, self.amounts.mean(axis=0)]) * self.points
         odds = np.empty(len(voter))
         step = _BLOCK_CELLS // max(1, len(self.points))
         for rows in (slice(i, i + step) for i in range(0, len(voter), step)):
@@ -154,49 +166,61 @@ class Points:
 
     def stacks(self, cares: Array) -> Stacks:
         """Return the Boolean model: the consensus, which all care about, then each attribute."""
-        levels = np.column_stack([self.consensus, self.has * self.points]).astype(np.int32)
+        levels = np.column_stack([self.consensus, self.worth]).astype(np.int32)
         everybody = np.ones(len(cares), dtype=bool)
         copies = np.append(self.consensus.max(), self.points)
         return Stacks(levels, np.column_stack([everybody, cares]), copies).take(copies > 0)
 
-    def with_uncompared(self, rows: Array, features: Array, has: Array) -> "Points":
-        """Predict the alternatives at `rows`, which may lie past the end. The least stays at 0."""
+    def with_uncompared(self, rows: Array, features: Array, amounts: Array) -> "Points":
+        """Predict the alternatives at `rows`, which may lie past the end."""
         n_new = max(0, int(rows.max(initial=0)) + 1 - len(self.has))
-        consensus, doubt = np.pad(self.consensus, (0, n_new)), np.pad(self.doubt, (0, n_new))
-        all_has = np.pad(self.has, ((0, n_new), (0, 0)))
+        consensus, doubt = (
+            np.pad(1.0 * self.exact_consensus, (0, n_new)),
+            np.pad(self.doubt, (0, n_new)),
+        )
+        all_amounts = np.pad(self.amounts, ((0, n_new), (0, 0)))
         mean = self.offset + features @ self.item_weights
-        consensus[rows] = np.rint(mean - (has * self.points) @ self.centre)
-        all_has[rows], doubt[rows], least = has, self.spread**2, int(consensus.min())
+        consensus[rows] = mean - (amounts * self.points) @ self.centre
+        all_amounts[rows], doubt[rows] = amounts, self.spread**2
+        grades = None if self.grades is None else all_amounts
+        wider = replace(self, has=all_amounts > 0.5, grades=grades, doubt=doubt)
+        return wider.with_consensus(consensus)
+
+    def with_consensus(self, exact: Array) -> "Points":
+        """Round a consensus to whole points, and move the least to 0."""
+        whole = np.rint(exact).astype(np.int64)
+        remainder, least = None if self.grades is None else exact - whole, int(whole.min())
         return replace(
-            self, consensus=consensus - least, has=all_has, doubt=doubt, offset=self.offset - least
+            self, consensus=whole - least, remainder=remainder, offset=self.offset - least
         )
 
 
 def _in_steps_of(exact: Points, slope: float) -> Points:
     """Round the attributes' points, and then the consensus that keeps each mean score."""
     points = np.maximum(1, np.rint(exact.points / slope)).astype(np.int64)
-    consensus = exact.scores(exact.centre) / slope - exact.has @ (points * exact.centre)
+    consensus = exact.scores(exact.centre) / slope - exact.amounts @ (points * exact.centre)
     return replace(
         exact,
-        consensus=np.rint(consensus - consensus.min()).astype(np.int64),
         points=points,
         item_weights=exact.item_weights / slope,
         slope=float(slope),
         offset=-float(consensus.min()),
         sorting_slope=float(exact.sorting_slope * slope),
-    )
+    ).with_consensus(consensus - consensus.min())
 
 
-def in_log_odds(evidence: Evidence, mixture: Mixture, correlation: float, budget: Budget) -> Points:
+def in_log_odds(evidence: Contests, mixture: Mixture, correlation: float, budget: Budget) -> Points:
     """Calibrate a mixture with positive points. The result's points are real numbers still."""
     evidence = tempered(evidence, correlation)
-    information = evidence.at_both_ends(Posterior(evidence, mixture).information)
-    doubt = 1 / (information + mixture.spread**-2)
+    information = evidence.at_both_ends(KindPosterior(evidence, mixture).information)
+    items = evidence.items
+    spread = _DESCRIBED_SPREAD if items.are_described else mixture.spread
+    doubt = np.where(items.has_own_score, 1 / (information + mixture.spread**-2), spread**2)
     tuned = calibrated(evidence, mixture, doubt, budget)
     points, mean = tuned.on_points * mixture.points, mixture.own + mixture.by_features
     return Points(
         consensus=tuned.on_means * mean - mixture.has @ (points * mixture.centre),
-        has=mixture.has > 0,
+        has=mixture.has > 0.5,
         points=points,
         doubt=doubt,
         item_weights=tuned.on_means * mixture.item_weights,
@@ -208,15 +232,16 @@ def in_log_odds(evidence: Evidence, mixture: Mixture, correlation: float, budget
         slope=1.0,
         lapse=mixture.lapse,
         wavering=tuned.wavering,
-        spread=mixture.spread,
+        spread=spread,
         offset=0.0,
         sorting_slope=1 / tuned.on_means,
         correlation=correlation,
         sharpness=tuned.sharpness,
+        grades=mixture.has if items.are_described else None,
     )
 
 
-def rounded(exact: Points, evidence: Evidence) -> Points:
+def rounded(exact: Points, evidence: Contests) -> Points:
     """Return the model in the fewest whole points that predict as the `exact` one does."""
     c, cares = evidence.rows, exact.cares_after(evidence)
     c = c.take(np.arange(0, len(c), 1 + len(c) // _MOST_ROWS))

@@ -11,8 +11,8 @@ from scipy.linalg import eigh
 from scipy.sparse import csr_array
 
 from bamlearn._core.arrays import Array
-from bamlearn._inference.consensus.evidence import Evidence
-from bamlearn._inference.consensus.mixture import Posterior
+from bamlearn._inference.consensus.evidence import Contests
+from bamlearn._inference.consensus.mixture import KindPosterior
 
 _BLOCK_CELLS = 2**22
 #: Up to this many alternatives, directions are found exactly; beyond, by subspace iteration.
@@ -27,9 +27,9 @@ _MAX_CORRELATION = 0.5
 class Residuals:
     """The surprises of all voters, beside their expected size."""
 
-    def __init__(self, posterior: Posterior) -> None:
+    def __init__(self, posterior: KindPosterior) -> None:
         e = self.evidence = posterior.evidence
-        c, pair = e.rows, e.weights.indices
+        c, pair = e.rows, e.pair_weights.indices
         pull = np.empty(len(c))
         step = max(1, _BLOCK_CELLS // posterior.kinds.shape[1])
         for rows in (slice(i, i + step) for i in range(0, len(c), step)):
@@ -56,7 +56,7 @@ class Residuals:
         ratios = []
         for block in np.array_split(sets, n_blocks):
             columns = block.T.astype(np.float32)
-            expected = self.information @ np.abs(self.evidence.incidence.T @ columns)
+            expected = self.information @ (self.evidence.incidence.T @ columns) ** 2
             observed = ((self.surprise @ columns) ** 2).sum(axis=0)
             ratios.append((observed - expected) / (expected + 0.25 * self.diagonal.mean()))
         return np.concatenate(ratios)
@@ -87,7 +87,7 @@ class Residuals:
         return float(max(0.0, total - top) / max(1, n_free - n_signal))
 
 
-def overlaps(evidence: Evidence) -> Array:
+def overlaps(evidence: Contests) -> Array:
     """Return, for each voter, the weight of other comparisons that share an end with one."""
     c = evidence.rows
     places = (np.tile(c.voter, 2), np.concatenate([c.winner, c.loser]))
@@ -95,15 +95,17 @@ def overlaps(evidence: Evidence) -> Array:
     return np.maximum((load**2).sum(axis=1) / np.maximum(load.sum(axis=1), 1e-12) - 1, 0)
 
 
-def correlation(posterior: Posterior, rng: np.random.Generator) -> float:
+def correlation(posterior: KindPosterior, rng: np.random.Generator) -> float:
     """Estimate how two comparisons of one voter correlate when they share an alternative."""
     e = posterior.evidence
+    if e.are_choices:  # A task is one term of the likelihood, and tasks share no noise.
+        return 0.0
     weight = e.people * e.weights.sum(axis=1)
     overlap = weight @ overlaps(e) / weight.sum()
     excess = Residuals(posterior).dispersion(rng) - 1
     return float(np.clip(excess / max(overlap, 1e-9), 0, _MAX_CORRELATION))
 
 
-def tempered(evidence: Evidence, correlation: float) -> Evidence:
+def tempered(evidence: Contests, correlation: float) -> Contests:
     """Weigh each voter's comparisons as the number of independent ones that they are worth."""
     return evidence.scaled(1 / (1 + correlation * overlaps(evidence)))

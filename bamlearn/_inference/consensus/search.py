@@ -9,10 +9,10 @@ import numpy as np
 from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
 from bamlearn._inference.consensus.climb import climb, retuned
-from bamlearn._inference.consensus.evidence import Evidence
-from bamlearn._inference.consensus.mixture import Mixture, Posterior, win_chances
+from bamlearn._inference.consensus.evidence import Contests
+from bamlearn._inference.consensus.mixture import KindPosterior, Mixture, losing_odds, win_chances
 from bamlearn._inference.consensus.residuals import Residuals
-from bamlearn._inference.consensus.sets import SetPrior
+from bamlearn._inference.consensus.sets import NamedPrior, SetPrior
 
 #: A trial climbs this far, and on to its top only if it is then near the best so far.
 _TRIAL_STEPS, _FULL_STEPS = 5, 30
@@ -20,8 +20,8 @@ _TRIAL_STEPS, _FULL_STEPS = 5, 30
 _TOLERANCE = 2e-5
 #: The rarest kinds of voter are dropped, so that time is not exponential in the attributes: as
 #: many stay, within these limits, as keep the table of pairs by kinds this small.
-_KIND_LIMITS, _MOST_CELLS = (16, 256), 500_000
-_MAX_CUTS = 16
+_KIND_LIMITS, _MOST_CELLS = (16, 256), 1_000_000
+_MAX_CUTS, _MOST_NEIGHBOURS = 16, 30
 _MAX_FLIP_ROUNDS = 4
 
 
@@ -33,38 +33,39 @@ class Effort:
     n_passes: int
 
 
-#: The efforts for tables of up to so many cells; a search that is not thorough takes the next.
+#: The efforts for tables of up to so many cells, and for larger ones.
 _EFFORTS = (Effort(4, 3), Effort(3, 1), Effort(2, 0), Effort(1, 0))
 _EFFORT_LIMITS = (40_000, 150_000, 400_000)
+_NAMED_EFFORT = Effort(3, 0)
 #: A voter's row costs a twelfth of what a distinct pair does, which takes a logarithm.
 _ROWS_A_CELL = 12
 
 
-class Search:
+class SetSearch:
     """Local search on one body of evidence. It never returns a worse mixture than it was given."""
+
+    _prior = SetPrior
 
     def __init__(
         self,
-        evidence: Evidence,
+        evidence: Contests,
         compared: Array,
         rng: np.random.Generator,
         budget: Budget,
-        thorough: bool = True,
+        fewest_members: int = 1,
     ) -> None:
-        self.evidence, self.rng, self.budget, self.thorough = evidence, rng, budget, thorough
-        self.prior = SetPrior(evidence, compared)
+        self.evidence, self.rng, self.budget = evidence, rng, budget
+        self.prior, self.fewest = (
+            self._prior(evidence, compared),
+            min(fewest_members, compared.sum() // 2),
+        )
         self.tolerance = _TOLERANCE * evidence.pair_weight.sum()
         self._tried: set[bytes] = set()
 
     def _effort(self, mixture: Mixture) -> Effort:
         e = self.evidence
         cells = len(mixture.kinds) * (e.n_voters + len(e.winner) + e.weights.nnz / _ROWS_A_CELL)
-        level = int(np.searchsorted(_EFFORT_LIMITS, cells)) + (not self.thorough)
-        return _EFFORTS[min(level, len(_EFFORTS) - 1)]
-
-    def forget(self) -> None:
-        """Allow the sets that were tried before, for a return to a smaller size."""
-        self._tried.clear()
+        return _EFFORTS[int(np.searchsorted(_EFFORT_LIMITS, cells))]
 
     def merit(self, mixture: Mixture) -> float:
         """Return the log-posterior, with the prior on has."""
@@ -80,6 +81,10 @@ class Search:
         """Fit the real numbers again, under a prior that is tuned to them."""
         return self.climb(retuned(self.evidence, mixture))
 
+    def _divides(self, column: Array) -> bool:
+        inside = column[self.prior.compared]
+        return bool(self.fewest <= inside.sum() <= len(inside) - self.fewest)
+
     def _best(self, best: Mixture | None, starts: Iterable[Mixture]) -> Mixture | None:
         """Give each start that is new a trial, and return the winner if it beats `best`."""
         trials: list[Mixture] = []
@@ -87,7 +92,7 @@ class Search:
             if self.budget.expired and (trials or best):
                 break
             key = self.prior.key(start.has)
-            if key not in self._tried and all(map(self.prior.divides, start.has.T)):
+            if key not in self._tried and all(map(self._divides, start.has.T)):
                 self._tried.add(key)
                 trials.append(self.climb(start, _TRIAL_STEPS))
         if not trials:
@@ -101,19 +106,18 @@ class Search:
 
     def _cuts(self, direction: Array) -> Array:
         """Return the sets of the alternatives that lie highest along a direction."""
-        compared, fewest = self.prior.compared, self.prior.fewest
+        compared, fewest = self.prior.compared, self.fewest
         place = np.argsort(np.argsort(np.where(compared, -direction, np.inf), kind="stable"))
         sizes = np.unique(np.linspace(fewest, compared.sum() - fewest, _MAX_CUTS).round())
         return place < sizes[:, None]
 
-    def _suggestions(self, posterior: Posterior) -> Array:
+    def suggestions(self, residuals: Residuals, n: int) -> Array:
         """Return the sets on which the voters differ most, named ones among them."""
-        residuals, n = Residuals(posterior), self._effort(posterior.mixture).n_trials
         sets = []
         for direction in residuals.directions(n, self.rng)[1]:
             cuts = self._cuts(direction)
             sets.append(cuts[residuals.excess(cuts).argmax()])
-        named = self.evidence.side.conditions[: self.evidence.side.n_simple]
+        named = self.evidence.items.conditions[: self.evidence.items.n_simple]
         if len(named):
             sets.extend(named[np.argsort(-residuals.excess(named), kind="stable")[:n]])
         return np.array(sets)
@@ -121,10 +125,11 @@ class Search:
     def additions(self, mixture: Mixture, sets: Array | None = None) -> list[Mixture]:
         """Return the mixture with each of the sets added; by default, each promising one."""
         mixture = mixture.softened()
-        posterior = Posterior(self.evidence, mixture)
+        posterior = KindPosterior(self.evidence, mixture)
         most = np.clip(_MOST_CELLS // len(self.evidence.winner), *_KIND_LIMITS)
         common = np.sort(np.argsort(-posterior.shares, kind="stable")[: most // 2])
-        sets = self._suggestions(posterior) if sets is None else sets
+        if sets is None:
+            sets = self.suggestions(Residuals(posterior), self._effort(mixture).n_trials)
         return [mixture.with_attribute(members, common) for members in sets]
 
     def _two_levels(self, column: Array) -> tuple[Array, float]:
@@ -147,21 +152,29 @@ class Search:
             has[:, j], points[j] = self._two_levels(loose.has[:, j] * loose.points[j])
         yield replace(loose, has=has, points=points)
 
-    def _flip_gains(self, posterior: Posterior, j: int) -> Array:
+    def _flip_gains(self, posterior: KindPosterior, j: int) -> Array:
         """Return what each alternative gains by joining or leaving a set, if no voter moves."""
         e, mixture = self.evidence, posterior.mixture
         shift = (mixture.points[j] * (mixture.kinds[:, j] - mixture.centre[j])).astype(np.float32)
         joins = (1 - 2 * mixture.has[:, j, None]).astype(np.float32)
         gains = -self.prior.flip_prices(mixture.has[:, j] > 0)
-        for end, sign in ((e.winner, 1), (e.loser, -1)):
-            chances = win_chances(posterior.margins + joins[end] * (sign * shift), mixture.lapse)[0]
-            gain = np.einsum("ps,ps->p", posterior.wins, np.log(chances / posterior.chances))
-            gains += np.bincount(end, gain, e.n_alternatives)
-        return gains
+        against = e.over_contests(posterior.odds)
+
+        def gain(odds: Array, contests: Array | slice) -> Array:
+            chances = win_chances(odds, mixture.lapse, e.n_options[contests])[0]
+            changes = np.log(chances / posterior.chances[contests])
+            return np.einsum("cs,cs->c", posterior.wins[contests], changes)
+
+        winner, contest = e.winner[e.offsets[:-1]], e.to_pairs(np.arange(len(against)))
+        as_winner = gain(against * losing_odds(joins[winner] * shift), slice(None))
+        others = np.maximum(against[contest] - posterior.odds, 0)
+        as_loser = gain(others + losing_odds(posterior.margins - joins[e.loser] * shift), contest)
+        m = e.n_alternatives
+        return gains + np.bincount(winner, as_winner, m) + np.bincount(e.loser, as_loser, m)
 
     def _flips(self, mixture: Mixture, columns: list[int]) -> Iterator[Mixture]:
         """Yield all the flips that gain, together; then, alone, those that come nearest to it."""
-        posterior = Posterior(self.evidence, mixture)
+        posterior = KindPosterior(self.evidence, mixture)
         gains = np.column_stack([self._flip_gains(posterior, j) for j in columns])
         has = mixture.has.copy()
         flipped = (gains > 0) & (gains == gains.max(axis=1, keepdims=True))
@@ -223,6 +236,26 @@ class Search:
             return mixture
         return max(mixture, self._refine(rival, [len(others)]), key=self.merit)
 
+    def neighbours(self, column: Array) -> list[Array]:
+        """Return the sets that differ from this in one alternative, if those are few."""
+        flipped = np.flatnonzero(self.prior.compared)
+        if len(flipped) > _MOST_NEIGHBOURS or self.evidence.items.are_described:
+            return []
+        sets = np.abs(column - (flipped[:, None] == np.arange(len(column))))
+        return list(filter(self._divides, sets))
+
+    def rivals(self, mixture: Mixture, j: int) -> Iterator[Mixture]:
+        """Yield the mixture without attribute j, and with quite different sets in its place."""
+        others = np.delete(np.arange(mixture.n_attributes), j)
+        yield (rest := self.climb(mixture.of_attributes(others), _TRIAL_STEPS))
+        if self.budget.expired:
+            return
+        starts = [(start, len(others)) for start in self.additions(rest)]
+        for start, column in [*starts, *((start, j) for start in self._flips(mixture, [j]))]:
+            new = start.has[:, [column]]
+            if self._divides(new[:, 0]) and not self.prior.found_in(mixture.has, new).any():
+                yield self.climb(start, 2 * _TRIAL_STEPS)
+
     def revise(self, mixture: Mixture) -> Mixture:
         """Try to replace each attribute, and to pull overlapping ones apart."""
         columns = list(range(mixture.n_attributes))
@@ -235,3 +268,45 @@ class Search:
             if mixture is before:
                 break
         return mixture
+
+
+class NamedSearch(SetSearch):
+    """The search among described alternatives, whose attributes come from a list of conditions."""
+
+    _prior = NamedPrior
+
+    def _effort(self, mixture: Mixture) -> Effort:
+        return _NAMED_EFFORT
+
+    def _divides(self, column: Array) -> bool:
+        return True
+
+    def suggestions(self, residuals: Residuals, n: int) -> Array:
+        """Return the n conditions on which the voters differ most."""
+        conditions = self.evidence.items.conditions
+        return conditions[np.argsort(-residuals.excess(conditions), kind="stable")[:n]]
+
+    def polish(self, mixture: Mixture, columns: list[int]) -> Mixture:
+        """Leave the conditions as they are."""
+        return mixture
+
+    def _refine(self, mixture: Mixture, columns: list[int]) -> Mixture:
+        return mixture
+
+    def _flips(self, mixture: Mixture, columns: list[int]) -> Iterator[Mixture]:
+        return iter(())
+
+    def _recombinations(self, mixture: Mixture) -> Iterator[Mixture]:
+        return iter(())
+
+
+def search_for(
+    evidence: Contests,
+    compared: Array,
+    rng: np.random.Generator,
+    budget: Budget,
+    fewest_members: int = 1,
+) -> SetSearch:
+    """Return the search that suits the alternatives."""
+    kind = NamedSearch if evidence.items.are_described else SetSearch
+    return kind(evidence, compared, rng, budget, fewest_members)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from bamlearn._core.arrays import Array
-from bamlearn._inference.consensus.evidence import Evidence
+from bamlearn._inference.consensus.evidence import Contests
 
 #: What a member must earn, in log-likelihood for each comparison of an average alternative. No
 #: model is exactly right, so with a fixed price, enough data would buy any stray member.
@@ -21,18 +21,24 @@ def log_choices(n: int, size: Array | int) -> Array:
     return gammaln(n + 1) - gammaln(size + 1) - gammaln(n - size + 1)
 
 
+def _correlate(has: Array, other: Array) -> Array:
+    ours, theirs = has - has.mean(axis=0), other - other.mean(axis=0)
+    sizes = np.outer(np.linalg.norm(ours, axis=0), np.linalg.norm(theirs, axis=0))
+    return np.abs(ours.T @ theirs) > _SAME_SET * sizes
+
+
 class SetPrior:
     """Prices a set by the length of its description, as a named set or none, with exceptions.
 
     Only the alternatives that somebody compared count.
     """
 
-    def __init__(self, evidence: Evidence, compared: Array) -> None:
+    def __init__(self, evidence: Contests, compared: Array) -> None:
         self.compared, m = compared, int(compared.sum())
-        conditions = evidence.side.conditions
+        conditions = evidence.items.conditions
         self.bases = np.vstack([np.zeros(len(compared), dtype=bool), conditions])
         self._signs = np.where(self.bases, 1, -1).astype(np.float32) * compared
-        n_simple = evidence.side.n_simple
+        n_simple = evidence.items.n_simple
         n_rivals = np.repeat(
             [0, n_simple, len(conditions)], [1, n_simple, len(conditions) - n_simple]
         )
@@ -43,7 +49,6 @@ class SetPrior:
         sizes = np.arange(m + 1)
         members = np.minimum(sizes, m - sizes)
         self._exceptions_price = log_choices(m, sizes) + self._member_price * members
-        self.fewest = min(evidence.fewest_members, m // 2)
 
     def _mismatches(self, column: Array) -> Array:
         agreement = self._signs @ np.where(column, 1, -1).astype(np.float32)
@@ -62,10 +67,6 @@ class SetPrior:
         """Mark the columns that hold more than half of the alternatives."""
         return 2 * has[self.compared].sum(axis=0) > self.compared.sum()
 
-    def divides(self, column: Array) -> bool:
-        """Whether enough alternatives are in the set, and enough are not."""
-        return bool(self.fewest <= column[self.compared].sum() <= self.compared.sum() - self.fewest)
-
     def key(self, has: Array) -> bytes:
         """Return the same bytes for the same sets, in any order and from either side."""
         has = has[self.compared] > 0
@@ -83,6 +84,12 @@ class SetPrior:
             sum(price.min() for price in prices) + overlap + n_repeats * self._repeat_price
         )
 
+    def log_rivals(self, column: Array) -> float:
+        """Return the logarithm of the number of sets that are as quick to describe."""
+        m = int(self.compared.sum())
+        lengths = self._base_price + log_choices(m, self._mismatches(column > 0))
+        return float(lengths.min() + np.log(max(1, m // 2)))
+
     def flip_prices(self, column: Array) -> Array:
         """Return about how much the price rises if one alternative joins or leaves the set."""
         differs = self.bases[self._prices(column).argmin()] != column
@@ -96,7 +103,28 @@ class SetPrior:
         has, other, m = has[self.compared], other[self.compared], self.compared.sum()
         n_changed = (m - np.abs((2 * has.T - 1) @ (2 * other - 1))) / 2
         n_members = np.minimum(has.sum(axis=0), m - has.sum(axis=0))
-        ours, theirs = has - has.mean(axis=0), other - other.mean(axis=0)
-        sizes = np.outer(np.linalg.norm(ours, axis=0), np.linalg.norm(theirs, axis=0))
         is_near = n_changed <= _MOST_CHANGED * n_members[:, None]
-        return (is_near & (np.abs(ours.T @ theirs) > _SAME_SET * sizes)).any(axis=1)
+        return (is_near & _correlate(has, other)).any(axis=1)
+
+
+class NamedPrior(SetPrior):
+    """The prior for described alternatives: each listed condition is as likely as another."""
+
+    def __init__(self, evidence: Contests, compared: Array) -> None:
+        self.compared, self._n_conditions = compared, len(evidence.items.conditions)
+
+    def key(self, has: Array) -> bytes:
+        """Return the same bytes for the same conditions, in any order."""
+        return b"".join(sorted(column.astype(np.float32).tobytes() for column in has.T))
+
+    def price(self, has: Array) -> float:
+        """Return the negative log-prior, up to a constant."""
+        return 0.0
+
+    def log_rivals(self, column: Array) -> float:
+        """Return the logarithm of the number of conditions."""
+        return float(np.log(max(1, self._n_conditions)))
+
+    def found_in(self, has: Array, other: Array) -> Array:
+        """Mark the columns of `has` that correlate well with one of `other`."""
+        return _correlate(has[self.compared], other[self.compared]).any(axis=1)

@@ -1,0 +1,261 @@
+"""The whole fit: search on a sample of the voters, fit to all, test each attribute, and round."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from bamlearn._core.arrays import Array
+from bamlearn._core.budget import Budget
+from bamlearn._core.orders import Orders
+from bamlearn._core.parallel import one_blas_thread
+from bamlearn._core.pickling import pickled_as
+from bamlearn._inference.consensus.camps import are_camps, camp_evidence
+from bamlearn._inference.consensus.climb import climb, retuned
+from bamlearn._inference.consensus.evidence import Contests
+from bamlearn._inference.consensus.independent import StrictPairs
+from bamlearn._inference.consensus.mixture import KindPosterior, Mixture
+from bamlearn._inference.consensus.observed import Answers
+from bamlearn._inference.consensus.pairs import tie_share
+from bamlearn._inference.consensus.points import Points, in_log_odds, rounded
+from bamlearn._inference.consensus.residuals import Residuals, correlation, tempered
+from bamlearn._inference.consensus.search import SetSearch, search_for
+from bamlearn._inference.consensus.sets import SetPrior
+from bamlearn._inference.consensus.significance import LEVEL, DivisionTest, NullModel
+
+#: "auto" stops here: more than a few attributes are no finding. Among many labels each costs more
+#: time, and long sets are harder to read.
+_MOST_AUTOMATIC, _MOST_AMONG_MANY, _MANY_ALTERNATIVES = 8, 5, 30
+#: "auto" tests so many suggestions before it gives up.
+_N_SUGGESTIONS, _NEAR_MISS = 4, -5
+#: With so few comparisons in the wrong order, an attribute could only make the model surer.
+_NOTHING_LEFT = 0.005
+#: From this share of tied pairs, orders count as ballots, whose ties the search gives this weight.
+#: At full weight it finds single popular alternatives and misses the camps; at none, it cannot
+#: tell a voter who does not care from one who was not asked.
+_MANY_TIES, _SEARCH_TIE_WEIGHT = 0.15, 0.1
+#: The search sees a sample. It has this many voters, or more if it takes them to reach the rows...
+_SAMPLE_VOTERS, _SAMPLE_ROWS = 2000, 40_000
+#: ...but no more rows than this for each alternative, within these limits, and enough voters.
+_ROWS_AN_ALTERNATIVE, _ROW_LIMITS, _FEWEST_VOTERS = 100, (15_000, 60_000), 150
+#: Up to this many distinct pairs, rows cost little, and the sample may have more.
+_FEW_PAIRS, _CHEAP_ROWS = 4000, 100_000
+_FINAL_STEPS, _FINAL_TOLERANCE = 100, 1e-7
+_N_RESAMPLES = 200
+#: Among so many rivals, as a logarithm, Bonferroni's correction is harsh, and cross-fitting gets a
+#: try too. Its time grows with the cube of the number of alternatives, which is limited.
+_MANY_RIVALS, _MOST_CROSS_FITTED = 7.0, 1000
+
+
+@pickled_as("Fit")
+@dataclass(frozen=True)
+class ConsensusFit:
+    """The model and, for each attribute, its stability and the verdicts of the two tests.
+
+    `clear` marks the attributes on which voters differ beyond chance, and `camps` those on which
+    they form groups. Models from before the tests have None.
+    """
+
+    model: Points
+    stability: Array
+    automatic: bool
+    cut_short: bool
+    clear: Array | None = None
+    camps: Array | None = None
+    testable: bool = True
+
+
+class _Referee:
+    """The test for a division, corrected for the search, with its null models kept for reuse."""
+
+    def __init__(self, test: DivisionTest, prior: SetPrior) -> None:
+        self.test, self.prior = test, prior
+        self._nulls: dict[bytes, NullModel] = {}
+
+    def surplus(self, accepted: Array, column: Array) -> float:
+        """Return by how much an attribute passes the test, in log-odds, given `accepted` ones."""
+        key = self.prior.key(accepted)
+        if key not in self._nulls:
+            self._nulls = {
+                **dict([*self._nulls.items()][-_MOST_AUTOMATIC:]),
+                key: self.test.given(accepted),
+            }
+        null, log_rivals = self._nulls[key], self.prior.log_rivals(column)
+        log_p = null.log_p_value(column)
+        for side in (1, 0):
+            if len(members := np.flatnonzero(self.prior.compared & (column == side))) == 1:
+                log_p = min(log_p, null.log_p_alone(members[0]))
+        surplus = np.log(LEVEL) - log_p - log_rivals
+        is_worth_a_try = -log_rivals < surplus <= 0 and log_rivals > _MANY_RIVALS
+        if is_worth_a_try and len(column) <= _MOST_CROSS_FITTED:
+            return max(surplus, np.log(LEVEL) - null.log_p_cross_fitted(column))
+        return surplus
+
+    def verdicts(self, has: Array) -> Array:
+        """Test each attribute in turn, given the first few that passed."""
+        clear = np.zeros(has.shape[1], dtype=bool)
+        for j, column in enumerate(has.T):
+            clear[j] = self.surplus(has[:, clear][:, :_MOST_AUTOMATIC], column) > 0
+        return clear
+
+
+def _sample(evidence: Contests, rng: np.random.Generator) -> Contests:
+    """Draw whole voters, and thin their comparisons only if that leaves too many."""
+    n_voters, n_rows = np.count_nonzero(evidence.counts), evidence.pair_weights.nnz
+    n_free = 0 if evidence.items.are_described else np.count_nonzero(evidence.exposure)
+    are_cheap = len(evidence.winner) <= _FEW_PAIRS
+    most_rows = (
+        _CHEAP_ROWS if are_cheap else int(np.clip(_ROWS_AN_ALTERNATIVE * n_free, *_ROW_LIMITS))
+    )
+    share = min(max(_SAMPLE_VOTERS / n_voters, _SAMPLE_ROWS / n_rows), most_rows / n_rows)
+    share = max(share, _FEWEST_VOTERS / n_voters)
+    if share < 1:
+        evidence = evidence.of_people(rng.binomial(evidence.counts, share))
+    return evidence.thinned(most_rows, rng)
+
+
+def _consensus_alone(evidence: Contests, budget: Budget) -> tuple[Mixture, float]:
+    """Fit without attributes, even if the budget has ended, and measure the shared noise."""
+    search = search_for(evidence, evidence.exposure > 0, budget.rng(22), Budget())
+    mixture = search.climb(Mixture.blank(evidence))
+    mixture = mixture if budget.expired else search.settle(mixture)
+    return mixture, correlation(KindPosterior(evidence, mixture), search.rng)
+
+
+def _of_size(search: SetSearch, mixture: Mixture, k: int) -> Mixture:
+    while mixture.n_attributes < k:
+        mixture = search.grow(mixture)
+        search.budget.say(f"found attribute {mixture.n_attributes} of {k}")
+    return search.revise(mixture)
+
+
+def _one_more(search: SetSearch, referee: _Referee, mixture: Mixture) -> Mixture | None:
+    """Add an attribute that passes the test: the best fitting or, failing that, the clearest."""
+    posterior = KindPosterior(search.evidence, mixture.softened())
+    wrong = np.average(posterior.margins <= 0, weights=search.evidence.to_pairs(posterior.wins))
+    if wrong < _NOTHING_LEFT:
+        return None
+    grown = search.grow(mixture)
+    if referee.verdicts(grown.has).all():
+        return grown
+    sets = search.suggestions(Residuals(posterior), _N_SUGGESTIONS)
+    surplus = partial(referee.surplus, mixture.has)
+    best = max(1.0 * sets, key=surplus)
+    while _NEAR_MISS < surplus(best) <= 0:
+        before, best = best, max([best, *search.neighbours(best)], key=surplus)
+        if best is before:
+            break
+    if surplus(best) <= 0:
+        return None
+    return search.settle(search.climb(search.additions(mixture, best[None])[0]))
+
+
+def _automatic(search: SetSearch, referee: _Referee, mixture: Mixture) -> Mixture:
+    """Add attributes for as long as all of them pass the test."""
+    m, are_described = search.prior.compared.sum(), search.evidence.items.are_described
+    most = _MOST_AMONG_MANY if m > _MANY_ALTERNATIVES and not are_described else _MOST_AUTOMATIC
+    while mixture.n_attributes < min(most, m - 1) and not search.budget.expired:
+        grown = _one_more(search, referee, mixture)
+        search.budget.say(
+            f"attribute {mixture.n_attributes + 1} {'passes' if grown else 'fails'} the test"
+        )
+        if grown is None:
+            break
+        mixture = grown
+    revised = search.revise(mixture)
+    return revised if revised is not mixture and referee.verdicts(revised.has).all() else mixture
+
+
+def _stability(search: SetSearch, mixture: Mixture) -> Array:
+    """Return, for each attribute, the share of resamples of the voters in which it fits best.
+
+    Its rivals are quite different sets, and no attribute at all. They are fitted once, and only the
+    voters' log-likelihoods are resampled (the RELL bootstrap of Kishino and Hasegawa).
+    """
+    e, stability = search.evidence, np.full(mixture.n_attributes, np.nan)
+    n = int(e.counts.sum())
+    if n < 2 or not mixture.n_attributes:
+        return stability
+    people = search.rng.multinomial(n, e.counts / n, _N_RESAMPLES) * e.importance
+
+    def merits(model: Mixture) -> Array:
+        return search.merit(model) + (people - e.people) @ KindPosterior(e, model).log_likelihood
+
+    own = merits(mixture)
+    for j in range(mixture.n_attributes):
+        stability[j] = np.mean(own >= np.max([*map(merits, search.rivals(mixture, j))], axis=0))
+    return np.full_like(stability, np.nan) if search.budget.expired else stability
+
+
+def _finished(search: SetSearch, mixture: Mixture, orders: Orders) -> tuple[Mixture, Array]:
+    """Fit closely; return the mixture, and its attributes in order of how much they divide."""
+    e, prior = search.evidence, search.prior
+    tolerance = _FINAL_TOLERANCE * e.pair_weight.sum()
+    mixture = climb(e, retuned(e, mixture), search.budget, _FINAL_STEPS, tolerance)
+    if e.items.are_described:
+        mixture = mixture.turned(np.zeros(mixture.n_attributes, dtype=bool))
+    else:
+        mixture = mixture.turned(prior.is_large(mixture.has))
+        if orders.context.rating is not None:
+            answers, cares = Answers(orders), KindPosterior(e, mixture).kinds @ mixture.kinds > 0.5
+            belied = [answers.belie(*each) for each in zip(mixture.has.T > 0, cares.T)]
+            mixture = mixture.turned(np.array(belied, dtype=bool))
+        mixture = replace(mixture, has=mixture.has * prior.compared[:, None])
+    share = KindPosterior(e, mixture).shares @ mixture.kinds
+    strength = mixture.points**2 * share * (1 - share) * mixture.has[prior.compared].var(axis=0)
+    return mixture, np.argsort(-strength, kind="stable")
+
+
+@one_blas_thread()
+def fit_consensus(
+    orders: Orders, evidence: Contests, ties: bool, k: int | None, budget: Budget
+) -> ConsensusFit:
+    """Fit k attributes or, for None, as many as pass the test for a division."""
+    items, compared, rng = evidence.items, evidence.exposure > 0, budget.rng(20)
+    pairs = StrictPairs.of(orders, budget.rng(21))
+    are_ballots = (
+        len(pairs) > 0 and np.diff(orders.offsets).max() > 2 and tie_share(orders) >= _MANY_TIES
+    )
+    searched = evidence
+    if are_ballots:
+        searched = Contests.of(orders, _SEARCH_TIE_WEIGHT * ties, evidence.traits, items, rng)
+    sample = _sample(searched, rng)
+    mixture, dependence = _consensus_alone(sample, budget)
+    budget.say(f"fitted the consensus; comparisons that overlap correlate by {dependence:.2f}")
+    # Who approves of one alternative is one mark, which an attribute would merely repeat.
+    fewest_members = 2 if are_ballots else 1
+    searching = budget.share(0.8)
+    search = search_for(
+        tempered(sample, dependence), compared, budget.rng(23), searching, fewest_members
+    )
+    testable = pairs.can_show_tastes and (len(items.conditions) > 0 or not items.are_described)
+    referee = None
+    if testable and k != 0:
+        referee = _Referee(DivisionTest(pairs, items.features, items.has_own_score), search.prior)
+    if k is not None:
+        mixture = _of_size(search, mixture, k)
+    elif referee is not None:
+        mixture = _automatic(search, referee, mixture)
+    cut_short, search.budget = searching.expired, budget
+    stability = _stability(search, mixture)
+
+    if sample is not evidence:
+        budget.say("fitting to all the voters")
+        dependence = _consensus_alone(evidence, budget)[1]
+    final = search_for(tempered(evidence, dependence), compared, budget.rng(25), budget)
+    mixture = final.settle(mixture)
+    if sample is not evidence and not are_ballots:
+        mixture = final.polish(mixture, list(range(mixture.n_attributes)))
+    mixture, first = _finished(final, mixture, orders)
+    mixture = mixture.of_attributes(first)
+
+    clear = np.full(mixture.n_attributes, k is None)
+    if referee is not None and k is not None:
+        clear = referee.verdicts(mixture.has)
+    camps = np.zeros_like(clear)
+    model = rounded(in_log_odds(evidence, mixture, dependence, budget), evidence)
+    if clear.any():
+        answers = camp_evidence(orders, evidence, dependence, budget.rng(24))
+        camps[clear] = [are_camps(answers, mixture, j, budget) for j in np.flatnonzero(clear)]
+    cut_short |= budget.expired
+    return ConsensusFit(model, stability[first], k is None, cut_short, clear, camps, testable)

@@ -1,0 +1,113 @@
+"""Terms for described alternatives: graded attributes, groups of flags, a smooth consensus."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import combinations, pairwise
+
+import numpy as np
+
+from bamlearn._core.arrays import Array
+from bamlearn._core.pickling import pickled_as
+from bamlearn._features import Clause, Column, Condition, Features, candidates
+
+#: A number with no more values than this is a list of levels, and may be cut between any two.
+_FEW_LEVELS = 8
+#: The consensus on any other number bends at these quantiles.
+_KNOT_QUANTILES = (0.01, 0.2, 0.4, 0.6, 0.8, 0.99)
+#: Every union is tried of up to so many exclusive flags or categories, and of more, neighbours.
+_ALL_UNIONS, _MOST_JOINED = 7, 4
+#: Flags are exclusive by design only if independent ones would have met in this many rows.
+_EXPECTED_MEETINGS = 1.0
+_MOST_CATEGORIES = 30
+
+
+@pickled_as("Ramp")
+@dataclass(frozen=True)
+class Ramp:
+    """A grade that rises in a straight line, from 0 where a number is `start` to 1 at `end`."""
+
+    feature: str
+    start: float
+    end: float
+    text: str
+
+    def grades(self, features: Features) -> Array:
+        """Return each row's grade, which is a half for a missing value."""
+        values = features.columns[self.feature].values.astype(float)
+        return np.nan_to_num((values - self.start) / (self.end - self.start), nan=0.5).clip(0, 1)
+
+    def __str__(self) -> str:
+        return self.text
+
+
+def _knots(column: Column) -> tuple[list[float], bool]:
+    """Return where the consensus on a number may bend, and whether those are all its levels."""
+    values = column.values[~column.missing]
+    levels = np.unique(values)
+    are_levels = len(levels) <= _FEW_LEVELS
+    inner = np.unique(np.quantile(values, _KNOT_QUANTILES, method="nearest")) if len(values) else []
+    knots = levels if are_levels else inner if len(inner) > 1 else levels[[0, -1]]
+    return [float(str(knot)) for knot in knots], are_levels
+
+
+def _numbers(features: Features) -> list[Column]:
+    return [column for column in features.columns.values() if column.kind == "number"]
+
+
+def _steps(column: Column) -> Iterator[Ramp]:
+    for low, high in pairwise(_knots(column)[0]):
+        yield Ramp(column.name, high, low, str(Clause(column.name, "<=", low)))
+
+
+def consensus_ramps(features: Features) -> tuple[Ramp, ...]:
+    """Return the pieces of a broken line through each number."""
+    return tuple(ramp for column in _numbers(features) for ramp in _steps(column))
+
+
+def graded_attributes(features: Features) -> Iterator[Ramp]:
+    """Yield "lower price" for each number and, if it has few levels, "price <= 1.29" for each."""
+    for column in _numbers(features):
+        knots, are_levels = _knots(column)
+        if len(knots) > 1:
+            yield Ramp(column.name, knots[-1], knots[0], f"lower {column.name}")
+        if are_levels and len(knots) > 2:
+            yield from _steps(column)
+
+
+def _exclusive_flags(features: Features) -> list[list[str]]:
+    """Group the 0/1 columns of which no row has two, as one-hot encoding leaves them."""
+    flags = {name: c.values > 0 for name, c in features.columns.items() if c.kind == "flag"}
+    groups: list[list[str]] = []
+    for name, marks in flags.items():
+        for group in groups:
+            taken = np.any([flags[other] for other in group], axis=0)
+            if not (taken & marks).any() and taken.mean() * marks.sum() >= _EXPECTED_MEETINGS:
+                group.append(name)
+                break
+        else:
+            groups.append([name])
+    return groups
+
+
+def _unions(n: int) -> Iterator[tuple[int, ...]]:
+    for size in range(2, min(n, _MOST_CATEGORIES) + 1):
+        if n <= _ALL_UNIONS:
+            yield from combinations(range(n), size)
+        elif size <= _MOST_JOINED and n <= _MOST_CATEGORIES:
+            yield from (tuple(range(first, first + size)) for first in range(n - size + 1))
+
+
+def plain_attributes(features: Features) -> Iterator[Condition]:
+    """Yield each flag and category, and then unions of exclusive ones: "bev75 or bev100"."""
+    numbers = {column.name for column in _numbers(features)}
+    for condition in candidates(features, _MOST_CATEGORIES):
+        if not (condition.features[0] in numbers and condition.clauses[0].has_threshold):
+            yield condition
+    for group in _exclusive_flags(features):
+        for union in _unions(len(group)):
+            yield Condition(tuple(Clause(group[i], "true") for i in union), either=True)
+    for column in features.columns.values():
+        for union in _unions(len(column.categories)):
+            yield Condition(
+                (Clause(column.name, "in", tuple(column.categories[i] for i in union)),)
+            )

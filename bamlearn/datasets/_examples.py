@@ -8,6 +8,7 @@ import io
 import json
 import os
 from collections.abc import Callable, Iterator
+from itertools import combinations, product
 from pathlib import Path
 from typing import Any
 
@@ -36,21 +37,36 @@ _WORDS = (
 )
 
 
+def _liking(rng: np.random.RandomState) -> list[float]:
+    """Draw how much one voter likes each project."""
+    camp = "car" if rng.rand() < 0.4 else "no car"
+    return [appeal + 3 * (of == camp) + rng.gumbel() for appeal, of in _PROJECTS.values()]
+
+
+def _pairs(rng: np.random.RandomState) -> Rows:
+    pairs = np.array(list(combinations(_PROJECTS, 2)))
+    for voter in range(1, 101):
+        liking = dict(zip(_PROJECTS, _liking(rng)))
+        for pair in rng.permutation(pairs)[:12]:
+            a, b = rng.permutation(pair).tolist()
+            winner = a if liking[a] - liking[b] + rng.logistic(0, 0.5) > 0 else b
+            yield {"voter": voter, "a": a, "b": b, "winner": winner}
+
+
 def _ballots(rng: np.random.RandomState) -> Rows:
     for voter in range(1, 601):
-        camp = "car" if rng.rand() < 0.4 else "no car"
-        liking = [appeal + 3 * (of == camp) + rng.gumbel() for appeal, of in _PROJECTS.values()]
+        liking = _liking(rng)
         listed = np.array(list(_PROJECTS))[np.argsort(liking)[::-1]][: rng.randint(3, 7)]
         places = {f"choice {place}": "" for place in range(1, len(_PROJECTS) + 1)}
         yield {"voter": voter} | places | dict(zip(places, listed.tolist()))
 
 
 def _headphones(rng: np.random.RandomState) -> Rows:
+    products = list(product([0, 1], [0, 1], [10, 20, 40], [40, 80, 120, 160]))
     for voter in range(1, 201):
         is_thrifty, commutes = rng.rand(2) < [0.45, 0.35]
         for task in range(1, 11):
-            wireless, cancelling = rng.randint(2, size=(2, 3))
-            battery, price = rng.choice([10, 20, 40], 3), rng.choice([40, 80, 120, 160], 3)
+            wireless, cancelling, battery, price = rng.permutation(products)[:3].T
             worth = wireless + (0.3 + 3 * commutes) * cancelling + battery / 30
             worth -= price / (25 if is_thrifty else 150)
             chosen = np.argmax(worth + rng.gumbel(size=3))
@@ -95,6 +111,7 @@ _EXAMPLES: dict[str, Callable[[np.random.RandomState], Rows]] = {
     "ballots.csv": _ballots,
     "flats.csv": _flats,
     "headphones.csv": _headphones,
+    "comparisons.csv": _pairs,
     "verdicts.jsonl": _verdicts,
 }
 
@@ -112,6 +129,7 @@ def write_example(name: str, folder: str | os.PathLike[str] = ".") -> Path:
         - ``"flats.csv"``: 1,000 flats, with a rating that their features mostly decide.
         - ``"headphones.csv"``: 200 people choose among three headphones, ten times each. Some
           mind the price, and some want noise cancelling.
+        - ``"comparisons.csv"``: 100 voters of the same town compare pairs of its projects.
         - ``"verdicts.jsonl"``: a judge compares four models' answers, and favours long answers,
           lists and the first side.
     folder : str or path, default="."

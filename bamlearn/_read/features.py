@@ -43,7 +43,7 @@ _GIVES_AWAY = re.compile(
 #: Words in the name of a record of how a voter's answers were gathered or processed.
 _PROCESS = re.compile(
     r"weights?|wt|status|progress|finished|duration|seconds|time|date|click|submit|do|text|channel"
-    r"|count|total|cluster|remade|version|response|answer|name|comments?|code|key|token"
+    r"|count|total|cluster|remade|version|response|answer|name|comments?|code|key|token|[hpsu]id"
 )
 #: Text with more values than this, such as a town or a name, tells voters apart, not kinds of them.
 _MOST_KINDS = 30

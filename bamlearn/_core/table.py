@@ -2,7 +2,7 @@
 
 import re
 import sys
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence, Sized
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -246,12 +246,23 @@ def file_table(
     return Table(columns, place, lines=lines, from_file=True, account=account, **details)
 
 
-def _frame_columns(data: Any) -> dict[Hashable, list[Any]]:
-    names = list(data.columns) if frame_index(data) is not None else []
+def frame_series(data: Any) -> dict[Hashable, Any]:
+    """Return a data frame's columns by name, as narwhals' series."""
+    names = list(getattr(data, "column_names", None) or data.columns)
     if len(set(names)) < len(names):
         raise InputError(f"the data frame repeats a column name: {listing(names, 20)}")
     frame = nw.from_native(data, eager_only=True)
-    return {plain(column.name): column.to_list() for column in frame.iter_columns()}
+    return {plain(column.name): column for column in frame.iter_columns()}
+
+
+def check_lengths(columns: Mapping[Hashable, Sized]) -> None:
+    """Refuse columns that differ in length, or have no rows."""
+    n_rows = len(next(iter(columns.values()), ()))
+    for name, column in columns.items():
+        if len(column) != n_rows:
+            raise InputError(f"column {name!r} has {len(column)} rows, not {n_rows}")
+    if not n_rows:
+        raise InputError("the input is empty: it has no rows")
 
 
 def row_columns(rows: Sequence[Any]) -> dict[Hashable, list[Any]]:
@@ -277,16 +288,14 @@ def as_list(values: Any) -> list[Any]:
 def as_table(data: Any) -> Table:
     """Take a data frame, a mapping of columns, or rows (whose columns are 0, 1, ...)."""
     if isinstance(data, Table):
-        table = data
-    elif is_frame(data):
-        table = Table(_frame_columns(data), index=frame_index(data))
+        return data
+    if is_frame(data):
+        columns = {name: series.to_list() for name, series in frame_series(data).items()}
+        table = Table(columns, index=frame_index(data))
     elif hasattr(data, "toarray"):
         raise InputError("sparse matrices are not supported; pass a dense array or a data frame")
     elif isinstance(data, Mapping):
         table = Table({name: as_list(column) for name, column in data.items()})
-        for name, column in table.columns.items():
-            if len(column) != len(table):
-                raise InputError(f"column {name!r} has {len(column)} rows, not {len(table)}")
     elif hasattr(data, "__array__") and np.asarray(data).ndim == 2:
         table = Table(dict(enumerate(np.asarray(data).T.tolist())))
     elif isinstance(data, Iterable) and not isinstance(data, str | bytes):
@@ -296,6 +305,5 @@ def as_table(data: Any) -> Table:
             f"expected rows or a data frame, got {type(data).__name__}; "
             "read a file with read_preferences(path)"
         )
-    if not len(table):
-        raise InputError("the input is empty: it has no rows")
+    check_lengths(table.columns)
     return table

@@ -167,6 +167,8 @@ def read_table(table: Table, options: Options) -> tuple[Preferences, Table]:
         flat, candidates, table.account.n_rows = inner, of_inner, len(inner)
     if _support(candidates) == Support.POSSIBLE:
         cause = f"cannot tell what the columns {listing(table.columns, 12)} hold"
+        guesses = [proposal.assumed for _, proposal in candidates if proposal.assumed]
+        cause += f"; it may be that {guesses[0]}" if guesses else ""
         raise UnrecognisedError(cause, remedies=_remedies(candidates))
     if _has_rival(candidates, flat, options):
         cause = "it can be read in several ways, which give different preferences"

@@ -96,6 +96,12 @@ def _assign(table: Table, columns: FeatureColumns, role: str) -> None:
 def _features(table: Table, columns: FeatureColumns) -> Features:
     features = table_features(_with_gap(table), columns)
     refuse_infinite(features, lambda entry: table.place(entry % len(table)))
+    for name, group in columns.items():
+        are_numbers = all(c is None or contents_of(table, c).holds == "numbers" for c in group)
+        if are_numbers and features.columns[name].kind == "category":
+            table.account.note(
+                "assumed", f"{name!r} holds categories, as not all its cells are numbers"
+            )
     return features
 
 

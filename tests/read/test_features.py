@@ -53,6 +53,11 @@ def test_paired_columns_without_labels_are_the_alternatives():
     assert list(map(str, profile.alternatives)) == ["rent 5", "rent 7, lift", "rent 9, lift"]
 
 
+def test_one_word_among_a_features_numbers_is_pointed_out():
+    profile = read("voter,task,chosen,rent\nu,1,1,7\nu,1,0,9\nu,2,1,5\nu,2,0,ask\n")
+    assert "'rent' holds categories" in profile.reading.assumptions[0]
+
+
 def test_a_race_keeps_its_teams_but_not_what_follows_from_the_places():
     rows = "r,1,p,red,61.5\nr,2,q,blue,62\nr,3,s,red,64\n"
     profile = read("race,place,driver,crew,clock\n" + rows, voter="race")

@@ -316,6 +316,13 @@ def test_a_scale_of_other_words_is_read_in_the_order_given():
     assert said(profile) == ["0: p > q", "1: q > p"]
 
 
+def test_an_odd_answer_on_a_scale_is_named_and_costs_no_column():
+    text = "Nice? [p],Nice? [q],Nice? [r]\nAgree,Disagree,Hmm\nNeutral,Agree,Hmm\n"
+    with pytest.raises(InputError, match="line 2: 'Hmm'") as caught:
+        read_preferences(io.StringIO(text))
+    assert caught.value.suggestions == [{"unranked": ["Hmm"]}]
+
+
 def test_agreement_counts_from_its_middle_and_is_stated_as_an_assumption():
     profile = read_preferences(io.StringIO(FILES["agreement in words"][0]))
     assert profile._orders.context.rating.tolist() == [2, 1, -3, 0, -2]

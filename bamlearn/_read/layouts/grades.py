@@ -48,7 +48,8 @@ def grades(table: Table, columns: Sequence[Hashable], options: Options) -> Array
     words = [text for text in texts if to_grade(text) is None and to_grade(text, ",") is None]
     scale = scale_of(words, options.scale) if words else {}
     if scale and options.scale is None:
-        steps = sorted(words, key=lambda word: scale[plain_words(word)])
+        known = (word for word in words if plain_words(word) in scale)
+        steps = sorted(known, key=lambda word: (scale[plain_words(word)], word))
         table.account.note(
             "assumed",
             f"the answers go from worst to best as {listing(steps, 11)}",

@@ -49,7 +49,7 @@ def _level(answer: str) -> int | None:
 
 
 def scale_of(cells: Iterable[Any], given: Sequence[Any] | None) -> dict[str, float]:
-    """Number answers by the `given` order, or else by a known scale that has them all.
+    """Number answers by the `given` order, or else by a known scale that has most of them.
 
     A scale with two poles counts from its middle: "Disagree" is -1 and "Strongly agree" 2.
     """
@@ -57,24 +57,31 @@ def scale_of(cells: Iterable[Any], given: Sequence[Any] | None) -> dict[str, flo
         return {plain_words(word): float(step) for step, word in enumerate(given, start=1)}
     answers = {plain_words(cell) for cell in cells if not is_blank(cell) and not is_no_answer(cell)}
     levels = {answer: level for answer in answers if (level := _level(answer)) is not None}
-    if len(levels) == len(answers):
+    ladder = max(_LADDERS, key=lambda ladder: len(answers.intersection(ladder)))
+    n_on_ladder = len(answers.intersection(ladder))
+    if 2 * max(len(levels), n_on_ladder) <= len(answers):
+        return {}
+    if len(levels) >= n_on_ladder:
         steps = sorted({0, *map(abs, levels.values())})
         return {
             a: steps.index(abs(level)) * (-1.0 if level < 0 else 1.0) for a, level in levels.items()
         }
-    return next((scale_of((), ladder) for ladder in _LADDERS if answers <= set(ladder)), {})
+    return scale_of((), ladder)
 
 
 def worded_questions(table: Table, free: Columns, given: Sequence[Any] | None) -> list[Question]:
     """Find the columns that are answered on one scale of words, by question."""
+
+    def is_on_scale(columns: Iterable[Hashable]) -> bool:
+        cells = {as_text(cell) for column in columns for cell in free[column].cells}
+        return not scale_of(cells, given).keys().isdisjoint(map(plain_words, cells))
+
     groups: dict[str, dict[Hashable, Hashable]] = defaultdict(dict)
-    for column, contents in free.items():
-        if contents.holds == "text" and not contents.sure:
-            answers = [as_text(cell) for cell in contents.cells if not is_no_answer(cell)]
-            scale = scale_of(set(answers), given)
-            if 2 * sum(plain_words(answer) in scale for answer in answers) > len(answers):
-                title, item = title_and_item(table, column) or ("", column)
-                groups[title][column] = item
+    for column in (c for c, it in free.items() if it.holds == "text" and not it.sure):
+        title, item = title_and_item(table, column) or ("", column)
+        if title or is_on_scale([column]):
+            groups[title][column] = item
+    # A grid is judged as a whole, so that one odd cell is an error and costs no column.
     return [
         Question(
             title or f"{next(iter(group))} to {[*group][-1]}",
@@ -83,5 +90,5 @@ def worded_questions(table: Table, free: Columns, given: Sequence[Any] | None) -
             list(group.values()),
         )
         for title, group in groups.items()
-        if len(group) > 1
+        if len(group) > 1 and is_on_scale(group)
     ]

@@ -99,7 +99,7 @@ def _without_notes_on_labels(profile: Profile) -> Profile:
     if profile.reading is None:
         return profile
     notes = tuple(note for note in profile.reading.notes if note.unit != "label")
-    return replace(profile, reading=replace(profile.reading, notes=notes))
+    return replace(profile, _reading=replace(profile.reading, notes=notes))
 
 
 def _consensus_like(model: Any, budget: Budget) -> ConsensusAttributeModel:

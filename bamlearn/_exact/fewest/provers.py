@@ -147,17 +147,10 @@ class SatProver(Resumable):
         return Sat(self.part.constraints)
 
     def _search(self) -> Iterator[float]:
-        """Refute one size after another, until one has a model."""
-        k = 0
+        """Work on the goal. An answer ends the turn, since it changes the goal."""
         while True:
-            k = max(k, self._state.goal)
-            found = self._decide(k)
-            if found.certificate is not None:
-                self._finding, k = found, k + 1
-            elif found.model is not None:
-                self._keep(found.model)
-                return
-            yield EFFORT
+            self._finding = found = self._decide(self._state.goal)
+            yield self._credit if found.model or found.certificate else EFFORT
 
 
 class Enumeration(SatProver):

@@ -14,7 +14,7 @@ _MAX_DOUBLINGS = 20
 
 
 @dataclass(frozen=True)
-class Finding:
+class MethodResult:
     """What one piece of work found: a model, a lower bound, both or neither."""
 
     method: str

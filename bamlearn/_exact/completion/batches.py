@@ -36,7 +36,7 @@ def enumeration_work(level: int) -> int:
 
 
 @dataclass
-class Answers:
+class BestCares:
     """Each voter's best cares and their cost, a floor under it, and whether all is proven.
 
     Costs and floors are Python integers, or infinite where there is no cares.
@@ -48,13 +48,13 @@ class Answers:
     settled: Array
 
     @classmethod
-    def none(cls, n: int, k: int) -> "Answers":
+    def none(cls, n: int, k: int) -> "BestCares":
         """Know nothing of n voters."""
         cost, floor = np.full(n, np.inf, dtype=object), np.zeros(n, dtype=object)
         return cls(np.zeros((n, k), bool), cost, floor, np.zeros(n, bool))
 
     @classmethod
-    def of(cls, c: Constraints, model: Model, soft: bool) -> "Answers":
+    def of(cls, c: Constraints, model: Model, soft: bool) -> "BestCares":
         """Take a model's cares, unproven. Unless `soft`, one with a violation is none."""
         answers = cls.none(*model.cares.shape)
         cost = as_integers(voter_costs(c, model._violated(c)))
@@ -62,11 +62,11 @@ class Answers:
         answers.cares[allowed], answers.cost[allowed] = model.cares[allowed], cost[allowed]
         return answers
 
-    def take(self, voters: Array) -> "Answers":
+    def take(self, voters: Array) -> "BestCares":
         """Copy the answers of some voters."""
-        return Answers(*(column[voters] for column in vars(self).values()))
+        return BestCares(*(column[voters] for column in vars(self).values()))
 
-    def improve(self, voters: Array, new: "Answers") -> bool:
+    def improve(self, voters: Array, new: "BestCares") -> bool:
         """Keep what is better, and tell whether any cost fell."""
         old = self.take(voters)
         cheaper = new.cost < old.cost
@@ -84,22 +84,22 @@ class Batch:
 
     c: Constraints
     has: Array
-    known: Answers
+    known: BestCares
     soft: bool
     level: int
 
-    def solve(self, budget: Budget, method: str) -> Answers:
+    def solve(self, budget: Budget, method: str) -> BestCares:
         """Apply a method, and prune each new cares that it has not proven smallest."""
-        found: Answers = getattr(self, method)(budget)
+        found: BestCares = getattr(self, method)(budget)
         is_new = (found.cares != self.known.cares).any(axis=1) & (found.cost < np.inf)
         voters = np.flatnonzero(is_new & ~found.settled)
         if len(voters):
             c = self.c.of_voters(voters)
             model = Model(self.has, pruned(c, self.has, found.cares[voters]))
-            found.improve(voters, Answers.of(c, model, self.soft))
+            found.improve(voters, BestCares.of(c, model, self.soft))
         return found
 
-    def enumeration(self, budget: Budget) -> Answers:
+    def enumeration(self, budget: Budget) -> BestCares:
         """Search each voter's sets, depth first."""
         c, k = self.c, self.has.shape[1]
         masks = pack(self.has, np.uint64).view(np.int64)[:, 0]
@@ -115,28 +115,28 @@ class Batch:
             if not budget.expired:
                 n_nodes = max(_MIN_NODES, enumeration_work(self.level) // size)
                 search(rows, voters[c.sizes == size], n_nodes, cares, ended)
-        answers = Answers.of(c, Model(self.has, bit_rows(np.maximum(cares, 0), k)), self.soft)
+        answers = BestCares.of(c, Model(self.has, bit_rows(np.maximum(cares, 0), k)), self.soft)
         answers.floor[ended], answers.settled = answers.cost[ended], ended
         return answers
 
-    def local_search(self, budget: Budget) -> Answers:
+    def local_search(self, budget: Budget) -> BestCares:
         """Anneal from the best cares so far."""
         start, effort = Model(self.has, self.known.cares), annealing_effort(self.level)
         model = anneal(self.c, start, ("cares",), effort, (_STREAM, self.level), budget)
-        return Answers.of(self.c, model, self.soft)
+        return BestCares.of(self.c, model, self.soft)
 
-    def ilp(self, budget: Budget) -> Answers:
+    def ilp(self, budget: Budget) -> BestCares:
         """Solve a program a voter. Each round starts anew, so the nodes double twice."""
         n_nodes = doubled(FIRST_NODES, 2 * self.level)
         return self._each(lambda c: cares_program(c, self.has, self.soft, n_nodes, budget))
 
-    def sat(self, budget: Budget) -> Answers:
+    def sat(self, budget: Budget) -> BestCares:
         """Solve a MaxSAT formula a voter."""
         k, effort = self.has.shape[1], doubled(_FIRST_SAT_EFFORT, self.level)
         return self._each(lambda c: max_sat(c, k, effort, budget, has=self.has, soft=self.soft))
 
-    def _each(self, solve: Callable[[Constraints], Outcome]) -> Answers:
-        answers = Answers.none(*self.known.cares.shape)
+    def _each(self, solve: Callable[[Constraints], Outcome]) -> BestCares:
+        answers = BestCares.none(*self.known.cares.shape)
         for v in range(self.c.n_voters):
             own = self.c.of_voters(np.array([v]))
             outcome = solve(own)

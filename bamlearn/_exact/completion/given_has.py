@@ -10,7 +10,7 @@ from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
 from bamlearn._core.constraints import Constraints
 from bamlearn._core.parallel import run_tasks
-from bamlearn._exact.completion.batches import MAX_WORK, Answers, Batch, enumeration_work
+from bamlearn._exact.completion.batches import MAX_WORK, Batch, BestCares, enumeration_work
 from bamlearn._exact.outcome import PATIENCE, Outcome, does_not_apply
 from bamlearn._exact.violations.conflict import minimal_conflict
 from bamlearn._kernels.cares import MAX_BITS
@@ -54,12 +54,12 @@ def _groups(c: Constraints, voters: Array, method: str, level: int) -> list[Arra
 
 
 def _run(
-    solve: Callable[[Batch, Budget], Answers], batch: Batch, groups: list[Array], budget: Budget
+    solve: Callable[[Batch, Budget], BestCares], batch: Batch, groups: list[Array], budget: Budget
 ) -> bool:
     """Improve what the batch knows, a task for each group, and tell whether any cost fell."""
     answers = batch.known
 
-    def task(group: Array) -> Callable[[Budget], Answers]:
+    def task(group: Array) -> Callable[[Budget], BestCares]:
         return partial(solve, replace(batch, c=batch.c.of_voters(group), known=answers.take(group)))
 
     gained = False
@@ -73,13 +73,13 @@ def _run(
 
 def _solve_voters(
     c: Constraints, has: Array, solver: str, soft: bool, budget: Budget, stop_at_conflict: bool
-) -> tuple[Answers, str]:
+) -> tuple[BestCares, str]:
     """Solve each distinct voter once, with more work each round for those not yet settled."""
     first, group = c.distinct_voters(weighted=soft)
     c, k = c.of_voters(first), has.shape[1]
     if not soft:
         c = c.unweighted()
-    answers = Answers.of(c, Model(has, np.zeros((c.n_voters, k), dtype=bool)), soft)
+    answers = BestCares.of(c, Model(has, np.zeros((c.n_voters, k), dtype=bool)), soft)
     answers.settled, used = answers.cost == 0, "construction"
     idle = 0
     for level in budget.rounds():
@@ -110,7 +110,7 @@ def with_better_cares(c: Constraints, model: Model, budget: Budget) -> Model:
     """Improve each voter who has a violation by a short enumeration under the model's has."""
     if model.n_attributes > MAX_BITS:
         return model
-    answers = Answers.of(c, model, soft=True)
+    answers = BestCares.of(c, model, soft=True)
     batch = Batch(c, model.has, answers, True, 0)
     groups = _groups(c, np.flatnonzero(answers.cost), "enumeration", 0)
     _run(Batch.enumeration, batch, groups, budget)
@@ -139,7 +139,7 @@ def complete_cares(
     if solver == "enumeration" and has.shape[1] > MAX_BITS:
         raise does_not_apply(solver, f"it is for at most {MAX_BITS} attributes")
     if pairs is not None and solver == "local_search":
-        answers, used = Answers.none(adjacent.n_voters, has.shape[1]), solver
+        answers, used = BestCares.none(adjacent.n_voters, has.shape[1]), solver
     else:
         exact = budget if pairs is None else budget.share(_EXACT_SHARE)
         answers, used = _solve_voters(adjacent, has, solver, False, exact, pairs is None)
@@ -167,7 +167,7 @@ def swappable(c: Constraints, model: Model, budget: Budget) -> tuple[Array, Arra
     Return that for each voter and attribute, and whether it is proven.
     """
     c = _between_kinds(c.in_whole_units(), model.has)
-    cost, size = Answers.of(c, model, soft=True).cost, model.cares.sum(axis=1)
+    cost, size = BestCares.of(c, model, soft=True).cost, model.cares.sum(axis=1)
     differs, proven = np.zeros_like(model.cares), np.zeros_like(model.cares)
     solver = "enumeration" if model.n_attributes <= MAX_BITS else "ilp"
     for j in range(model.n_attributes):

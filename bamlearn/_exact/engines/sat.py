@@ -19,7 +19,7 @@ from bamlearn._core.graph import Graph
 from bamlearn._core.weights import as_integers
 from bamlearn._exact.bounds.subset import contested_first
 from bamlearn._exact.engines.encoding import Clause, Encoding, n_clauses
-from bamlearn._exact.outcome import Finding, Outcome, does_not_apply, solver_word
+from bamlearn._exact.outcome import MethodResult, Outcome, does_not_apply, solver_word
 
 #: The largest formula that is built, which takes a few gigabytes.
 MAX_CLAUSES = 20_000_000
@@ -78,7 +78,7 @@ class Sat:
         leading = contested_first(Graph.of(self.constraints)) if self.cares is None else None
         self._unsent = self._encoding.clauses(leading)
 
-    def step(self, k: int, effort: int, budget: Budget) -> Finding:
+    def step(self, k: int, effort: int, budget: Budget) -> MethodResult:
         """Go on with the formula for k where the last step left it."""
         if k != self._k:
             self._open(k)
@@ -90,10 +90,10 @@ class Sat:
                 break
         try:
             if solver.solve():
-                return Finding("sat", self._encoding.decode(solver.get_model()))
+                return MethodResult("sat", self._encoding.decode(solver.get_model()))
         except _OutOfWork:
-            return Finding("sat")
-        return Finding("sat", None, solver_word(k + 1, "sat"))
+            return MethodResult("sat")
+        return MethodResult("sat", None, solver_word(k + 1, "sat"))
 
 
 def max_sat(

@@ -56,11 +56,12 @@ class GroupSearch(Resumable):
         return self._is_needed
 
     def _split(self) -> Generator[float, None, list[_VoterGroup]]:
-        """Halve the groups until each is quick."""
+        """Halve the groups until each is quick, and has a model that is stored as few stacks."""
         groups, waiting = [], np.array_split(np.arange(self.part.n_voters), 2)
         while waiting:
             group = _VoterGroup(self.part, waiting.pop())
-            if group.search.is_quick or len(group.voters) == 1:
+            is_compact = not self.part.has_rankings or len(group.voters) <= len(group.alternatives)
+            if (group.search.is_quick and is_compact) or len(group.voters) == 1:
                 groups.append(group)
             else:
                 waiting += np.array_split(group.voters, 2)
@@ -98,6 +99,7 @@ class GroupSearch(Resumable):
                 # The groups are alike, so one tells whether their sum can win.
                 if group.model.n_attributes > 2 * self._best / len(groups):
                     return
-                if sum(other.model.n_attributes for other in groups) < self._best:
+                copies = np.concatenate([other.model._stacks.copies for other in groups])
+                if copies.sum() < self._best and self.part.has_room_for(len(copies)):
                     self._keep(self._joined(groups))
                 yield EFFORT

@@ -19,7 +19,7 @@ from bamlearn._core.parallel import Task
 from bamlearn._exact.bounds.lemmas import peak
 from bamlearn._exact.engines.type_programs import cares_program
 from bamlearn._exact.fewest.method import EFFORT, Aim, Method, Part, RaceState
-from bamlearn._exact.outcome import Finding
+from bamlearn._exact.outcome import MethodResult
 from bamlearn._kernels.run import runnable
 from bamlearn.model import Model
 
@@ -245,7 +245,7 @@ class Restart:
     margin: float = 1.0
     start: Model | None = None
 
-    def __call__(self, budget: Budget) -> Finding:
+    def __call__(self, budget: Budget) -> MethodResult:
         search = RowDescent(self.constraints, budget.rng(*self.stream), budget)
         allowed, best = self.effort * EFFORT, self.start
         n_steps = search.affordable_steps(self.k, self.effort, self.length)
@@ -259,7 +259,7 @@ class Restart:
                 best = smaller or best
         except OutOfTime:
             pass
-        return Finding(LocalSearch.name, best)
+        return MethodResult(LocalSearch.name, best)
 
 
 def suits_row_descent(part: Part, goal: int) -> bool:
@@ -300,14 +300,14 @@ class LocalSearch(Method):
         sizes = np.geomspace(least, most, len(_STYLES)).round().astype(int).tolist()
         return [k if self._step_work(k) <= _MAX_STEP_WORK else state.goal for k in sizes]
 
-    def turn(self, state: RaceState, effort: int) -> list[Task[Finding]]:
+    def turn(self, state: RaceState, effort: int) -> list[Task[MethodResult]]:
         """Share the effort among restarts."""
         self._credit += effort * EFFORT
         if self._credit <= 0:
             return []
         c, goal, sizes = self.part.constraints, state.goal, self._sizes(state)
         each = min(effort // len(_STYLES), max(_MAX_EFFORT, len(c) // _ROWS_AN_EFFORT))
-        tasks: list[Task[Finding]] = []
+        tasks: list[Task[MethodResult]] = []
         for i, k in enumerate(sizes * (effort // each // len(_STYLES))):
             length, margin = _STYLES[(i + self._n_turns) % len(_STYLES)]
             stream = (0, self.part.number, self._n_turns, i)

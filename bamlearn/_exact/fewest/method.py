@@ -8,10 +8,11 @@ from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
 from bamlearn._core.constraints import Constraints
 from bamlearn._core.graph import Graph
+from bamlearn._core.limits import MAX_CELLS
 from bamlearn._core.parallel import Task
 from bamlearn._core.tiers import Tiers
 from bamlearn._exact.bounds.lemmas import peak
-from bamlearn._exact.outcome import Finding
+from bamlearn._exact.outcome import MethodResult
 from bamlearn.model import Model
 
 #: One unit of effort, in nanoseconds of estimated work: a tenth of a second on one core.
@@ -108,6 +109,10 @@ class Part:
         n_entries = len(self.preferences.voter)
         return self.n_rows > max(_LARGE_CLASS_ROWS, _LARGE_CLASS_ROWS_AN_ENTRY * n_entries)
 
+    def has_room_for(self, n_stacks: int) -> bool:
+        """Tell whether a model of that many stacks is within the limit on memory."""
+        return (self.n_voters + self.n_alternatives) * n_stacks <= MAX_CELLS
+
     def checked(self, model: Model) -> Model:
         """Return the model, having made sure that it explains everything."""
         return checked(model, self.preferences)
@@ -158,7 +163,7 @@ class Method:
         """Tell whether it suits the part, with the bounds as they are."""
         return True
 
-    def turn(self, state: RaceState, effort: int) -> list[Task[Finding]]:
+    def turn(self, state: RaceState, effort: int) -> list[Task[MethodResult]]:
         """Return tasks that do about `effort` units of work in all."""
         raise NotImplementedError
 
@@ -166,7 +171,7 @@ class Method:
 class Resumable(Method):
     """A method whose `_search` is one long generator, which often yields the work it has done.
 
-    The search keeps its best in `_finding`, and sees the present round's `_state` and `_budget`.
+    The search keeps its best in `_result`, and sees the present round's `_state` and `_budget`.
     """
 
     _state: RaceState
@@ -174,7 +179,7 @@ class Resumable(Method):
 
     def __init__(self, part: Part) -> None:
         super().__init__(part)
-        self._finding = Finding(self.name)
+        self._result = MethodResult(self.name)
         self._pieces = self._search()
 
     def _search(self) -> Iterator[float]:
@@ -183,18 +188,18 @@ class Resumable(Method):
     @property
     def _best(self) -> int:
         """The size of the smallest model, this search's or another's."""
-        return min(self._state.upper, (self._finding.model or self._state.model).n_attributes)
+        return min(self._state.upper, (self._result.model or self._state.model).n_attributes)
 
     def _keep(self, model: Model) -> None:
-        self._finding = replace(self._finding, model=model)
+        self._result = replace(self._result, model=model)
 
     def _settles_the_race(self) -> bool:
-        state, model, proof = self._state, self._finding.model, self._finding.certificate
+        state, model, proof = self._state, self._result.model, self._result.certificate
         if proof is not None and proof.bound >= (state.goal + 1 if state.decide else state.upper):
             return True
         return model is not None and model.n_attributes <= state.goal
 
-    def step(self, state: RaceState, effort: int, budget: Budget) -> Finding:
+    def step(self, state: RaceState, effort: int, budget: Budget) -> MethodResult:
         """Go on until the effort is spent, and return the best found, improvement or not."""
         self._state, self._budget = state, budget
         self._credit += effort * EFFORT
@@ -202,9 +207,9 @@ class Resumable(Method):
             work = next(self._pieces, None)
             self.finished = work is None or self._settles_the_race()
             self._credit -= work or 0
-        return self._finding
+        return self._result
 
-    def turn(self, state: RaceState, effort: int) -> list[Task[Finding]]:
+    def turn(self, state: RaceState, effort: int) -> list[Task[MethodResult]]:
         """Return one step."""
         return [partial(self.step, state, effort)]
 

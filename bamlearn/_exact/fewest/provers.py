@@ -17,7 +17,7 @@ from bamlearn._exact.engines.enumeration import enumerate_models
 from bamlearn._exact.engines.highs import minimise
 from bamlearn._exact.engines.sat import MAX_CLAUSES, Sat
 from bamlearn._exact.fewest.method import EFFORT, QUICK_ROWS, Part, RaceState, Resumable
-from bamlearn._exact.outcome import Finding, doubled, solver_word
+from bamlearn._exact.outcome import MethodResult, doubled, solver_word
 from bamlearn.model import Model
 
 _STREAM = 20
@@ -68,7 +68,7 @@ class PatternBound(Resumable):
         ascent = Ascent(self.part.preferences, self._budget.rng(_STREAM, self.part.number))
         for work in ascent.run():
             ascent.known = self._state.lower
-            self._finding = replace(self._finding, certificate=ascent.certificate)
+            self._result = replace(self._result, certificate=ascent.certificate)
             yield work
 
 
@@ -106,7 +106,7 @@ class PatternProgram(Resumable):
                 group = np.repeat(np.arange(size), answer.values[:size])
                 cares = take_from_types(answer.values[size:].reshape(c.n_voters, size), group)
                 word = solver_word(math.ceil(answer.bound - 1e-6), self.name)
-                self._finding = Finding(self.name, Model(patterns[group].T, cares), word)
+                self._result = MethodResult(self.name, Model(patterns[group].T, cares), word)
             if answer.proven:
                 return
             yield _NODE_WORK * n_nodes * len(cost)
@@ -139,7 +139,7 @@ class SatProver(Resumable):
         is_promising = state.goal <= max(_FEW_ATTRIBUTES, _NEAR_RANK_BOUND * self._rank_bound)
         return is_promising and _n_clauses(part, state.goal) <= _SMALL_CLAUSES
 
-    def _decide(self, k: int) -> Finding:
+    def _decide(self, k: int) -> MethodResult:
         return self._solver.step(k, 1, self._budget)
 
     @cached_property
@@ -149,7 +149,7 @@ class SatProver(Resumable):
     def _search(self) -> Iterator[float]:
         """Work on the goal. An answer ends the turn, since it changes the goal."""
         while True:
-            self._finding = found = self._decide(self._state.goal)
+            self._result = found = self._decide(self._state.goal)
             yield self._credit if found.model or found.certificate else EFFORT
 
 
@@ -158,10 +158,10 @@ class Enumeration(SatProver):
 
     name = "enumeration"
 
-    def _decide(self, k: int) -> Finding:
+    def _decide(self, k: int) -> MethodResult:
         outcome = enumerate_models(self.part.constraints.unweighted(), k, None, self._budget)
         if outcome.status != "optimal":
-            return Finding(self.name)
+            return MethodResult(self.name)
         if outcome.floor > 0:
-            return Finding(self.name, None, solver_word(k + 1, self.name))
-        return Finding(self.name, outcome.model)
+            return MethodResult(self.name, None, solver_word(k + 1, self.name))
+        return MethodResult(self.name, outcome.model)

@@ -19,7 +19,7 @@ from bamlearn._exact.fewest.group_search import GroupSearch
 from bamlearn._exact.fewest.local_search import LocalSearch
 from bamlearn._exact.fewest.method import Method, Part, RaceState
 from bamlearn._exact.fewest.stack_search import StackSearch
-from bamlearn._exact.outcome import PATIENCE, Finding, does_not_apply
+from bamlearn._exact.outcome import PATIENCE, MethodResult, does_not_apply
 
 #: The methods that look for a model. They go before the provers, since under a short time
 #: limit a model matters more than a bound.
@@ -78,11 +78,11 @@ class Race:
         is_stalled = self._n_rounds > self._n_rounds_to_gain + PATIENCE
         return self._is_exhausted or (self._solver == "local_search" and is_stalled)
 
-    def _accept(self, finding: Finding) -> bool:
-        """Keep what is better in a finding, and tell whether its model was."""
-        before, self.certificate = self.upper, self.certificate._or_better(finding.certificate)
-        if finding.model is not None and (model := finding.model._trimmed()).n_attributes < before:
-            self.model, self.method = self.part.checked(model), finding.method
+    def _accept(self, result: MethodResult) -> bool:
+        """Keep what is better in a result, and tell whether its model was."""
+        before, self.certificate = self.upper, self.certificate._or_better(result.certificate)
+        if result.model is not None and (model := result.model._trimmed()).n_attributes < before:
+            self.model, self.method = self.part.checked(model), result.method
             self._n_rounds_to_gain = self._n_rounds
         if self.certificate.bound > self.upper:
             raise RuntimeError("a lower bound exceeds a checked model; please report it")
@@ -98,24 +98,24 @@ class Race:
     ) -> None:
         """Work toward the proven bound `lower`, or toward k attributes if that was asked for.
 
-        `report` is called after each finding.
+        `report` is called after each result.
         """
         state = RaceState(self.model, lower, lower if k is None else k, decide=k is not None)
         running, effort = self._running(state), _EFFORTS[min(self._n_rounds, len(_EFFORTS) - 1)]
-        stateless: list[Task[Finding]] = []
-        stateful: list[Task[Finding]] = []
+        stateless: list[Task[MethodResult]] = []
+        stateful: list[Task[MethodResult]] = []
         for method in running:
             if method.first_round <= self._n_rounds:
                 (stateless if method.is_stateless else stateful).extend(method.turn(state, effort))
         self._is_exhausted, self._n_rounds = not running, self._n_rounds + 1
 
-        def ends_the_round(finding: Finding) -> bool:
-            """Accept a finding. A gain makes the later stateless tasks, which aim higher, moot."""
-            has_gained = self._accept(finding)
+        def ends_the_round(result: MethodResult) -> bool:
+            """Accept a result. A gain makes the later stateless tasks, which aim higher, moot."""
+            has_gained = self._accept(result)
             report()
             bound = self.certificate.bound
             if self.upper <= max(state.goal, bound) or (state.decide and bound > state.goal):
                 return True
-            return has_gained and any(m.is_stateless and m.name == finding.method for m in running)
+            return has_gained and any(m.is_stateless and m.name == result.method for m in running)
 
         run_tasks(stateless, budget, stateful, ends_the_round)

@@ -78,7 +78,7 @@ def _search(
     reduction = reduce_profile(said, budget)
     races = [Race(component.part, solver, budget) for component in reduction.components]
 
-    def progress() -> tuple[int, list[Race]]:
+    def take_stock() -> tuple[int, list[Race]]:
         """Return the lower bound, and the races that have not reached the size to aim for."""
         lower = max(bound.bound, *(race.certificate.bound for race in races))
         widest = max(races, key=lambda race: race.upper)
@@ -86,13 +86,13 @@ def _search(
         goal = lower if k is None else k
         return lower, [race for race in races if race.upper > goal >= lower]
 
-    behind = progress()[1]
+    behind = take_stock()[1]
     for _ in budget.rounds() if behind else ():
         for race in behind:
-            lower, behind = progress()
+            lower, behind = take_stock()
             if race in behind and not budget.expired:
-                race.run_round(lower, k, budget, progress)
-        behind = progress()[1]
+                race.run_round(lower, k, budget, take_stock)
+        behind = take_stock()[1]
         if all(race.gives_up for race in behind):
             break
     for race, component in zip(races, reduction.components):

@@ -13,6 +13,7 @@ from itertools import count
 import numpy as np
 
 from bamlearn._core.arrays import Array
+from bamlearn._core.stacks import Stacks
 from bamlearn._core.tiers import Tiers
 from bamlearn._exact.fewest.local_search import suits_row_descent
 from bamlearn._exact.fewest.method import EFFORT, Part, RaceState, Resumable
@@ -32,7 +33,7 @@ _STACKS_AN_ATTRIBUTE = 1.5
 #: A step cannot be interrupted, so it may take this many nanoseconds at most; or this many for
 #: each entry, which is less than reading it took.
 _MAX_STEP_WORK = 2e8
-_MAX_WORK_AN_ENTRY = 40
+_MAX_WORK_AN_ENTRY = 100
 #: Rounding costs at least this many attributes a member, so a narrower gap is left to others.
 _LEAST_ROUNDING_COST = 0.5
 #: Measuring inverts a matrix, so it is done at every step only while the members move fast.
@@ -190,20 +191,22 @@ class StackSearch(Resumable):
         mobility = relaxed.copies / size ** F(_SMALL_MOBILITY)
         mobility[relaxed.is_open] = _OWN_MOBILITY * usual_copies
         relaxed.measure(mobility, _ROUNDING_TARGET_SHARE, allowance=1.0)
-        last_steps = int((1 - _READ_FROM) * n_steps)
-        readings = range(
-            n_steps - 1, n_steps - 2 - last_steps, -max(_READING_STEPS, last_steps // _N_READINGS)
-        )
+        first_reading = int(_READ_FROM * n_steps)
+        interval = max(_READING_STEPS, (n_steps - first_reading) // _N_READINGS)
+        readings = range(n_steps - 1, first_reading - 1, -interval)
         prices, pushes = np.geomspace(*_OWN_PRICES, n_steps), np.geomspace(*_LEVEL_PUSHES, n_steps)
         for done in range(n_steps):
             delay = size ** F(_SMALL_DELAY * (1 - done / n_steps))
             relaxed.step(prices[done], F(pushes[done]) * delay)
             if done in readings:
-                stacks = relaxed.rounded()
-                self._sizes[-1] = min(self._sizes[-1], stacks.n_attributes)
-                if stacks.n_attributes < self._best:
-                    self._keep(self._layout.model(stacks))
+                self._offer(relaxed.rounded())
             yield relaxed
+
+    def _offer(self, stacks: Stacks) -> None:
+        """Keep a rounded model if it is the best. A transposed one has to be written out."""
+        self._sizes[-1] = min(self._sizes[-1], size := stacks.n_attributes)
+        if size < self._best and (not self._layout.transposed or self.part.has_room_for(size)):
+            self._keep(self._layout.model(stacks))
 
     def _stages(
         self, relaxed: StackRelaxation, rng: np.random.Generator

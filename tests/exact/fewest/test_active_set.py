@@ -51,8 +51,8 @@ def test_exactly_the_voters_without_cares_are_stuck_and_become_harder():
 def test_a_size_that_is_too_small_yields_no_model(election):
     *_, part = election
     search = ActiveSet(part)
-    finding = search.step(RaceState(construct(part), 10, 12, decide=True), 1, Budget())
-    assert finding.model is None and not search.finished
+    result = search.step(RaceState(construct(part), 10, 12, decide=True), 1, Budget())
+    assert result.model is None and not search.finished
 
 
 def test_a_search_goes_on_after_a_descent_that_was_cut_short(election, monkeypatch):

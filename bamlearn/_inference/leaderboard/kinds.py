@@ -47,7 +47,6 @@ class Kind:
     n_voters: int
     inside: float
     outside: float
-    clear: bool = True
 
 
 class _Leanings(NamedTuple):

@@ -24,6 +24,7 @@ _N_THRESHOLDS = 8
 _FACTORS = (1.0, 1.5, 3.0)
 #: Up to this, "3 or more" reads better than "over 2".
 _SMALL_COUNT = 9
+_HAS_WORDS = Clause("words", ">", 0.0)
 
 
 @pickled_as("Rivals")
@@ -187,9 +188,14 @@ def criteria_of(rivals: Rivals) -> Iterator[Criterion]:
     yield Criterion("side", SIDE)
     for name, column in rivals.features.columns.items():
         is_measured = name in rivals.measured
-        for clause in plain_clauses(column, _N_THRESHOLDS):
-            clause = clause.opposite(column) if clause.operator == "<=" else clause
-            yield Criterion("clause", name, clause, is_measured=is_measured)
+        clauses = plain_clauses(column, _N_THRESHOLDS)
+        clauses = [c.opposite(column) if c.operator == "<=" else c for c in clauses]
+        if is_measured:
+            # A measure that every text with words has would only say "not empty" in an odd way.
+            has_words = _HAS_WORDS.holds(rivals.features.columns["words"])
+            clauses = [c for c in clauses if not c.holds(column)[has_words].all()]
+            clauses += [_HAS_WORDS] if name == "words" else []
+        yield from (Criterion("clause", name, c, is_measured=is_measured) for c in clauses)
         if column.kind in SCALES:
             has_ratios = column.kind != "time" and not (column.values < 0).any()
             for factor in _FACTORS if has_ratios else _FACTORS[:1]:

@@ -164,7 +164,9 @@ def _flag(take: Callable[[_ParsedText], float], does: str, does_not: str) -> Mea
 
 
 MEASURES: dict[str, Measure] = {
-    "words": _count(lambda t: len(t.words), "words"),
+    "words": _count(lambda t: len(t.words), "words")._replace(
+        plain=("has any words", "has no words")
+    ),
     "characters": _count(lambda t: len(t.text), "characters"),
     "vocabulary": _count(lambda t: len(t.vocabulary), "different words")._replace(
         compared=("has a larger vocabulary", "has a smaller vocabulary")

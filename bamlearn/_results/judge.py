@@ -125,7 +125,7 @@ class JudgeFindings:
             return Sentence(f"{self.measures.capitalize()} do not explain the verdicts", doubt)
         seen = self._strongest(place)
         pairs = counted(seen.n_pairs, "pair")
-        who = "The judges favour" if self.n_judges > 1 else "The judge favours"
+        who = "Taken together, the judges favour" if self.n_judges > 1 else "The judge favours"
         return Sentence(
             f"{who} an answer that {seen.condition}",
             f": it wins {percent(seen.won)} of the {pairs} that differ in this.",
@@ -216,7 +216,7 @@ class JudgeFindings:
             if seen.example is not None:
                 lines.append(f"  {seen.condition}")
                 for heading, text in seen.example.sides:
-                    flat = " / ".join(filter(str.strip, text.splitlines())) or "(empty)"
+                    flat = " / ".join(text.splitlines()) or "(empty)"
                     lines += wrapped(f"    {heading}: {short(flat, 2 * len(flat))}", indent=" " * 6)
         return ["", "An example of each term:", *lines] if lines else []
 

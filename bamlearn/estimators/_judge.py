@@ -189,10 +189,9 @@ class JudgeScorecard(Scorecard):
     def _with_examples(self, rivals: Rivals) -> JudgeFindings:
         """Add an example of each term, from the pairs that the card was fitted on."""
         evidence, contrasts = list(self._evidence), contrast(1 * _met_by(self._card, rivals)).T
-        for j, pair in enumerate(judge_facts.example_pairs(rivals, contrasts)):
-            if pair is not None:
-                example = _example(self._card.conditions[j], rivals, pair)
-                evidence[j] = replace(evidence[j], example=example)
+        criteria = self._card.conditions
+        for j, pair in judge_facts.example_pairs(rivals, criteria, contrasts).items():
+            evidence[j] = replace(evidence[j], example=_example(criteria[j], rivals, pair))
         return replace(self._page(), evidence=evidence)
 
     def summary(self) -> str:

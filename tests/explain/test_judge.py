@@ -21,6 +21,7 @@ from bamlearn import (
 from bamlearn._core.budget import Budget
 from bamlearn._features.criteria import Rivals, contrast, criteria_of
 from bamlearn._inference.scorecard import stepwise
+from bamlearn._inference.scorecard.judge_facts import excerpt
 from bamlearn.reporting._ranker import audit
 
 WORDS = [f"w{i}" + "x" * (i % 5) for i in range(60)]
@@ -264,3 +265,13 @@ def test_a_real_judge_favours_the_first_answer(data):
     found = explain_ranker(read_preferences(data / "judges" / "gpt3.jsonl.gz"))
     assert "is shown first" in conditions(found)
     assert found.baselines["the side alone"] == pytest.approx(0.695, abs=0.001)
+
+
+def test_an_excerpt_shows_the_phrase_or_else_both_ends():
+    long = (
+        "Start here. " + "some filler " * 40 + "we Delve deep " + "other filler " * 40 + "the end"
+    )
+    around, ends = excerpt(long, "delve deep"), excerpt(long)
+    assert "we Delve deep" in around and around.startswith("... ") and len(around) < 180
+    assert ends.startswith("Start here.") and ends.endswith("the end") and len(ends) < 180
+    assert set(ends.split()) <= {*long.split(), "..."}

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -15,6 +16,9 @@ _STAND_IN_CORRELATION = 0.9
 _EXCERPT_CHARACTERS = 160
 #: An example whose texts are at least this long shows more than a word or two.
 _TELLING_CHARACTERS = 30
+_SHORTLIST = 20
+#: The pieces of words on either side of a cut, which a zero marks.
+_CUT_WORDS = re.compile(r"\s?[A-Za-z]{0,12}\x00[A-Za-z]{0,12}\s?")
 
 
 def effects(
@@ -60,25 +64,37 @@ def stand_ins(pool: CriterionPool, terms: list[int]) -> list[StandIn]:
 
 def excerpt(text: str | None, phrase: str = "") -> str:
     """Shorten a text to the part around a phrase, or else to its start and its end."""
-    text, most = (text or "").strip(), _EXCERPT_CHARACTERS
+    text, most = (
+        "\n".join(filter(str.strip, (text or "").strip().splitlines())),
+        _EXCERPT_CHARACTERS,
+    )
     if len(text) <= most:
         return text
     match = re.search(r"\b" + r"\W+".join(map(re.escape, phrase.split())), text, re.IGNORECASE)
-    if not phrase or match is None or match.end() < most // 2:
-        return f"{text[: 2 * most // 3 - 5]} ... {text[-most // 3 :]}"
-    start = match.start() - most // 3
-    return f"...{text[max(0, start) : start + most - 6]}..."
+    if match is None or match.end() < most // 2:
+        return _CUT_WORDS.sub(" ... ", f"{text[: 2 * most // 3]}\0{text[-most // 3 :]}")
+    start = max(0, match.start() - most // 3)
+    return _CUT_WORDS.sub(" ... ", f"\0{text[start : start + most]}\0").strip()
 
 
-def example_pairs(rivals: Rivals, contrasts: Array) -> list[int | None]:
-    """For each term (a row), pick a pair that it gets right: short, and alike in other terms."""
+def example_pairs(
+    rivals: Rivals, criteria: Sequence[Criterion], contrasts: Array
+) -> dict[int, int]:
+    """For each term (a row of `contrasts`), pick a pair of texts that it gets right.
+
+    Of a few that are short and alike in the other terms, it is the one that differs most in this.
+    """
     if rivals.texts is None:
-        return [None] * len(contrasts)
+        return {}
     lengths = np.array([len((text or "").strip()) for text in rivals.texts]).reshape(-1, 2)
     is_bare = lengths.min(axis=1) < _TELLING_CHARACTERS
     best_first = np.lexsort((lengths.max(axis=1), np.abs(contrasts).sum(axis=0), is_bare))
-    found: list[int | None] = []
-    for signs in contrasts:
-        won = best_first[signs[best_first] > 0][: len(contrasts)].tolist()
-        found.append(next((pair for pair in won if pair not in found), next(iter(won), None)))
+    found: dict[int, int] = {}
+    for term, (criterion, signs) in enumerate(zip(criteria, contrasts)):
+        won = best_first[signs[best_first] > 0][:_SHORTLIST]
+        if criterion.is_measured:
+            apart = np.abs(contrast(rivals.features.columns[criterion.feature].values))
+            won = won[np.lexsort((-apart[won], is_bare[won]))]
+        if len(won):
+            found[term] = int(next((pair for pair in won if pair not in found.values()), won[0]))
     return found

@@ -85,8 +85,12 @@ def contrast(met: Any) -> Any:
 
 
 def _clause_text(clause: Clause, measure: Measure | None) -> str:
-    if measure is None or clause.or_missing or clause.operator in ("missing", "known"):
-        return str(clause)
+    """Write a clause so that it follows "an answer that"."""
+    if clause.operator in ("missing", "known"):
+        return f"has {'no' if clause.operator == 'missing' else 'a'} known {clause.feature}"
+    if measure is None or clause.or_missing:
+        is_absent = clause.operator == "false" and not clause.or_missing
+        return f"lacks {clause.feature}" if is_absent else f"has {clause}"
     is_low = clause.operator in ("<=", "false")
     value = clause.threshold if clause.has_threshold else 0
     if not value and measure.kind != "mean":

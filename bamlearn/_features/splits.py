@@ -74,7 +74,7 @@ class _Binned:
 
 
 @dataclass(frozen=True)
-class Split:
+class ClauseSplit:
     """A clause that divides the rows of one of several targets, and the squares that it removes."""
 
     target: int
@@ -111,7 +111,7 @@ class Grid:
         sums = (self._membership @ values).T.reshape(values.shape[1], -1, self._width)
         return sums[:, self._scanned[:, None], self._order]
 
-    def best(self, sums: Array, weights: Array, most: int) -> list[Split]:
+    def best(self, sums: Array, weights: Array, most: int) -> list[ClauseSplit]:
         """Return the `most` best splits, of which each scan of each target offers one.
 
         Both arrays have a row for each row of the table and a column for each target, which is
@@ -142,7 +142,7 @@ class Grid:
             if coded[scan] and 2 * n_filled[target, scan, end - 1] > n_filled[target, scan, -1]:
                 side = bins[end : n_filled[target, scan, -1]]
             clause = self._columns[self._scanned[scan]].clause(side.tolist(), self._width - 1)
-            splits.append(Split(int(target), clause, float(gains[target, scan])))
+            splits.append(ClauseSplit(int(target), clause, float(gains[target, scan])))
         return splits
 
 

@@ -56,7 +56,7 @@ class TermEvidence:
 class JudgeFindings:
     """The card of all the judges, fitted on `n_verdicts` of the `n_given`, and some `own` cards.
 
-    `evidence` has an entry for each term, and `measures` is the word for what the card reads.
+    `evidence` has an entry for each term. Without texts, the words are those of a survey.
     """
 
     card: CardFindings
@@ -64,13 +64,27 @@ class JudgeFindings:
     n_given: int
     baselines: Sequence[SimpleRule]
     evidence: Sequence[TermEvidence]
-    measures: str
+    has_texts: bool
     n_judges: int = 1
     own: dict[Hashable, "JudgeFindings"] = field(default_factory=dict)
     left_out: dict[str, str] = field(default_factory=dict)
 
     template: ClassVar[str] = "judge_page.html"
     empty: ClassVar[str] = "Nothing goes with winning more than chance would: the card is empty."
+
+    @property
+    def answer(self) -> str:
+        """The word for what is judged."""
+        return "answer" if self.has_texts else "option"
+
+    @property
+    def judge(self) -> str:
+        """The word for who judges."""
+        return "judge" if self.has_texts else "voter"
+
+    @property
+    def _measures(self) -> str:
+        return "Surface measures" if self.has_texts else "The features"
 
     @property
     def is_finding(self) -> bool:
@@ -81,13 +95,13 @@ class JudgeFindings:
     def size(self) -> str:
         """Such as "2,073 verdicts of 3 judges"."""
         sampled = f"a sample of {self.n_verdicts:,} of " if self.n_verdicts < self.n_given else ""
-        judges = f" of {self.n_judges:,} judges" if self.n_judges > 1 else ""
+        judges = f" of {self.n_judges:,} {self.judge}s" if self.n_judges > 1 else ""
         return sampled + counted(self.n_given, "verdict") + judges
 
     @property
     def explains_little(self) -> str:
         """A sentence if the card leaves most of the verdicts unexplained, and otherwise ""."""
-        card, subject = self.card, self.measures.capitalize()
+        card, subject = self.card, self._measures
         if not card.is_tested:
             return ""
         if card.is_at_chance or card.fidelity < _LITTLE_FIDELITY:
@@ -122,12 +136,13 @@ class JudgeFindings:
     def _reward_sentence(self, place: int = 0) -> Sentence:
         if self.card.is_at_chance:
             doubt = ": no card is clearly better than chance."
-            return Sentence(f"{self.measures.capitalize()} do not explain the verdicts", doubt)
+            return Sentence(f"{self._measures} do not explain the verdicts", doubt)
         seen = self._strongest(place)
         pairs = counted(seen.n_pairs, "pair")
-        who = "Taken together, the judges favour" if self.n_judges > 1 else "The judge favours"
+        together = f"Taken together, the {self.judge}s favour"
+        who = together if self.n_judges > 1 else f"The {self.judge} favours"
         return Sentence(
-            f"{who} an answer that {seen.condition}",
+            f"{who} an {self.answer} that {seen.condition}",
             f": it wins {percent(seen.won)} of the {pairs} that differ in this.",
         )
 
@@ -141,7 +156,9 @@ class JudgeFindings:
             )
             alike.setdefault(favoured, []).append(named(judge))
         parts = [f"for {joined(judges)}, {favoured}" for favoured, judges in alike.items()]
-        return Sentence("The answer that each judge favours most", f" is, {'; '.join(parts)}.")
+        return Sentence(
+            f"The {self.answer} that each {self.judge} favours most", f" is, {'; '.join(parts)}."
+        )
 
     @property
     def sentences(self) -> list[Sentence]:
@@ -166,7 +183,8 @@ class JudgeFindings:
         """What the card does not show: much of the verdicts, which of two features counts, bias."""
         alike: dict[str, list[str]] = {}
         for copy in self.card.stand_ins:
-            alike.setdefault(copy.feature, []).append(copy.other)
+            if not any(copy.feature in others for others in alike.values()):
+                alike.setdefault(copy.feature, []).append(copy.other)
         copies = [
             f"These pairs hardly tell {feature} from {joined(others, _SHOWN_COPIES)}."
             for feature, others in list(alike.items())[:_SHOWN_COPIES]
@@ -198,13 +216,15 @@ class JudgeFindings:
     def compared(self) -> str:
         """Who stands side by side."""
         if len(self.own) == self.n_judges:
-            return "each judge"
-        return f"the {len(self.own)} of the {self.n_judges:,} judges who gave the most verdicts"
+            return f"each {self.judge}"
+        return (
+            f"the {len(self.own)} of the {self.n_judges:,} {self.judge}s who gave the most verdicts"
+        )
 
     def _term_lines(self) -> list[str]:
         if not self.card.terms:
             return [f"  {self.empty}"]
-        rows = [("", "points", "an answer that", "wins", "of pairs")]
+        rows = [("", "points", f"an {self.answer} that", "wins", "of pairs")]
         for term, seen in zip(self.card.terms, self.evidence):
             cells = f"+{term.points}", term.condition, percent(seen.won), f"{seen.n_pairs:,}"
             rows.append(("", *cells))
@@ -222,7 +242,7 @@ class JudgeFindings:
 
     def lines(self, whose: str = "") -> list[str]:
         """Write the card, how much it explains, the judges side by side, and the examples."""
-        lines = [f"Scorecard{whose} on {self.size}: the answer with more points wins."]
+        lines = [f"Scorecard{whose} on {self.size}: the {self.answer} with more points wins."]
         lines += self._term_lines() + wrapped(str(self.fidelity_sentence), *self.cautions)
         if self.own:
             rows = [["", *(short(judge, 12) for judge in self.own)], *self.side_by_side]

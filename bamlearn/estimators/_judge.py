@@ -182,8 +182,7 @@ class JudgeScorecard(Scorecard):
         return self._separating(*self._met(pair))
 
     def _page(self) -> JudgeFindings:  # type: ignore[override]
-        measures = "surface measures" if self._has_texts else "the features"
-        facts = *self._n_verdicts, self.baselines_, self._evidence, measures
+        facts = *self._n_verdicts, self.baselines_, self._evidence, self._has_texts
         return JudgeFindings(self._findings(), *facts)
 
     def _with_examples(self, rivals: Rivals) -> JudgeFindings:

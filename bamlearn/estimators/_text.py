@@ -1,6 +1,5 @@
 """The `TextFeatures` transformer."""
 
-import re
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, Self
 
@@ -16,9 +15,8 @@ from bamlearn._core.table import Table, as_list, as_table, is_frame
 from bamlearn._features.paired import find_paired
 from bamlearn._features.text import measure_names, measure_texts
 from bamlearn._read import names as usual
+from bamlearn._read.context import _NAMES_A_TEXT
 from bamlearn.exceptions import InputError
-
-_NAMES_A_TEXT = re.compile("response|answer|output|completion|text|summary|conversation|reply")
 
 
 def _table(X: Any) -> Table:

@@ -18,8 +18,8 @@ from bamlearn._features import Features
 from bamlearn._inference.scorecard.select import Training
 from bamlearn._results.ranker import GroupFit, RankerFindings, WrongPair, wrong_pair_lines
 from bamlearn.estimators._scorecard import Scorecard
-from bamlearn.explain._answers import Answers, mistakes, worst_groups, wrong_pairs
 from bamlearn.explain._items import Items
+from bamlearn.explain._orders import RankerOrders, mistakes, worst_groups, wrong_pairs
 from bamlearn.explain._probes import Prober
 from bamlearn.explain._rankers import Scored
 
@@ -60,7 +60,7 @@ class Cards:
     """Everything that the cards are fitted on. It holds no ranker, so it can be pickled."""
 
     def __init__(
-        self, template: Scorecard, features: Features, answers: Answers, test_size: float
+        self, template: Scorecard, features: Features, answers: RankerOrders, test_size: float
     ) -> None:
         self.template, self.features, self.answers = template, features, answers
         self.test_size, self.seed = test_size, template.random_state
@@ -77,12 +77,12 @@ class Cards:
     def _rng(self) -> np.random.Generator:
         return np.random.default_rng(self.seed)
 
-    def _training(self, answers: Answers) -> Training:
+    def _training(self, answers: RankerOrders) -> Training:
         return Training.of(
             self.features, answers.evidence(self._rng()), self.test_size, self._rng()
         )
 
-    def _answers_of(self, voter: int) -> Answers:
+    def _answers_of(self, voter: int) -> RankerOrders:
         return self.answers.of_voter(voter) if self.are_several else self.answers
 
     def learn_from(self, scored: dict[int, Scored], items: Items, probe: bool) -> None:

@@ -12,8 +12,8 @@ from bamlearn.estimators._scorecard import Scorecard
 from bamlearn.exceptions import InputError
 from bamlearn.explain._cards import Cards
 from bamlearn.explain._encoder import AttributeEncoder
-from bamlearn.explain._items import cells_of_features, read_items, read_table_features
-from bamlearn.explain._judge import JudgeCards, is_judged, texts_to_score, verdicts_on_texts
+from bamlearn.explain._items import read_items, read_table_features
+from bamlearn.explain._judge import JudgeCards, texts_to_score, verdicts_on_texts
 from bamlearn.explain._models import unpaired
 from bamlearn.explain._rankers import Questions, black_boxes, ranked, score_columns
 from bamlearn.explain._report import RankerExplanation
@@ -131,14 +131,11 @@ def explain_ranker(
     if items is None:
         if not isinstance(ranker, Profile):
             raise InputError("give the items: only a Profile with texts or features brings its own")
-        described = ranker.item_features
-        if described is None or is_judged(ranker._orders):
-            judged = JudgeCards(JudgeScorecard(**card.get_params()), ranker, share, max_pairs)
-            cells, answers = judged.as_items()
-            unit_weights = UnitWeights(cells, None, encoder, answers, cares, share, max_pairs)
-            return RankerExplanation._of(judged, unit_weights)
-        labels, items = described.labels, cells_of_features(described.table)
-    elif labels is None and groups is None and kind != "score":
+        judged = JudgeCards(JudgeScorecard(**card.get_params()), ranker, share, max_pairs)
+        cells, answers = judged.as_items()
+        unit_weights = UnitWeights(cells, None, encoder, answers, cares, share, max_pairs)
+        return RankerExplanation._of(judged, unit_weights)
+    if labels is None and groups is None and kind != "score":
         items = unpaired(ranker, items)
 
     table = read_items(items, labels, groups)

@@ -12,7 +12,7 @@ import numpy as np
 from bamlearn._core.arrays import Array
 from bamlearn._core.labels import Place, distinct, first_repeated, row_place
 from bamlearn._core.table import Table, as_list, as_table, frame_index, is_frame
-from bamlearn._features import Column, Features, as_features
+from bamlearn._features import Features, as_features
 from bamlearn._features.columns import Cells, Codes, cells_of
 from bamlearn._inference.scorecard.input import column_named, one_each, read_groups
 from bamlearn.exceptions import InputError, _Option
@@ -88,18 +88,6 @@ def read_table_features(cells: dict[Hashable, Cells], coded: Any, names: Any) ->
     if len(names) != len(columns) or first_repeated(names) is not None:
         raise InputError(f"feature_names must be {len(columns)} different names, one a feature")
     return features.renamed(names)
-
-
-def cells_of_features(features: Features) -> dict[Hashable, Cells]:
-    """Undo `as_features`."""
-
-    def cells(column: Column) -> Cells:
-        if column.kind in ("number", "flag"):
-            return column.values
-        shown = map(column.cell, range(len(features)))
-        return Codes(shown) if column.kind == "category" else list(shown)
-
-    return {name: cells(column) for name, column in features.columns.items()}
 
 
 def is_name_column(cells: Cells) -> bool:

@@ -12,20 +12,21 @@ from sklearn.base import clone
 from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
 from bamlearn._core.labels import label_array, quoted
-from bamlearn._core.orders import Context, Orders, orders_of_pairs
+from bamlearn._core.orders import Context, orders_of_pairs
 from bamlearn._core.pickling import pickled_as
 from bamlearn._core.sampling import order_of_entries
 from bamlearn._core.table import as_list
 from bamlearn._core.text import short
 from bamlearn._features.columns import Cells
+from bamlearn._features.paired import context_column
 from bamlearn._inference.scorecard.verdicts import Verdicts, read_verdicts
 from bamlearn._results.judge import JudgeFindings
 from bamlearn._results.ranker import GroupFit, WrongPair
 from bamlearn.estimators._judge import JudgeScorecard
 from bamlearn.exceptions import InputError
-from bamlearn.explain._answers import Answers
 from bamlearn.explain._cards import MOST_COMPARED, fit_in_time
-from bamlearn.explain._items import Items, cells_of_features, read_items
+from bamlearn.explain._items import Items, read_items
+from bamlearn.explain._orders import RankerOrders
 from bamlearn.profile import Profile
 
 #: Among more judges than fit side by side, one with fewer verdicts has too unsure a card to show.
@@ -57,7 +58,7 @@ def texts_to_score(items: Any, labels: Any, groups: Any) -> tuple[Items, Array |
     return replace(table, given=texts), prompts
 
 
-def verdicts_on_texts(answers: Answers, items: Items, prompts: Array | None) -> Profile:
+def verdicts_on_texts(answers: RankerOrders, items: Items, prompts: Array | None) -> Profile:
     """Put what the rankers said of some texts as a profile, in which a group is a prompt."""
     orders = answers.orders
     first = orders.items[orders.offsets[:-1]]
@@ -70,12 +71,6 @@ def verdicts_on_texts(answers: Answers, items: Items, prompts: Array | None) -> 
         one = np.ones(1, dtype=np.int64)
         orders = replace(orders, voters=(0,), counts=one, owner=np.zeros_like(orders.owner))
     return Profile(replace(orders, context=context))
-
-
-def is_judged(orders: Orders) -> bool:
-    """Tell whether the orders know more than their alternatives: texts, sides or other columns."""
-    context = orders.context
-    return context.text is not None or context.position is not None or bool(context.columns)
 
 
 @pickled_as("JudgeCards")
@@ -137,11 +132,14 @@ class JudgeCards:
         own = {judge: card._page() for judge, card in fitted.items()}
         return replace(self.overall_findings, n_judges=int(n_judges), own=own, left_out=late)
 
-    def as_items(self) -> tuple[dict[Hashable, Cells], Answers]:
+    def as_items(self) -> tuple[dict[Hashable, Cells], RankerOrders]:
         """Return each answer of each pair as an item of its own, for the fit with unit weights."""
         verdicts = self.verdicts
         winner: Array = 2 * np.arange(len(verdicts))
         labels, wins = tuple(range(2 * len(verdicts))), np.ones_like(winner)
         pairs = verdicts.voter, winner, winner + 1, wins, verdicts.weight
-        answers = Answers(orders_of_pairs(labels, self.voters, *pairs), np.zeros(len(labels), int))
-        return cells_of_features(verdicts.rivals.features), answers
+        answers = RankerOrders(
+            orders_of_pairs(labels, self.voters, *pairs), np.zeros(len(labels), int)
+        )
+        columns = verdicts.rivals.features.columns
+        return {name: context_column(column) for name, column in columns.items()}, answers

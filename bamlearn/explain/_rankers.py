@@ -17,9 +17,9 @@ from bamlearn._core.table import as_list
 from bamlearn._inference.scorecard.evidence import Scores
 from bamlearn._inference.scorecard.input import column_named, one_each, read_scores
 from bamlearn.exceptions import InputError
-from bamlearn.explain._answers import Answers, pairs_of_each_voter
 from bamlearn.explain._items import Items
 from bamlearn.explain._models import PairClassifier, columns_of, is_model, model_scores
+from bamlearn.explain._orders import RankerOrders, pairs_of_each_voter
 from bamlearn.profile import _as_profile
 
 
@@ -203,7 +203,7 @@ def score_columns(boxes: dict[Hashable, Any] | None, items: Items) -> list[Hasha
     return [column_named(items.cells, name, "ranker") for name in names]
 
 
-def ranked(rankings: Any, items: Items) -> Answers:
+def ranked(rankings: Any, items: Items) -> RankerOrders:
     """Read rankings, or any other preferences, in the items' labels."""
     if items.groups is not None:
         raise InputError("groups= divides the items of a scoring function, comparator or model")
@@ -218,7 +218,7 @@ def ranked(rankings: Any, items: Items) -> Answers:
             f"the rankings hold {listing(unknown)}, but the items are {listing(items.labels, 5)}; "
             "see labels="
         )
-    return Answers(orders.over(items.labels), items.group)
+    return RankerOrders(orders.over(items.labels), items.group)
 
 
 def _orders_of_scores(scores: Array, items: Items) -> Orders:
@@ -271,7 +271,7 @@ class Questions:
 
     def ask(
         self, boxes: dict[Hashable, Any], items: Items, rng: np.random.Generator
-    ) -> tuple[Answers, dict[int, Scored]]:
+    ) -> tuple[RankerOrders, dict[int, Scored]]:
         """Return all the orders, and by voter's number the scores of those that gave scores."""
         are_groups = items.groups is not None and len(boxes) == 1
         most = self.max_pairs if are_groups else max(1, self.max_pairs // (items.group.max() + 1))
@@ -288,4 +288,4 @@ class Questions:
             orders = replace(parts[0], voters=items.groups, counts=counts)
         else:
             orders = _joined(parts, tuple(boxes))
-        return Answers(orders, items.group, are_groups, len(scored) == len(boxes)), scored
+        return RankerOrders(orders, items.group, are_groups, len(scored) == len(boxes)), scored

@@ -20,8 +20,8 @@ from bamlearn._features.known import Known
 from bamlearn.estimators._completion import BAMWithHas
 from bamlearn.estimators._exact import quiet_fits
 from bamlearn.exceptions import InputError
-from bamlearn.explain._answers import Answers
 from bamlearn.explain._encoder import AttributeEncoder
+from bamlearn.explain._orders import RankerOrders
 from bamlearn.model import Model
 from bamlearn.profile import Profile, _as_profile
 
@@ -98,7 +98,7 @@ class UnitWeights:
     cells: dict[Hashable, Cells]
     feature_names: Any
     unfitted_encoder: AttributeEncoder
-    answers: Answers
+    answers: RankerOrders
     template: BAMWithHas
     test_size: float
     max_pairs: int

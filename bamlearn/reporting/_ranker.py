@@ -14,9 +14,9 @@ from bamlearn._results.ranker import RankerFindings
 from bamlearn.estimators._judge import JudgeScorecard
 from bamlearn.estimators._scorecard import HELD_OUT_SHARE, Scorecard
 from bamlearn.exceptions import InputError
-from bamlearn.explain._answers import mistakes, worst_groups, wrong_pairs
 from bamlearn.explain._items import read_items
 from bamlearn.explain._judge import JudgeCards
+from bamlearn.explain._orders import mistakes, worst_groups, wrong_pairs
 from bamlearn.explain._rankers import Questions, black_boxes
 from bamlearn.explain._report import RankerExplanation
 from bamlearn.profile import Profile

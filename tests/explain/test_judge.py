@@ -103,9 +103,9 @@ def test_noise_that_the_answers_of_a_few_prompts_share_gives_no_card():
 
 def test_few_clusters_must_agree_more_than_random_signs_do():
     scores = np.random.default_rng(0).normal(size=(12, 30))
-    assert not stepwise._survives_flips(scores)
+    assert not stepwise._survives_flips(scores, np.full(30, 12))
     scores[:, 7] = 1 + 0.2 * scores[:, 7]
-    assert stepwise._survives_flips(scores)
+    assert stepwise._survives_flips(scores, np.full(30, 12))
 
 
 @pytest.mark.parametrize("are_numbered", [False, True])
@@ -138,7 +138,7 @@ def test_own_columns_join_the_measures(with_texts):
     frame.loc[(frame.tone_b == "warm") & (frame.tone_a != "warm"), "winner"] = "model_b"
     frame = frame if with_texts else frame.drop(columns=["response_a", "response_b"])
     found = explain_ranker(Profile.from_comparisons(frame))
-    assert conditions(found) == ["tone = warm"]
+    assert conditions(found) == ["has tone = warm"]
     assert (found.scorecard.predict(frame) == (frame[["tone_a", "tone_b"]] == "warm")).all(
         axis=None
     )
@@ -154,10 +154,9 @@ def test_a_profile_of_choices_is_explained_by_its_features():
     merit = 10 * table.wifi + rng.random(240)
     table["chosen"] = 1 * (merit == merit.groupby(table.task).transform("max"))
     found = explain_ranker(Profile.from_choices(table), max_terms=1)
-    assert (
-        conditions(found) == ["wifi"]
-        and found.scorecard.predict(table).tolist() == table.wifi.tolist()
-    )
+    assert conditions(found) == ["has wifi"] and "held-out voters" in str(found)
+    assert "the voters favour an option that has wifi" in found._repr_html_()
+    assert "wifi" in found[0].cares
 
 
 def test_functions_and_models_that_score_texts():

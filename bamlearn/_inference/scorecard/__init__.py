@@ -1,8 +1,10 @@
 """Scorecards: a few conditions with small integer points that order items as a ranker does.
 
-A fit runs through the modules in this order. `evidence` holds the ranker's order and samples
-pairs from it. `search` grows a `card` a term at a time, under the pairwise `loss`, choosing
-from a `pool` of conditions. `select` repeats that without some of the items, to learn how many
-terms hold up. `polish` settles points and thresholds, and `shortest` asks the exact solver for
-a shorter card. `facts` describes the result.
+For items, `evidence` holds the ranker's order. `search` grows a `card` by forward selection with
+swaps, under the pairwise logistic `loss`, choosing from a `pool` of conditions. `select` chooses
+the number of terms by cross-validation. `polish` settles points and thresholds, `shortest` asks an
+integer program for a shorter card, and `facts` describes the result.
+
+For a judge of pairs, `verdicts` holds the pairs, `stepwise` selects terms by clustered score tests,
+and `judge_facts` describes the result. Both take their folds and intervals from `validation`.
 """

@@ -9,7 +9,7 @@ import numpy as np
 from bamlearn._core.arrays import Array
 from bamlearn._core.pickling import pickled_as
 from bamlearn._features import Clause, Column, Condition, Features, Grid
-from bamlearn._features.splits import Split
+from bamlearn._features.splits import ClauseSplit
 from bamlearn._inference.scorecard.card import Card
 from bamlearn._inference.scorecard.evidence import Pairs
 
@@ -190,7 +190,7 @@ def _near_copies(grid: Grid, name: str, clauses: list[Clause]) -> list[StandIn]:
     met = np.array([clause.holds(columns[name]) for clause in clauses])
     if np.minimum(met.sum(axis=1), (~met).sum(axis=1)).max() < _STAND_IN_ITEMS:
         return []
-    best: dict[str, dict[int, Split]] = {}
+    best: dict[str, dict[int, ClauseSplit]] = {}
     for split in grid.best(met.T * 1.0, np.ones(met.T.shape), 2 * len(met) * len(columns)):
         best.setdefault(split.clause.feature, {}).setdefault(split.target, split)
     least = max(_STAND_IN_CORRELATION**2 * n, _STAND_IN_CHI_SQUARED) * met.var(axis=1).sum()

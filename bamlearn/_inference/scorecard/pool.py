@@ -7,7 +7,7 @@ import numpy as np
 
 from bamlearn._core.arrays import Array
 from bamlearn._features import Clause, Condition, Features, Grid
-from bamlearn._features.splits import Split, plain_clauses
+from bamlearn._features.splits import ClauseSplit, plain_clauses
 from bamlearn._inference.scorecard.loss import RIDGE, Slope
 
 _GRID_THRESHOLDS = 32
@@ -102,7 +102,7 @@ class ConditionPool:
         uses[np.arange(len(terms))[:, None], self.trends[1 * (weights < 0), terms]] = 1
         return uses
 
-    def _best_splits(self, pulls: list[Array], masses: list[Array], most: int) -> list[Split]:
+    def _best_splits(self, pulls: list[Array], masses: list[Array], most: int) -> list[ClauseSplit]:
         sums, weights = np.zeros((2, len(self.source.features), len(pulls)))
         sums[self.rows], weights[self.rows] = np.transpose(pulls), np.transpose(masses)
         return self.source.grid.best(sums, weights, most)

@@ -1,4 +1,9 @@
-"""Growing a card one term at a time, with real weights that are rounded last."""
+"""Forward selection with swaps. The weights are real, and rounded last. A draft of n items costs
+
+    2 n log(mean logistic loss) + a penalty for each term, threshold, second clause and trend,
+
+an information criterion in which a trend is a column with the direction in which it earns points.
+"""
 
 from dataclasses import dataclass
 

@@ -13,7 +13,7 @@ from bamlearn._inference.scorecard.evidence import KnownOrder, Pairs
 from bamlearn._inference.scorecard.polish import finished, polished
 from bamlearn._inference.scorecard.pool import ConditionSource
 from bamlearn._inference.scorecard.search import CardSearch, Draft
-from bamlearn._inference.scorecard.shortest import Prover, Shortest
+from bamlearn._inference.scorecard.shortest import Shortest, ShortestCardSearch
 from bamlearn._inference.scorecard.validation import (
     ITEMS_TO_VALIDATE,
     HeldOutUnits,
@@ -219,7 +219,7 @@ class _CardFit:
             return finished(card, features), None
         # A proof rests on the real items alone, though a shorter card must suit the others too.
         real_pairs = pairs.kept(np.maximum(pairs.winner, pairs.loser) < self.training.n_real)
-        prover = Prover(
+        prover = ShortestCardSearch(
             features, evidence, real_pairs, self.settings, budget.share(_TIME_FOR_PROOF)
         )
         proof = prover.shortest(card)

@@ -86,7 +86,7 @@ def _fewest_terms(
 
 
 @dataclass(frozen=True, eq=False)
-class Prover:
+class ShortestCardSearch:
     """Looks for shorter cards that explain all the evidence, of which `pairs` is a sample."""
 
     features: Features

@@ -41,12 +41,16 @@ _Z_OF_A_STEP = 2.3
 _PRIOR_SD = 0.3
 #: Many measures go with length. One is named in place of the words only if it fits so much better.
 _EDGE_OF_WORDS = 1.05
+#: A threshold on length ties many pairs. It goes before "is longer" only if it fits so much better.
+_EDGE_OF_LONGER = 1.3
 #: So many phrases are tried: the commonest of a sample of the texts, if they occur in a few.
 _N_PHRASES, _TEXTS_FOR_PHRASES, _LEAST_TEXTS = 3_000, 2_000, 10
 #: So many of them, the best by a quick test, get the full test at each step.
 _N_SCREENED = 10
 #: A criterion with less than this share of its variance outside the terms only repeats them.
 _LEAST_NEW = 0.1
+#: Gains that differ by less are equal but for rounding.
+_TIE = 0.01
 _TINY = 1e-3
 
 
@@ -107,13 +111,25 @@ class _ScoreTests(NamedTuple):
     by_cluster: list[Array]
 
 
-def _survives_flips(scores: Array) -> bool:
-    """Tell whether the clusters (rows) agree on some criterion more than random signs make them."""
-    scaled = scores / np.maximum(np.linalg.norm(scores, axis=0), _TINY)
+def _survives_flips(scores: Array, information: Array) -> bool:
+    """Tell whether the clusters (rows) agree on some criterion more than random signs make them.
+
+    Any scale that signs do not change keeps the test exact. The geometric mean of the two standard
+    errors has more power than the clustered one, by which rare criteria often agree by chance.
+    """
+    errors = np.sqrt(np.linalg.norm(scores, axis=0) * np.sqrt(information))
+    scaled = scores / np.maximum(errors, _TINY)
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (_N_FLIPS, len(scores)))
     observed = np.abs(scaled.sum(axis=0)).max(initial=0)
     flipped = np.abs(signs @ scaled).max(axis=1, initial=0)
     return bool(np.mean(flipped >= observed * (1 - 1e-6)) <= _ALPHA_AMONG_FEW)
+
+
+def _edge(criterion: Criterion) -> float:
+    """Return the factor on a criterion's gain: length is the usual suspect."""
+    is_longer = criterion.kind == "comparison" and criterion.factor == 1
+    edge = _EDGE_OF_LONGER if is_longer and criterion.feature in ("words", "characters") else 1
+    return edge * (_EDGE_OF_WORDS if criterion.features == ("words",) else 1)
 
 
 class _ForwardSelection:
@@ -132,36 +148,37 @@ class _ForwardSelection:
         #: Whether the features are known to say something, so that no sign-flip test is due.
         self.features_count = False
 
+    def _screened(self, residual: Array, curvature: Array) -> Array:
+        """Return the numbers of the phrases that do best in a test that ignores the terms."""
+        quick = (residual @ self.pool.of_phrases) ** 2 / (curvature @ self.differs + _TINY)
+        best = np.argsort(-quick, kind="stable")[:_N_SCREENED]
+        return self.pool.contrasts.shape[1] + np.sort(best)
+
     def _tests(self) -> _ScoreTests:
         """Test each criterion given the terms, by the part of it that they do not predict."""
         pool, chosen = self.pool, self.pool.columns(self.terms).astype(np.float32)
         wrong = expit(-chosen @ self.weights)
         residual = (self.weight * (wrong - DOUBT)).astype(np.float32)
         curvature = (self.weight * wrong * (1 - wrong)).astype(np.float32)
-        quick = (residual @ pool.of_phrases) ** 2 / (curvature @ self.differs + _TINY)
-        n_dense = pool.contrasts.shape[1]
-        screened = n_dense + np.sort(np.argsort(-quick, kind="stable")[:_N_SCREENED])
-        tried = np.hstack([pool.contrasts, pool.columns(screened.tolist())], dtype=np.float32)
-        curved = chosen.T * curvature
-        gram, shared, eye = curved @ chosen, curved @ tried, np.eye(len(self.terms))
-        slopes = np.linalg.solve(gram + (self.ridge + _TINY) * eye, shared)
-        alone = curvature @ np.abs(tried)
+        phrases = self._screened(residual, curvature)
+        numbers = np.append(np.arange(pool.contrasts.shape[1]), phrases)
+        tried = np.hstack([pool.contrasts, pool.columns(phrases.tolist())], dtype=np.float32)
+
+        # Regress each criterion on the terms: without the ridge for what is new, else with it.
+        curved, eye = chosen.T * curvature, np.eye(len(self.terms))
+        gram, shared, alone = curved @ chosen, curved @ tried, curvature @ np.abs(tried)
         repeated = (shared * np.linalg.solve(gram + _TINY * eye, shared)).sum(axis=0)
+        is_new = repeated < (1 - _LEAST_NEW) * alone
+        slopes = np.linalg.solve(gram + (self.ridge + _TINY) * eye, shared)
         score = residual @ tried - (residual @ chosen - self.ridge * self.weights) @ slopes
         information = np.maximum(alone - (shared * slopes).sum(axis=0), _TINY)
-        variance, by_cluster = information, []
-        each = residual[:, None] * (tried - chosen @ slopes.astype(np.float32))
-        for cluster in self.clusters:
-            sums = cluster @ each
-            by_cluster += [sums] if len(sums) < _FEW_CLUSTERS else []
-            variance = np.maximum(
-                variance, sums.var(axis=0) * len(sums) ** 2 / max(1, len(sums) - 1)
-            )
-        numbers, is_new = (
-            np.append(np.arange(n_dense), screened),
-            repeated < (1 - _LEAST_NEW) * alone,
-        )
-        return _ScoreTests(numbers, score, information, variance, is_new, by_cluster)
+
+        of_pairs = residual[:, None] * (tried - chosen @ slopes.astype(np.float32))
+        by_cluster = [cluster @ of_pairs for cluster in self.clusters]
+        robust = [len(sums) * sums.var(axis=0, ddof=int(len(sums) > 1)) for sums in by_cluster]
+        variance = np.max([information, *robust], axis=0)
+        among_few = [sums for sums in by_cluster if len(sums) < _FEW_CLUSTERS]
+        return _ScoreTests(numbers, score, information, variance, is_new, among_few)
 
     def _bar(self, kind: str) -> float:
         """Return the z that the side, a phrase, or a criterion on a new feature must reach."""
@@ -194,18 +211,22 @@ class _ForwardSelection:
         """Return the criterion that fits best of those that pass their test."""
         tests = self._tests()
         criteria = [self.pool.criteria[number] for number in tests.numbers]
-        passes = np.abs(tests.score) / np.sqrt(tests.variance) > self._bars(criteria, tests)
+        bars = self._bars(criteria, tests)
+        passes = np.abs(tests.score) / np.sqrt(tests.variance) > bars
         on_features = np.array([c.kind in ("clause", "comparison") for c in criteria], dtype=bool)
         if not self.features_count and (passes & on_features).any():
-            self.features_count = all(_survives_flips(s[:, on_features]) for s in tests.by_cluster)
+            self.features_count = all(
+                _survives_flips(s[:, on_features], tests.information[on_features])
+                for s in tests.by_cluster
+            )
             passes &= self.features_count | ~on_features
         if not passes.any():
             return None
         self.ridge = float(np.median(tests.variance / tests.information) - 1) / _PRIOR_SD**2
-        gains = np.where(passes, tests.score**2 / (tests.information + self.ridge + 1), 0)
-        gains[[criterion.features == ("words",) for criterion in criteria]] *= _EDGE_OF_WORDS
-        is_best = gains >= gains.max() * (1 - 1e-4)
-        return int(tests.numbers[is_best.argmax()])  # Of equals, the first is the plainest.
+        gains = tests.score**2 / (tests.information + self.ridge + 1) * list(map(_edge, criteria))
+        # Each pays its bar, so that a further step goes before a new feature that fits no better.
+        net = np.where(passes, gains - bars**2, -np.inf)
+        return int(tests.numbers[np.argmax(net >= net.max() - _TIE)])  # The plainest of equals.
 
     def run(self, settings: CardSettings, budget: Budget) -> bool:
         """Add terms until none passes. Return False if the time ran out first."""
@@ -220,7 +241,7 @@ class _ForwardSelection:
             contrasts = Contrasts(self.pool.columns(self.terms), self.weight / total, ridge)
             self.weights = contrasts.minimise(np.append(self.weights, 0))[0]
             self.points.append(rounded(self.weights, contrasts, settings.max_points))
-            if not (contrasts.rows @ self.points[-1] <= 0).any():
+            if (contrasts.rows @ self.points[-1] > 0).all():
                 break
         return True
 

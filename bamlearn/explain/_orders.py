@@ -39,7 +39,7 @@ def pairs_of_each_voter(
 
 @pickled_as("Answers")
 @dataclass(frozen=True, eq=False)
-class Answers:
+class RankerOrders:
     """Each voter's orders of the items, whose size grows with the items and not with the pairs.
 
     `group` is each item's group. If the voters `are_groups`, one ranker made all the orders. If
@@ -63,7 +63,7 @@ class Answers:
         levels = self.orders.levels.astype(np.int64) * (self.weights[order] > 0)
         return Scores(order, -levels)
 
-    def of_voter(self, voter: int) -> "Answers":
+    def of_voter(self, voter: int) -> "RankerOrders":
         """Keep one voter's orders."""
         return replace(self, orders=self.orders.take(np.flatnonzero(self.orders.owner == voter)))
 
@@ -88,7 +88,7 @@ class Answers:
         return orders_of_pairs(orders.alternatives, orders.voters, voter, a, b, 1 * strict, weight)
 
 
-def worst_groups(answers: Answers, points: Array) -> list[GroupFit]:
+def worst_groups(answers: RankerOrders, points: Array) -> list[GroupFit]:
     """Return the voters, worst first, whose pairs the points order worse than the average."""
     orders, voters = answers.orders, answers.orders.voters
     by_order = answers.entries.tally(points[orders.items])
@@ -104,7 +104,7 @@ def worst_groups(answers: Answers, points: Array) -> list[GroupFit]:
     ]
 
 
-def wrong_pairs(answers: Answers, points: Array, rng: np.random.Generator) -> list[WrongPair]:
+def wrong_pairs(answers: RankerOrders, points: Array, rng: np.random.Generator) -> list[WrongPair]:
     """Return the pairs on which ranker and card are both surest, and disagree; no item twice."""
     orders, entries = answers.orders, answers.entries
     order, points = entries.groups, points[orders.items]

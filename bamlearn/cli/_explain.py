@@ -102,10 +102,9 @@ def _verdicts_explained(options: Namespace) -> RankerExplanation:
             raise InputError(f"--{flag.replace('_', '-')} needs --score")
     try:
         profile = read_profile(options)
-    except InputError as error:
-        raise InputError(
-            f"{needs_score}; as verdicts, it cannot be read: ", *error._parts
-        ) from None
+    except InputError:
+        unread = "if it holds verdicts, bamlearn inspect shows why they cannot be read"
+        raise InputError(f"{needs_score}; {unread}") from None
     context = profile._orders.context
     if context.text is None and not context.columns and profile.item_features is None:
         raise InputError(f"the preferences carry no texts and no features; {needs_score}")

@@ -35,8 +35,6 @@ from bamlearn.exceptions import InputError
 from bamlearn.model import Model
 from bamlearn.profile import Profile
 
-__all__ = ["AttributeEstimator", "Comparison", "Rows", "with_mean_row"]
-
 
 @pickled_as("Comparison")
 class Comparison(NamedTuple):

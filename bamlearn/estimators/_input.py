@@ -119,7 +119,7 @@ class InputMixin:
         finished(given.orders, Account())  # It warns of labels that look alike.
         return given, columns
 
-    def _attach_form(self, X: Any, y: Any, _n_rows: int = 0) -> None:
+    def _attach_form(self, X: Any, y: Any) -> None:
         """Note the form of the input, which later input and the predictions follow."""
         self._takes_rows, self._layout = y is not None, None
         self.classes_ = np.array([0, 1]) if y is None else read_y(y, np.size(y))[1]
@@ -274,9 +274,6 @@ class InputMixin:
         labels[codes >= 0] = model.alternatives_[codes[codes >= 0]]
         orders = replace(given.orders, alternatives=tuple(labels))
         return model, orders.over(tuple(model.alternatives_))
-
-    def _over_fitted_alternatives(self, X: Any, y: Any, sample_weight: Any = None) -> Orders:
-        return self._with_orders(X, y, sample_weight)[1].over(tuple(self.alternatives_))
 
 
 def _preferences_of(X: Any, y: Any = None, sample_weight: Any = None) -> Preferences:

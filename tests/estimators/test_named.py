@@ -140,11 +140,3 @@ def test_features_beside_labels_are_used_only_when_asked():
         model.fit([["x", "y"]])
     with pytest.raises(InputError, match="'sat' does not apply"):
         model.set_params(solver="sat").fit(rows, [1])
-
-
-def test_a_table_of_voters_gets_its_own_index():
-    rows = pd.DataFrame({"voter": [*"pqq"], "winner": [*"xyx"], "loser": [*"yxz"]})
-    model = BooleanAttributeModel().set_output(transform="pandas")
-    assert (
-        model.fit_transform(rows).index.tolist() == model.transform(rows).index.tolist() == [*"pq"]
-    )

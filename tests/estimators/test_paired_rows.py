@@ -263,3 +263,11 @@ def test_a_profiles_features_flow_in_unless_the_model_has_its_own(model):
     own = {label: {"noise": i % 2} for i, label in enumerate(profile.alternatives)}
     effects = clone(model).set_params(item_features=own).fit(profile).net_effects()
     assert [row.attribute for row in effects] == ["noise"]
+
+
+@pytest.mark.parametrize("model", [ConsensusAttributeModel(1, random_state=0), EXACT], ids=repr)
+def test_a_table_of_voters_gets_its_own_index(model):
+    rows = pd.DataFrame({"voter": [*"pqq"], "winner": [*"xyx"], "loser": [*"yxz"]})
+    model = clone(model).set_output(transform="pandas")
+    assert model.fit_transform(rows).index.tolist() == ["p", "q"]
+    assert model.transform(rows).index.tolist() == ["p", "q"]

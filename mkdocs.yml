@@ -12,25 +12,40 @@ theme:
   features: [content.code.copy, navigation.sections]
 
 nav:
-  - Which estimator: index.md
+  - Start here: index.md
+  - Recipes: recipes.md
   - Questions:
-      - Who wins, and what divides my voters?: consensus.md
-      - What will this voter prefer?: prediction.md
-      - What does this ranker reward?: explaining-a-ranker.md
       - How few attributes explain everything?: exact.md
+      - Who wins, and what is a feature worth?: leaderboard.md
+      - What divides my voters?: consensus.md
+      - What will this voter prefer?: prediction.md
+      - What share would this product win?: choices.md
+      - What does this ranker reward?: explaining-a-ranker.md
+      - What does this judge of texts reward?: judges.md
   - Tasks:
       - Reading your data: input.md
+      - Alternatives with features: features.md
       - A page to hand on: report.md
       - Cross-validation and pipelines: cross-validation.md
       - Time limits, seeds and clusters: running.md
       - The command line: command-line.md
       - Saved models: saved-models.md
   - Look-up:
+      - Glossary: glossary.md
       - Reference: reference.md
       - Benchmarks: benchmarks.md
+  - Methods:
       - Proofs: proofs.md
-      - Certificates: certificates.md
-      - The search: search.md
+      - The exact model: methods/exact.md
+      - The search: methods/search.md
+      - Certificates: methods/certificates.md
+      - The leaderboard: methods/leaderboard.md
+      - The consensus model: methods/consensus.md
+      - Prediction: methods/prediction.md
+      - Scorecards: methods/scorecards.md
+      - Reading: methods/reading.md
+      - The report: methods/report.md
+      - The saved format: methods/saved-format.md
       - Architecture: architecture.md
 
 markdown_extensions:

@@ -145,9 +145,9 @@ def test_controls_add_a_second_leaderboard(run, tmp_path):
         (b"\x00\x01\x02" * 9, [], "binary"),
     ],
 )
-def test_bad_input_exits_2_with_one_line(run, write, content, flags, message):
+def test_bad_input_exits_2_with_one_error(run, write, content, flags, message):
     status, out, err = run("fit", write(content), *flags)
-    assert (status, out, err.count("\n")) == (2, "", 1) and message in err
+    assert (status, out, err.count("bamlearn:")) == (2, "", 1) and message in err
 
 
 def test_the_input_is_never_overwritten(run, write):

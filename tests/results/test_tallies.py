@@ -9,7 +9,7 @@ def poll(votes):
     """Turn a matrix with a row a voter, and NaN for no vote, into orders."""
     voter, statement = np.nonzero(~np.isnan(votes))
     table = {"voter": voter, "item": statement, "rating": votes[voter, statement]}
-    return Profile.from_ratings(table)._orders
+    return Profile.from_ratings(table, voter="voter", alternative="item", rating="rating")._orders
 
 
 def test_a_poll_is_counted_as_agreement_and_other_ratings_as_means():

@@ -6,7 +6,7 @@ import pickle
 import pandas as pd
 import pytest
 
-from bamlearn import read_preferences
+from bamlearn import InputError, read_preferences
 
 PHONES = "voter,age,task,option,row_id,chosen,utility,is_top,slot,waterproof,price\n" + "".join(
     f"{voter},{20 + voter},{task},{option},{voter}{task}{option},{int(option == won)},"
@@ -76,3 +76,12 @@ def test_a_profile_from_before_features_has_none():
     del vars(profile)["_item_features"], vars(profile)["_voter_features"]
     old = pickle.loads(pickle.dumps(profile))
     assert (old.item_features, old.voter_features) == (None, None)
+
+
+def test_paired_columns_with_a_mark_are_not_taken_for_a_row_an_option(write):
+    rows = ["1,10,3,12,4,1", "1,8,2,9,5,0", "2,7,1,11,3,0", "2,13,5,6,2,1"]
+    path = write("\n".join(["user,price_a,size_a,price_b,size_b,chose_a", *rows]))
+    with pytest.raises(InputError) as refused:
+        read_preferences(path)
+    assert refused.value.suggestions == [{"outcome": "chose_a"}]
+    assert len(read_preferences(path, outcome="chose_a").alternatives) == 8

@@ -11,6 +11,7 @@ from bamlearn._core.cells import any_number, as_text, simplified, to_number, wor
 from bamlearn._core.labels import listing, quoted
 from bamlearn._core.table import Table
 from bamlearn._features.labelled import LabelledFeatures
+from bamlearn._features.paired import find_paired
 from bamlearn._read import names as usual
 from bamlearn._read.bystanders import SAMPLE, codes_in, contents_of, filled
 from bamlearn._read.features import (
@@ -110,7 +111,8 @@ def propose(table: Table, options: Options) -> Iterator[Proposal]:
     # Many columns of marks are the dummies of a design or the boxes of a form.
     for column in marked if len(marked) <= _MOST_MARKED else named[:1]:
         n_tasks, keywords = _n_tasks(table, column), {"chosen": column}
-        is_named = named == [column]
+        # Paired columns put both options in one row, which this layout does not account for.
+        is_named = named == [column] and (has_options or len(find_paired(free_columns(table))) < 2)
         if column == chosen and (n_tasks or free_column(table, usual.TASK, "task") is not None):
             yield Proposal(Support.LIKELY, keywords)
         elif n_tasks and (is_named or (simplified(column) in usual.ANSWER and has_options)):

@@ -87,6 +87,10 @@ def _paired_features(table: Table) -> dict[str, Pair]:
     return {name: pair for name, pair in paired.items() if may_describe(table, pair[0], name)}
 
 
+def _has_codes(table: Table, column: Hashable) -> bool:
+    return len(set(map(str, filled(table, column)))) <= _MOST_CODES
+
+
 def _guesses(table: Table) -> Iterator[Proposal]:
     """Propose each two columns that could be opponents, with each column that could say who won."""
     for a, b in possible_sides(table):
@@ -101,6 +105,12 @@ def _guesses(table: Table) -> Iterator[Proposal]:
         [(a, b)] = paired.values()
         for column in outcome_columns(table, (a, b))[0]:
             yield Proposal(Support.POSSIBLE, {"a": a, "b": b, "outcome": column})
+    elif paired:
+        described = {column for pair in paired.values() for column in pair}
+        evident, possible = outcome_columns(table, next(iter(paired.values())))
+        for column in evident + possible:
+            if column not in described and _has_codes(table, column):
+                yield Proposal(Support.POSSIBLE, {"outcome": column})
 
 
 def _has_named_sides(table: Table, options: Options) -> bool:
@@ -111,7 +121,7 @@ def _has_named_sides(table: Table, options: Options) -> bool:
 def _is_described(table: Table, is_told: bool) -> bool:
     """Tell several paired features beside an outcome, which a measurement called "y" is not."""
     column = free_column(table, usual.OUTCOME)
-    has_codes = column is not None and len(set(map(str, filled(table, column)))) <= _MOST_CODES
+    has_codes = column is not None and _has_codes(table, column)
     return (is_told or has_codes) and len(_paired_features(table)) > 1
 
 

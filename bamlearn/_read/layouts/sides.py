@@ -111,7 +111,8 @@ def _share_of_outcomes(table: Table, column: Hashable, sides: Pair) -> tuple[flo
 def outcome_columns(table: Table, sides: Pair) -> tuple[list[Hashable], list[Hashable]]:
     """Return the columns that evidently say who won, by name or in words, and those that may."""
     named, worded, possible = [], [], []
-    for column in (c for c in table.columns if c not in table.account.roles and c not in sides):
+    taken = {*table.account.roles, *sides, free_column(table, usual.VOTER)}
+    for column in (c for c in table.columns if c not in taken):
         contents, last_word = contents_of(table, column), "".join(words_of(column)[-1:])
         in_words, in_any_way = _share_of_outcomes(table, column, sides)
         n_values = len(set(map(as_text, contents.cells)))

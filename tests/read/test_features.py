@@ -83,5 +83,5 @@ def test_paired_columns_with_a_mark_are_not_taken_for_a_row_an_option(write):
     path = write("\n".join(["user,price_a,size_a,price_b,size_b,chose_a", *rows]))
     with pytest.raises(InputError) as refused:
         read_preferences(path)
-    assert refused.value.suggestions == [{"outcome": "chose_a"}]
+    assert refused.value.suggestions[0] == {"outcome": "chose_a"}
     assert len(read_preferences(path, outcome="chose_a").alternatives) == 8

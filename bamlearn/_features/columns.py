@@ -17,7 +17,6 @@ from bamlearn._core.labels import (
     Place,
     codes_of,
     distinct,
-    first_repeated,
     in_fixed_order,
     is_missing,
     listing,
@@ -25,7 +24,15 @@ from bamlearn._core.labels import (
     row_place,
 )
 from bamlearn._core.pickling import pickled_as
-from bamlearn._core.table import Table, as_list, as_table, is_blank, is_frame
+from bamlearn._core.table import (
+    Table,
+    as_list,
+    as_table,
+    check_lengths,
+    frame_series,
+    is_blank,
+    is_frame,
+)
 from bamlearn.exceptions import InputError
 
 KINDS = ("number", "flag", "time", "category", "duration")
@@ -149,10 +156,7 @@ def _mapped_cells(values: Any) -> Cells:
 def cells_of(data: Any) -> dict[Hashable, Cells]:
     """Return the columns of any table, without making Python objects of arrays of numbers."""
     if is_frame(data):
-        if first_repeated(names := list(getattr(data, "column_names", data.columns))) is not None:
-            raise InputError(f"the data frame repeats a column name: {listing(names, 20)}")
-        frame = nw.from_native(data, eager_only=True)
-        columns = {series.name: _series_cells(series) for series in frame.iter_columns()}
+        columns = {name: _series_cells(series) for name, series in frame_series(data).items()}
     elif isinstance(data, Mapping) and not hasattr(data, "toarray"):  # As some sparse ones are.
         columns = {name: _mapped_cells(values) for name, values in data.items()}
     elif hasattr(data, "__array__"):
@@ -169,12 +173,7 @@ def cells_of(data: Any) -> dict[Hashable, Cells]:
         columns = {j: _mapped_cells(values) for j, values in enumerate(matrix.T)}
     else:
         return dict(as_table(data).columns)
-    n_rows = len(next(iter(columns.values()), ()))
-    for name, cells in columns.items():
-        if len(cells) != n_rows:
-            raise InputError(f"column {name!r} has {len(cells)} rows, not {n_rows}")
-    if not n_rows:
-        raise InputError("the input is empty: it has no rows")
+    check_lengths(columns)
     return columns
 
 

@@ -71,7 +71,8 @@ class Rivals:
         """Select some of the pairs."""
         rows = (2 * pairs[:, None] + [0, 1]).ravel()
         arrays = (None if a is None else a[rows] for a in (self.texts, self.prompts, self.position))
-        return Rivals(self.features.take(rows), self.measured, *arrays)
+        texts, prompts, position = arrays
+        return Rivals(self.features.take(rows), self.measured, texts, prompts, position)
 
 
 def of_other(values: Array) -> Array:

@@ -186,7 +186,9 @@ def test_the_proofs_wait_until_they_are_read_and_survive_pickling(monkeypatch):
     items = SHOP.copy()
     with monkeypatch.context() as patch:
         patch.delattr(BAMWithHas, "_question")
-        found = explain_ranker(lambda d: d.wifi + (d.price < 2), items, max_terms=2)
+        found = explain_ranker(
+            lambda d: d.wifi + (d.price < 2), items, max_terms=2, time_limit=None
+        )
         assert "price <= 1.29" in str(found) and "2 terms" in repr(found)
         again = copy.deepcopy(pickle.loads(pickle.dumps(found)))
     items.loc[:, "wifi"] = 0

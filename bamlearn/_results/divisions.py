@@ -160,7 +160,10 @@ class Division:
     def _observed(self) -> str:
         if self.wins is not None and not any(map(math.isnan, self.wins)):
             carers, others = map(percent, self.wins)
-            return f"With them it wins {carers} of its comparisons, and with the others {others}."
+            return (
+                f"Between two alternatives that differ in this, they pick the one that has it "
+                f"{carers} of the time, and the others {others}."
+            )
         if (liked := self.example) is None:
             return ""
         label = "it" if self._are_statements or len(self.holders) == 1 else named(liked.alternative)
@@ -170,7 +173,7 @@ class Division:
         carers, others = self.evidence.text(liked.carers), self.evidence.text(liked.others)
         if self.evidence.are_ratings:
             return f"They rate {label} {carers} on average, and the others {others}."
-        return f"With them {label} wins {carers} of its comparisons, and with the others {others}."
+        return f"They prefer {label} to a rival {carers} of the time, and the others {others}."
 
     @property
     def sentence(self) -> Sentence | None:
@@ -180,9 +183,7 @@ class Division:
         share = percent(self.share)
         if self.follows is not None:
             claim = f"Much the same split shows on {self.subject}"
-            rest = (
-                f": its fans are mostly {'cool on' if self.mirrors else 'fans of'} {self.follows}."
-            )
+            rest = f": its fans tend {'not ' * self.mirrors}to favour {self.follows}."
         elif self.kind == "camps":
             claim, rest = f"A camp of {share} of the voters favours {self.subject}", "."
         else:
@@ -291,14 +292,15 @@ class Divisions(ResultTable[Division]):
         n_more = len(self.rows) + 1 - len(cells)
         return aligned(cells, "<>><<") + [f"... and {n_more:,} more"] * (n_more > 0)
 
-    def _lines(self, most: int | None = 40) -> list[str]:
-        """Write the rows as a table, and each finding with its votes. None leaves nothing out."""
+    def _lines(self, most: int | None = 40, table: bool = False) -> list[str]:
+        """Write each finding with its votes, after a `table` of the rows if they need one."""
         clear = [row for row in self.rows[:most] if row.is_clear]
-        blocks = [self._table(most)] if self.rows else []
+        table |= most is None or len(clear) < len(self.rows)
+        blocks = [self._table(most)] if table and self.rows else []
         blocks += [row._lines(most and _MOST_EVIDENCE) for row in clear]
         verdict = [] if any(row.is_clear for row in self.rows) else [str(self.sentence)]
         blocks.append(wrapped(*verdict, *self.notes))
         return [line for block in blocks if block for line in ["", *block]][1:]
 
     def __repr__(self) -> str:
-        return "\n".join(self._lines())
+        return "\n".join(self._lines(table=True))

@@ -18,10 +18,11 @@ from bamlearn._core.sampling import order_of_entries
 from bamlearn._core.text import counted, is_statement, joined, named
 from bamlearn._features.design import Design
 from bamlearn._features.labelled import LabelledFeatures
+from bamlearn._features.paired import NONE_OF_THESE
 from bamlearn._inference.consensus.evidence import ItemTerms
 from bamlearn._inference.consensus.fitting import fit_consensus
-from bamlearn._inference.consensus.graded import consensus_ramps
-from bamlearn._inference.consensus.names import described_terms, labelled_terms, name_of
+from bamlearn._inference.consensus.graded import Ramp, consensus_ramps
+from bamlearn._inference.consensus.names import Name, described_terms, labelled_terms, name_of
 from bamlearn._inference.consensus.observed import Answers, wins_of_more
 from bamlearn._inference.consensus.pairs import count_violations, taking_part
 from bamlearn._inference.leaderboard.kinds import Kind
@@ -174,21 +175,22 @@ class ConsensusAttributeModel(ConsensusEstimator):
             self._attach_form(X, y)
         return self
 
+    def _item_terms(self, orders: Orders, compared: Array) -> tuple[ItemTerms, list[Name | Ramp]]:
+        """Return what the features say and, for described alternatives, each condition's name."""
+        table, self._ramps = self._known_attributes(), None
+        if table is None:
+            return ItemTerms.blank(len(compared)), []
+        if (has_own_score := _own_scores(orders, compared)) is not None:
+            self._ramps = consensus_ramps(table.take(np.flatnonzero(compared)))
+            items, names = described_terms(table, self._regressors(table), compared, has_own_score)
+            if names:
+                return items, names
+            self._ramps = None
+        return labelled_terms(table, self._regressors(table), compared), []
+
     def _learn(self, orders: Orders, compared: Array, k: int | None, budget: Budget) -> None:
-        self._seed, table, self._ramps = budget.seed, self._known_attributes(), None
-        items, names = ItemTerms.blank(len(compared)), []
-        if table is not None:
-            seen, has_own_score = (
-                table.take(np.flatnonzero(compared)),
-                _own_scores(orders, compared),
-            )
-            if has_own_score is None:
-                items = labelled_terms(table, self._regressors(table), compared)
-            else:
-                self._ramps = consensus_ramps(seen)
-                items, names = described_terms(
-                    table, self._regressors(table), compared, has_own_score
-                )
+        self._seed, table = budget.seed, self._known_attributes()
+        items, names = self._item_terms(orders, compared)
         evidence = self._evidence(orders, items)
         fit = fit_consensus(orders, evidence, self.ties == "equal", k, budget)
         self._names = (None,) * len(fit.stability)
@@ -198,6 +200,7 @@ class ConsensusAttributeModel(ConsensusEstimator):
             )
             self._names = tuple(names[distance.argmin()] for distance in distances)
         elif table is not None:
+            seen = table.take(np.flatnonzero(compared))
             self._names = tuple(name_of(seen, members) for members in fit.model.has[compared].T)
         fit = self._with_uncompared(fit, np.flatnonzero(~compared))
         cares = fit.model.cares_after(evidence)
@@ -252,7 +255,7 @@ class ConsensusAttributeModel(ConsensusEstimator):
             column=j,
             holders=tuple(labels[best[self.has_[best, j]]]),
             is_named=is_named,
-            wins=wins_of_more(orders, fit.model.exact_worth[:, j], cares) if is_named else None,
+            wins=wins_of_more(orders, self._compared_grades(j), cares) if is_named else None,
             voters=kind,
         )
         if division.example is None or form_of(orders) != "agreement":
@@ -262,6 +265,12 @@ class ConsensusAttributeModel(ConsensusEstimator):
             tally(orders, "agreement", s)[example].agree or 0.0 for s in (side, ~side)
         )
         return replace(division, agreement=(carers, others))
+
+    def _compared_grades(self, j: int) -> Array:
+        """Return an attribute's grades, with NaN for "none of these", which is no product."""
+        is_none = np.array([str(label) == NONE_OF_THESE for label in self.alternatives_])
+        is_left_out = is_none & (str(self._names[j]) != NONE_OF_THESE)
+        return np.where(is_left_out, np.nan, self._fit.model.amounts[:, j])
 
     def _related(self, division: Division, earlier: list[Division]) -> Division:
         """Note if a division splits much the same voters as an earlier one, and is of its kind."""

@@ -34,8 +34,9 @@ from bamlearn.profile import Profile
 _PAIRS_STREAM = 19
 #: What `decision_function` gives where the odds are even, signed by a fixed order.
 _EVEN = 1e-9
-#: Features are all that is known of a described alternative, so their prior is this much wider.
-_DESCRIBED_SCALE = 3.0
+#: Features are all that is known of a described alternative, so their prior is wide, in log-odds.
+#: That of a number's departures from a straight line is narrow, or shares would follow the noise.
+_DESCRIBED_SD, _BEND_SD = 3.0, 0.2
 
 
 def _is_label(cell: Any, known: set[Hashable]) -> bool:
@@ -82,7 +83,8 @@ class ConsensusEstimator(TransformerMixin, ProbabilisticEstimator):
         matrix = self._item_design.matrix(table)
         if self._ramps is None:
             return matrix
-        return np.column_stack([_DESCRIBED_SCALE * matrix, amounts_by_name(self._ramps, table)])
+        bends = amounts_by_name(self._ramps, table)
+        return np.column_stack([_DESCRIBED_SD * matrix, _BEND_SD * bends])
 
     def _evidence(self, orders: Orders, items: ItemTerms) -> Contests:
         rng = Budget(seed=self._seed).rng(_PAIRS_STREAM)

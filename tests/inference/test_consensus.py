@@ -94,7 +94,7 @@ def test_small_and_distinct_sets_cost_less_and_a_complement_the_same(case):
 def test_independent_sums_leave_out_the_rows_that_may_share_noise(width):
     rng = np.random.default_rng(0)
     orders = tasks_of(width, rng)[2]
-    pairs = StrictPairs.of(orders, rng)
+    pairs = StrictPairs.of(orders, M, rng)
     ends, task = [set(row) for row in pairs.ends.tolist()], orders.context.choice
 
     def are_independent(p, q):

@@ -19,14 +19,13 @@ from bamlearn._inference.consensus.observed import Answers
 from bamlearn._inference.consensus.pairs import tie_share
 from bamlearn._inference.consensus.points import Points, in_log_odds, rounded
 from bamlearn._inference.consensus.residuals import Residuals, correlation, tempered
-from bamlearn._inference.consensus.search import SetSearch, search_for
-from bamlearn._inference.consensus.sets import SetPrior
-from bamlearn._inference.consensus.significance import LEVEL, DivisionTest, NullModel
+from bamlearn._inference.consensus.search import SetSearch
+from bamlearn._inference.consensus.significance import DivisionTest
 
 #: "auto" stops here: more than a few attributes are no finding. Among many labels each costs more
 #: time, and long sets are harder to read.
 _MOST_AUTOMATIC, _MOST_AMONG_MANY, _MANY_ALTERNATIVES = 8, 5, 30
-#: "auto" tests so many suggestions before it gives up.
+#: "auto" tests so many suggestions. One that fails by little, in log-odds, is adjusted.
 _N_SUGGESTIONS, _NEAR_MISS = 4, -5
 #: With so few comparisons in the wrong order, an attribute could only make the model surer.
 _NOTHING_LEFT = 0.005
@@ -42,9 +41,6 @@ _ROWS_AN_ALTERNATIVE, _ROW_LIMITS, _FEWEST_VOTERS = 100, (15_000, 60_000), 150
 _FEW_PAIRS, _CHEAP_ROWS = 4000, 100_000
 _FINAL_STEPS, _FINAL_TOLERANCE = 100, 1e-7
 _N_RESAMPLES = 200
-#: Among so many rivals, as a logarithm, Bonferroni's correction is harsh, and cross-fitting gets a
-#: try too. Its time grows with the cube of the number of alternatives, which is limited.
-_MANY_RIVALS, _MOST_CROSS_FITTED = 7.0, 1000
 
 
 @pickled_as("Fit")
@@ -65,40 +61,6 @@ class ConsensusFit:
     testable: bool = True
 
 
-class _Referee:
-    """The test for a division, corrected for the search, with its null models kept for reuse."""
-
-    def __init__(self, test: DivisionTest, prior: SetPrior) -> None:
-        self.test, self.prior = test, prior
-        self._nulls: dict[bytes, NullModel] = {}
-
-    def surplus(self, accepted: Array, column: Array) -> float:
-        """Return by how much an attribute passes the test, in log-odds, given `accepted` ones."""
-        key = self.prior.key(accepted)
-        if key not in self._nulls:
-            self._nulls = {
-                **dict([*self._nulls.items()][-_MOST_AUTOMATIC:]),
-                key: self.test.given(accepted),
-            }
-        null, log_rivals = self._nulls[key], self.prior.log_rivals(column)
-        log_p = null.log_p_value(column)
-        for side in (1, 0):
-            if len(members := np.flatnonzero(self.prior.compared & (column == side))) == 1:
-                log_p = min(log_p, null.log_p_alone(members[0]))
-        surplus = np.log(LEVEL) - log_p - log_rivals
-        is_worth_a_try = -log_rivals < surplus <= 0 and log_rivals > _MANY_RIVALS
-        if is_worth_a_try and len(column) <= _MOST_CROSS_FITTED:
-            return max(surplus, np.log(LEVEL) - null.log_p_cross_fitted(column))
-        return surplus
-
-    def verdicts(self, has: Array) -> Array:
-        """Test each attribute in turn, given the first few that passed."""
-        clear = np.zeros(has.shape[1], dtype=bool)
-        for j, column in enumerate(has.T):
-            clear[j] = self.surplus(has[:, clear][:, :_MOST_AUTOMATIC], column) > 0
-        return clear
-
-
 def _sample(evidence: Contests, rng: np.random.Generator) -> Contests:
     """Draw whole voters, and thin their comparisons only if that leaves too many."""
     n_voters, n_rows = np.count_nonzero(evidence.counts), evidence.pair_weights.nnz
@@ -116,7 +78,7 @@ def _sample(evidence: Contests, rng: np.random.Generator) -> Contests:
 
 def _consensus_alone(evidence: Contests, budget: Budget) -> tuple[Mixture, float]:
     """Fit without attributes, even if the budget has ended, and measure the shared noise."""
-    search = search_for(evidence, evidence.exposure > 0, budget.rng(22), Budget())
+    search = SetSearch(evidence, evidence.exposure > 0, budget.rng(22), Budget())
     mixture = search.climb(Mixture.blank(evidence))
     mixture = mixture if budget.expired else search.settle(mixture)
     return mixture, correlation(KindPosterior(evidence, mixture), search.rng)
@@ -126,20 +88,22 @@ def _of_size(search: SetSearch, mixture: Mixture, k: int) -> Mixture:
     while mixture.n_attributes < k:
         mixture = search.grow(mixture)
         search.budget.say(f"found attribute {mixture.n_attributes} of {k}")
-    return search.revise(mixture)
+    return mixture
 
 
-def _one_more(search: SetSearch, referee: _Referee, mixture: Mixture) -> Mixture | None:
+def _one_more(search: SetSearch, test: DivisionTest, mixture: Mixture) -> Mixture | None:
     """Add an attribute that passes the test: the best fitting or, failing that, the clearest."""
     posterior = KindPosterior(search.evidence, mixture.softened())
     wrong = np.average(posterior.margins <= 0, weights=search.evidence.to_pairs(posterior.wins))
     if wrong < _NOTHING_LEFT:
         return None
     grown = search.grow(mixture)
-    if referee.verdicts(grown.has).all():
+    if test.verdicts(grown.has, search.budget).all():
         return grown
+    if search.budget.expired:
+        return None
     sets = search.suggestions(Residuals(posterior), _N_SUGGESTIONS)
-    surplus = partial(referee.surplus, mixture.has)
+    surplus = partial(test.surplus, mixture.has)
     best = max(1.0 * sets, key=surplus)
     while _NEAR_MISS < surplus(best) <= 0:
         before, best = best, max([best, *search.neighbours(best)], key=surplus)
@@ -150,20 +114,17 @@ def _one_more(search: SetSearch, referee: _Referee, mixture: Mixture) -> Mixture
     return search.settle(search.climb(search.additions(mixture, best[None])[0]))
 
 
-def _automatic(search: SetSearch, referee: _Referee, mixture: Mixture) -> Mixture:
+def _automatic(search: SetSearch, test: DivisionTest, mixture: Mixture) -> Mixture:
     """Add attributes for as long as all of them pass the test."""
     m, are_described = search.prior.compared.sum(), search.evidence.items.are_described
     most = _MOST_AMONG_MANY if m > _MANY_ALTERNATIVES and not are_described else _MOST_AUTOMATIC
     while mixture.n_attributes < min(most, m - 1) and not search.budget.expired:
-        grown = _one_more(search, referee, mixture)
-        search.budget.say(
-            f"attribute {mixture.n_attributes + 1} {'passes' if grown else 'fails'} the test"
-        )
+        grown = _one_more(search, test, mixture)
         if grown is None:
             break
         mixture = grown
-    revised = search.revise(mixture)
-    return revised if revised is not mixture and referee.verdicts(revised.has).all() else mixture
+        search.budget.say(f"attribute {mixture.n_attributes} passes the test")
+    return mixture
 
 
 def _stability(search: SetSearch, mixture: Mixture) -> Array:
@@ -212,7 +173,7 @@ def fit_consensus(
 ) -> ConsensusFit:
     """Fit k attributes or, for None, as many as pass the test for a division."""
     items, compared, rng = evidence.items, evidence.exposure > 0, budget.rng(20)
-    pairs = StrictPairs.of(orders, budget.rng(21))
+    pairs = StrictPairs.of(orders, items.has_own_score.sum(), budget.rng(21))
     are_ballots = (
         len(pairs) > 0 and np.diff(orders.offsets).max() > 2 and tie_share(orders) >= _MANY_TIES
     )
@@ -225,37 +186,38 @@ def fit_consensus(
     # Who approves of one alternative is one mark, which an attribute would merely repeat.
     fewest_members = 2 if are_ballots else 1
     searching = budget.share(0.8)
-    search = search_for(
+    search = SetSearch(
         tempered(sample, dependence), compared, budget.rng(23), searching, fewest_members
     )
-    testable = pairs.can_show_tastes and (len(items.conditions) > 0 or not items.are_described)
-    referee = None
-    if testable and k != 0:
-        referee = _Referee(DivisionTest(pairs, items.features, items.has_own_score), search.prior)
+    test = DivisionTest(pairs, items, search.prior)
     if k is not None:
         mixture = _of_size(search, mixture, k)
-    elif referee is not None:
-        mixture = _automatic(search, referee, mixture)
-    cut_short, search.budget = searching.expired, budget
+    elif pairs.can_show_tastes:
+        mixture = _automatic(search, test, mixture)
+    cut_short, search.budget = searching.expired, budget.share(0.3)
     stability = _stability(search, mixture)
 
     if sample is not evidence:
         budget.say("fitting to all the voters")
         dependence = _consensus_alone(evidence, budget)[1]
-    final = search_for(tempered(evidence, dependence), compared, budget.rng(25), budget)
+    final = SetSearch(tempered(evidence, dependence), compared, budget.rng(25), budget)
     mixture = final.settle(mixture)
     if sample is not evidence and not are_ballots:
-        mixture = final.polish(mixture, list(range(mixture.n_attributes)))
+        mixture = final.polish(mixture)
     mixture, first = _finished(final, mixture, orders)
     mixture = mixture.of_attributes(first)
 
     clear = np.full(mixture.n_attributes, k is None)
-    if referee is not None and k is not None:
-        clear = referee.verdicts(mixture.has)
+    if k is not None and pairs.can_show_tastes:
+        clear = test.verdicts(mixture.has, budget)
     camps = np.zeros_like(clear)
     model = rounded(in_log_odds(evidence, mixture, dependence, budget), evidence)
-    if clear.any():
+    if clear.any() and not budget.expired:
         answers = camp_evidence(orders, evidence, dependence, budget.rng(24))
-        camps[clear] = [are_camps(answers, mixture, j, budget) for j in np.flatnonzero(clear)]
+        camps[clear] = [
+            are_camps(answers, mixture, j, budget) for j in np.flatnonzero(clear).tolist()
+        ]
     cut_short |= budget.expired
-    return ConsensusFit(model, stability[first], k is None, cut_short, clear, camps, testable)
+    return ConsensusFit(
+        model, stability[first], k is None, cut_short, clear, camps, pairs.can_show_tastes
+    )

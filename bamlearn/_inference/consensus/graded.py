@@ -1,7 +1,7 @@
 """Terms for described alternatives: graded attributes, groups of flags, a smooth consensus."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations, pairwise
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from bamlearn._core.arrays import Array
 from bamlearn._core.pickling import pickled_as
 from bamlearn._features import Clause, Column, Condition, Features, candidates
+from bamlearn._features.paired import NONE_OF_THESE
 
 #: A number with no more values than this is a list of levels, and may be cut between any two.
 _FEW_LEVELS = 8
@@ -40,14 +41,14 @@ class Ramp:
         return self.text
 
 
-def _knots(column: Column) -> tuple[list[float], bool]:
-    """Return where the consensus on a number may bend, and whether those are all its levels."""
+def _knots(column: Column) -> list[float]:
+    """Return where the consensus on a number may bend: at its levels, or at some quantiles."""
     values = column.values[~column.missing]
-    levels = np.unique(values)
-    are_levels = len(levels) <= _FEW_LEVELS
-    inner = np.unique(np.quantile(values, _KNOT_QUANTILES, method="nearest")) if len(values) else []
-    knots = levels if are_levels else inner if len(inner) > 1 else levels[[0, -1]]
-    return [float(str(knot)) for knot in knots], are_levels
+    knots = np.unique(values)
+    if len(knots) > _FEW_LEVELS:
+        inner = np.unique(np.quantile(values, _KNOT_QUANTILES, method="nearest"))
+        knots = inner if len(inner) > 1 else knots[[0, -1]]
+    return [float(str(knot)) for knot in knots]
 
 
 def _numbers(features: Features) -> list[Column]:
@@ -55,7 +56,7 @@ def _numbers(features: Features) -> list[Column]:
 
 
 def _steps(column: Column) -> Iterator[Ramp]:
-    for low, high in pairwise(_knots(column)[0]):
+    for low, high in pairwise(_knots(column)):
         yield Ramp(column.name, high, low, str(Clause(column.name, "<=", low)))
 
 
@@ -66,12 +67,16 @@ def consensus_ramps(features: Features) -> tuple[Ramp, ...]:
 
 def graded_attributes(features: Features) -> Iterator[Ramp]:
     """Yield "lower price" for each number and, if it has few levels, "price <= 1.29" for each."""
+    is_none = ~np.any([np.nan_to_num(c.values) for c in features.columns.values()], axis=0)
+    is_none &= "category" not in features.kinds.values()
     for column in _numbers(features):
-        knots, are_levels = _knots(column)
-        if len(knots) > 1:
-            yield Ramp(column.name, knots[-1], knots[0], f"lower {column.name}")
-        if are_levels and len(knots) > 2:
-            yield from _steps(column)
+        steps = list(_steps(column))
+        if len(steps) > 1 and len(np.unique(column.values[~column.missing])) <= _FEW_LEVELS:
+            for step in steps:
+                marks_none = (step.grades(features) == is_none).all()
+                yield replace(step, text=NONE_OF_THESE) if marks_none else step
+        if steps:
+            yield Ramp(column.name, steps[-1].start, steps[0].end, f"lower {column.name}")
 
 
 def _exclusive_flags(features: Features) -> list[list[str]]:

@@ -27,6 +27,8 @@ _FEWEST_VOTERS = 300
 _DENSE, _CYCLIC = 0.5, 0.05
 #: A mean of marks is shrunk as if so many more had been average.
 _IMAGINED_MARKS = 3
+#: What a comparison says of its two ends.
+SIGNS = np.array([1.0, -1.0])
 
 
 def codes(*keys: Array) -> Array:
@@ -116,11 +118,12 @@ class StrictPairs:
     people: Array
     are_bare: bool
     marks: Marks | None
+    n_alternatives: int
 
     @classmethod
-    def of(cls, orders: Orders, rng: np.random.Generator) -> "StrictPairs":
-        """Draw whole voters, and thin their pairs only if that leaves too many."""
-        most = min(_PAIRS + _PAIRS_AN_ALTERNATIVE * len(orders.alternatives), _MOST_PAIRS)
+    def of(cls, orders: Orders, n_free: int, rng: np.random.Generator) -> "StrictPairs":
+        """Draw enough whole voters for `n_free` scores, and thin their pairs only if need be."""
+        most = min(_PAIRS + _PAIRS_AN_ALTERNATIVE * n_free, _MOST_PAIRS)
         orders = sample_of_people(orders, most, rng)
         pairs, context = sample_pairs(orders, most, rng, ties=False), orders.context
         order, entries = pairs.order, np.column_stack([pairs.first, pairs.second])
@@ -133,16 +136,9 @@ class StrictPairs:
         shown = np.zeros(entries.shape) if context.position is None else context.position[entries]
         side, weight = np.sign(shown[:, 1] - shown[:, 0].astype(float)), split_weights(orders)[1]
         ends = orders.items[entries]
+        marks, m = Marks.of(orders, entries) if len(ends) else None, len(orders.alternatives)
         return cls(
-            voter,
-            ends,
-            weight[order],
-            ballot,
-            prompt,
-            side,
-            orders.counts,
-            are_bare,
-            Marks.of(orders, entries) if len(ends) else None,
+            voter, ends, weight[order], ballot, prompt, side, orders.counts, are_bare, marks, m
         )
 
     def __len__(self) -> int:
@@ -191,15 +187,16 @@ class StrictPairs:
         whole, met, repeated = ((each.T @ left).T @ (each.T @ right) for each in self._groupings)
         return (whole - met + 2 * repeated - left.T @ right).toarray()
 
-    def overlapping_products(self, values: Array) -> Array:
-        """For each end of each row, multiply its value with those of the rows that share noise.
+    def overlaps(self, values: Array) -> csr_array:
+        """For each voter and alternative, add up the products of the rows that share noise in it.
 
-        `values` has a column for the winner and one for the loser, and so has the result.
+        `values` has a column for the winner and one for the loser.
         """
-        values = values * self.weight[:, None]
-        met, pair = self._meetings, codes(self._pair.repeat(2), self.ends.ravel())
-        at_end, in_pair = (np.bincount(c.ravel(), values.ravel())[c] for c in (met, pair))
-        return values * (at_end - in_pair.reshape(-1, 2))
+        values = (values * self.weight[:, None]).ravel()
+        met, pair = self._meetings.ravel(), codes(self._pair.repeat(2), self.ends.ravel())
+        others = np.bincount(met, values)[met] - np.bincount(pair, values)[pair]
+        places = (self.voter.repeat(2), self.ends.ravel())
+        return csr_array((values * others, places), (len(self.people), self.n_alternatives))
 
     @property
     def can_show_tastes(self) -> bool:
@@ -212,6 +209,9 @@ class StrictPairs:
         m, n = len(np.unique(self.ends)), np.count_nonzero(self.people)
         if self._pair.max() + 1 < len(self) or len(self) < _DENSE * n * m * (m - 1) / 2:
             return False
-        gaps = np.ones(len(self), dtype=np.int64)
-        c = Constraints(len(self.people), self.ends.max() + 1, self.voter, *self.ends.T, gaps, gaps)
-        return len(np.unique(self.voter[Graph.of(c).looped])) > _CYCLIC * n
+        (winner, loser), ones = self.ends.T, np.ones(len(self), dtype=np.int64)
+        c = Constraints(
+            len(self.people), self.n_alternatives, self.voter, winner, loser, ones, ones
+        )
+        c = c.take(np.argsort(c.voter, kind="stable"))
+        return bool(len(np.unique(c.voter[Graph.of(c).looped])) > _CYCLIC * n)

@@ -51,7 +51,7 @@ def win_chances(odds: Array, lapse: float, n_options: Array | float = 2) -> tupl
 class Mixture:
     """Scores for each kind of voter, and how common each kind is.
 
-    `has` holds 0 or 1, but for graded columns and those that a search has loosened. The mean score
+    `has` holds 0 or 1, but for graded columns and those that are fitted loose. The mean score
     of an alternative is `by_features`, its features times `item_weights`, plus its `own` part,
     whose prior has the standard deviation `spread`. An attribute is centred, so that a change of
     has leaves the mean alone. Row 0 of `leaning` is the constant, and `coupling` is upper

@@ -46,7 +46,10 @@ def described_terms(
 ) -> tuple[ItemTerms, list[Name | Ramp]]:
     """List the attributes that described alternatives may have, and their names. All differ."""
     seen = features.take(np.flatnonzero(compared))
-    names = [*graded_attributes(seen), *(Name(c, False) for c in plain_attributes(seen))]
+    names: list[Name | Ramp] = [
+        *graded_attributes(seen),
+        *(Name(c, False) for c in plain_attributes(seen)),
+    ]
     distinct: dict[bytes, tuple[Name | Ramp, Array]] = {}
     for name in sorted(names, key=_n_clauses):
         grades = name.grades(features).astype(np.float32)

@@ -84,13 +84,13 @@ class Answers:
 def wins_of_more(orders: Orders, grades: Array, cares: Array) -> tuple[float, float]:
     """Return how often the higher grade beats the lower, with those who care and with the others.
 
-    Ties are left out. A side that never met different grades has NaN.
+    Ties and grades of NaN are left out. A side that never met different grades has NaN.
     """
     pairs = stratified_pairs(orders, _MOST_PAIRS, np.random.default_rng(0), ties=False)
     survey, within = split_weights(orders)
     voter = orders.owner[pairs.order]
     lead = grades[orders.items[pairs.first]] - grades[orders.items[pairs.second]]
     weight = (orders.counts * survey)[voter] * within[pairs.order] * pairs.stands_for
-    won, met = (np.bincount(~cares[voter], weight * rows, 2) for rows in (lead > 0, lead != 0))
+    won, met = (np.bincount(~cares[voter], weight * rows, 2) for rows in (lead > 0, abs(lead) > 0))
     carers, others = won / np.where(met > 0, met, np.nan)
     return float(carers), float(others)

@@ -1,8 +1,7 @@
-"""The search for has: add the attribute that the residuals suggest, then revise them all."""
+"""The search for has: add the attribute that the residuals suggest, then adjust them all."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
-from itertools import combinations
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,28 +22,19 @@ _TOLERANCE = 2e-5
 _KIND_LIMITS, _MOST_CELLS = (16, 256), 1_000_000
 _MAX_CUTS, _MOST_NEIGHBOURS = 16, 30
 _MAX_FLIP_ROUNDS = 4
-
-
-@dataclass(frozen=True)
-class Effort:
-    """How hard to search: the sets to try for a new attribute, and the passes of revision."""
-
-    n_trials: int
-    n_passes: int
-
-
-#: The efforts for tables of up to so many cells, and for larger ones.
-_EFFORTS = (Effort(4, 3), Effort(3, 1), Effort(2, 0), Effort(1, 0))
-_EFFORT_LIMITS = (40_000, 150_000, 400_000)
-_NAMED_EFFORT = Effort(3, 0)
+#: A move tries so many sets, and one fewer for each of these sizes that its table of cells exceeds.
+_MOST_TRIALS, _LARGE_TABLES = 4, (40_000, 150_000, 400_000)
+#: Conditions on described alternatives are not refined afterwards, so this many are always tried.
+_NAMED_TRIALS = 3
 #: A voter's row costs a twelfth of what a distinct pair does, which takes a logarithm.
 _ROWS_A_CELL = 12
 
 
 class SetSearch:
-    """Local search on one body of evidence. It never returns a worse mixture than it was given."""
+    """Local search on one body of evidence. It never returns a worse mixture than it was given.
 
-    _prior = SetPrior
+    Unless it `is_free`, the alternatives are described, and it picks from their listed conditions.
+    """
 
     def __init__(
         self,
@@ -55,27 +45,28 @@ class SetSearch:
         fewest_members: int = 1,
     ) -> None:
         self.evidence, self.rng, self.budget = evidence, rng, budget
-        self.prior, self.fewest = (
-            self._prior(evidence, compared),
-            min(fewest_members, compared.sum() // 2),
-        )
+        self.is_free = not evidence.items.are_described
+        self.prior = (SetPrior if self.is_free else NamedPrior)(evidence, compared)
+        self.fewest = min(fewest_members, compared.sum() // 2) if self.is_free else 0
         self.tolerance = _TOLERANCE * evidence.pair_weight.sum()
         self._tried: set[bytes] = set()
 
-    def _effort(self, mixture: Mixture) -> Effort:
+    def _n_trials(self, mixture: Mixture) -> int:
         e = self.evidence
         cells = len(mixture.kinds) * (e.n_voters + len(e.winner) + e.weights.nnz / _ROWS_A_CELL)
-        return _EFFORTS[int(np.searchsorted(_EFFORT_LIMITS, cells))]
+        return (
+            _MOST_TRIALS - int(np.searchsorted(_LARGE_TABLES, cells))
+            if self.is_free
+            else _NAMED_TRIALS
+        )
 
     def merit(self, mixture: Mixture) -> float:
         """Return the log-posterior, with the prior on has."""
         return mixture.value - self.prior.price(mixture.has)
 
-    def climb(
-        self, start: Mixture, n_steps: int = _FULL_STEPS, loose: Iterable[int] = ()
-    ) -> Mixture:
+    def climb(self, start: Mixture, n_steps: int = _FULL_STEPS) -> Mixture:
         """Fit the real numbers."""
-        return climb(self.evidence, start, self.budget, n_steps, self.tolerance, tuple(loose))
+        return climb(self.evidence, start, self.budget, n_steps, self.tolerance)
 
     def settle(self, mixture: Mixture) -> Mixture:
         """Fit the real numbers again, under a prior that is tuned to them."""
@@ -114,7 +105,7 @@ class SetSearch:
     def suggestions(self, residuals: Residuals, n: int) -> Array:
         """Return the sets on which the voters differ most, named ones among them."""
         sets = []
-        for direction in residuals.directions(n, self.rng)[1]:
+        for direction in residuals.directions(n, self.rng)[1] if self.is_free else ():
             cuts = self._cuts(direction)
             sets.append(cuts[residuals.excess(cuts).argmax()])
         named = self.evidence.items.conditions[: self.evidence.items.n_simple]
@@ -129,28 +120,8 @@ class SetSearch:
         most = np.clip(_MOST_CELLS // len(self.evidence.winner), *_KIND_LIMITS)
         common = np.sort(np.argsort(-posterior.shares, kind="stable")[: most // 2])
         if sets is None:
-            sets = self.suggestions(Residuals(posterior), self._effort(mixture).n_trials)
+            sets = self.suggestions(Residuals(posterior), self._n_trials(mixture))
         return [mixture.with_attribute(members, common) for members in sets]
-
-    def _two_levels(self, column: Array) -> tuple[Array, float]:
-        """Cut real numbers into the two levels that fit best; return the high set and the step."""
-        weight, cuts = self.evidence.exposure + 1e-9, self._cuts(column)
-        inside, total = cuts @ weight, weight.sum()
-        lead = cuts @ (weight * (column - weight @ column / total))
-        balance = np.maximum(inside * (total - inside) / total, 1e-9)
-        best = (lead**2 / balance).argmax()
-        return cuts[best], float(lead[best] / balance[best])
-
-    def _recut(self, mixture: Mixture, columns: list[int]) -> Iterator[Mixture]:
-        """Let columns of has take any values, and cut them into two levels again."""
-        has, points = mixture.has.copy(), mixture.points.copy()
-        has[:, columns] = (has[:, columns] - has[:, columns].mean(axis=0)) * points[columns]
-        points[columns] = 1
-        loose = self.climb(replace(mixture, has=has, points=points), 2 * _TRIAL_STEPS, columns)
-        has, points = loose.has.copy(), loose.points.copy()
-        for j in columns:
-            has[:, j], points[j] = self._two_levels(loose.has[:, j] * loose.points[j])
-        yield replace(loose, has=has, points=points)
 
     def _flip_gains(self, posterior: KindPosterior, j: int) -> Array:
         """Return what each alternative gains by joining or leaving a set, if no voter moves."""
@@ -181,9 +152,7 @@ class SetSearch:
         has[:, columns] = np.abs(has[:, columns] - flipped)
         if flipped.any():
             yield replace(mixture, has=has)
-        for place in np.argsort(-gains, axis=None, kind="stable")[
-            : self._effort(mixture).n_trials - 1
-        ]:
+        for place in np.argsort(-gains, axis=None, kind="stable")[: self._n_trials(mixture) - 1]:
             a, i = divmod(int(place), len(columns))
             has = mixture.has.copy()
             has[a, columns[i]] = 1 - has[a, columns[i]]
@@ -192,22 +161,14 @@ class SetSearch:
     def _named(self, mixture: Mixture, columns: list[int]) -> Iterator[Mixture]:
         """Yield the mixture with a set replaced by the named set that is nearest."""
         for j in columns:
-            for column in self.prior.nearest_named(
-                mixture.has[:, j] > 0, self._effort(mixture).n_trials
-            ):
+            for column in self.prior.nearest_named(mixture.has[:, j] > 0, self._n_trials(mixture)):
                 yield mixture.with_has(j, column)
 
-    def _recombinations(self, mixture: Mixture) -> Iterator[Mixture]:
-        """Yield the mixture with what two sets share taken out of one of them."""
-        mixture = mixture.turned(self.prior.is_large(mixture.has))
-        has = mixture.has > 0
-        for i, j in combinations(range(mixture.n_attributes), 2):
-            if (has[:, i] & has[:, j]).any():
-                yield mixture.with_has(i, has[:, i] & ~has[:, j])
-                yield mixture.with_has(j, has[:, j] & ~has[:, i])
-
-    def polish(self, mixture: Mixture, columns: list[int]) -> Mixture:
+    def polish(self, mixture: Mixture) -> Mixture:
         """Move alternatives into and out of the sets, for as long as that gains."""
+        columns = list(range(mixture.n_attributes))
+        if not self.is_free:
+            return mixture
         for _ in range(_MAX_FLIP_ROUNDS):
             if self.budget.expired or not columns:
                 break
@@ -216,30 +177,16 @@ class SetSearch:
                 break
         return self.better(mixture, self._named(mixture, columns))
 
-    def _refine(self, mixture: Mixture, columns: list[int]) -> Mixture:
-        if self.budget.expired:
-            return mixture
-        return self.polish(self.better(mixture, self._recut(mixture, columns)), columns)
-
     def grow(self, mixture: Mixture) -> Mixture:
         """Add one attribute, even if the budget has ended, and adjust the others to it."""
         starts = self.additions(mixture)
         grown = self._best(None, starts) or self.climb(starts[0])
-        return self.settle(self._refine(grown, list(range(grown.n_attributes))))
-
-    def _replaced(self, mixture: Mixture, j: int) -> Mixture:
-        """Try another attribute in the place of one."""
-        others = np.delete(np.arange(mixture.n_attributes), j)
-        rest = self.climb(mixture.of_attributes(others), _TRIAL_STEPS)
-        rival = self._best(None, self.additions(rest))
-        if rival is None:
-            return mixture
-        return max(mixture, self._refine(rival, [len(others)]), key=self.merit)
+        return self.settle(self.polish(grown))
 
     def neighbours(self, column: Array) -> list[Array]:
         """Return the sets that differ from this in one alternative, if those are few."""
         flipped = np.flatnonzero(self.prior.compared)
-        if len(flipped) > _MOST_NEIGHBOURS or self.evidence.items.are_described:
+        if len(flipped) > _MOST_NEIGHBOURS or not self.is_free:
             return []
         sets = np.abs(column - (flipped[:, None] == np.arange(len(column))))
         return list(filter(self._divides, sets))
@@ -251,62 +198,8 @@ class SetSearch:
         if self.budget.expired:
             return
         starts = [(start, len(others)) for start in self.additions(rest)]
-        for start, column in [*starts, *((start, j) for start in self._flips(mixture, [j]))]:
+        starts += [(start, j) for start in (self._flips(mixture, [j]) if self.is_free else ())]
+        for start, column in starts:
             new = start.has[:, [column]]
             if self._divides(new[:, 0]) and not self.prior.found_in(mixture.has, new).any():
                 yield self.climb(start, 2 * _TRIAL_STEPS)
-
-    def revise(self, mixture: Mixture) -> Mixture:
-        """Try to replace each attribute, and to pull overlapping ones apart."""
-        columns = list(range(mixture.n_attributes))
-        for _ in range(self._effort(mixture).n_passes if columns else 0):
-            before = mixture
-            for j in reversed(columns):
-                if not self.budget.expired:
-                    mixture = self._replaced(mixture, j)
-            mixture = self._refine(self.better(mixture, self._recombinations(mixture)), columns)
-            if mixture is before:
-                break
-        return mixture
-
-
-class NamedSearch(SetSearch):
-    """The search among described alternatives, whose attributes come from a list of conditions."""
-
-    _prior = NamedPrior
-
-    def _effort(self, mixture: Mixture) -> Effort:
-        return _NAMED_EFFORT
-
-    def _divides(self, column: Array) -> bool:
-        return True
-
-    def suggestions(self, residuals: Residuals, n: int) -> Array:
-        """Return the n conditions on which the voters differ most."""
-        conditions = self.evidence.items.conditions
-        return conditions[np.argsort(-residuals.excess(conditions), kind="stable")[:n]]
-
-    def polish(self, mixture: Mixture, columns: list[int]) -> Mixture:
-        """Leave the conditions as they are."""
-        return mixture
-
-    def _refine(self, mixture: Mixture, columns: list[int]) -> Mixture:
-        return mixture
-
-    def _flips(self, mixture: Mixture, columns: list[int]) -> Iterator[Mixture]:
-        return iter(())
-
-    def _recombinations(self, mixture: Mixture) -> Iterator[Mixture]:
-        return iter(())
-
-
-def search_for(
-    evidence: Contests,
-    compared: Array,
-    rng: np.random.Generator,
-    budget: Budget,
-    fewest_members: int = 1,
-) -> SetSearch:
-    """Return the search that suits the alternatives."""
-    kind = NamedSearch if evidence.items.are_described else SetSearch
-    return kind(evidence, compared, rng, budget, fewest_members)

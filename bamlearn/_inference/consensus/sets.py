@@ -127,4 +127,4 @@ class NamedPrior(SetPrior):
 
     def found_in(self, has: Array, other: Array) -> Array:
         """Mark the columns of `has` that correlate well with one of `other`."""
-        return _correlate(has[self.compared], other[self.compared]).any(axis=1)
+        return np.count_nonzero(_correlate(has[self.compared], other[self.compared]), axis=1) > 0

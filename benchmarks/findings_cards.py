@@ -48,7 +48,7 @@ def judge_interval(arena: str, rng: np.random.Generator) -> dict[Any, Any]:
 
     card = explain_ranker(ARENAS[arena].profile(judge, rng)).scorecard
     low, high = card.fidelity_interval_
-    fresh = card.score(Arena(2_000, 2_000).profile(judge, rng))
+    fresh = card.score(Arena(4_000, 4_000).profile(judge, rng))
     return {("a judge's card's fidelity", COVERAGE): low <= fresh <= high}
 
 

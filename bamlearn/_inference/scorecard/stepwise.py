@@ -304,6 +304,7 @@ def fit_judge(
     right = right if terms else right[:1]  # An empty card ties every pair, whatever the folds' did.
     weight = verdicts.weight[tested]
     curve = np.average(right, axis=1, weights=weight) if len(tested) else np.zeros(0)
-    interval = fidelity_interval(right[-1], weight, *verdicts.clusterings(tested))
+    clusterings = verdicts.clusterings(tested) + verdicts.recurring_texts(tested)
+    interval = fidelity_interval(right[-1], weight, *clusterings)
     fidelity = float(curve[-1]) if len(curve) else np.nan
     return JudgeFit(terms, points, tested, curve, fidelity, interval, budget.expired)

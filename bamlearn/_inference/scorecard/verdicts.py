@@ -20,6 +20,8 @@ from bamlearn.profile import Profile
 
 #: A card is fitted on a sample of so many verdicts. More would hardly change ten terms.
 MOST_VERDICTS = 20_000
+#: Texts that occur less often than this would count each pair twice, and add little.
+_RECURRING = 4
 
 
 @pickled_as("Verdicts")
@@ -64,6 +66,17 @@ class Verdicts:
         voter, by_voter = self.voter[pairs], self.noun != "voters"
         is_clustered = by_voter and _are_enough(voter)
         return [self.units[:, pairs], *([np.array([voter, voter])] if is_clustered else [])]
+
+    def recurring_texts(self, pairs: Array) -> list[Array]:
+        """Return those pairs' texts as a clustering, if the texts are judged again and again.
+
+        Their errors are shared too, and many texts measure that more steadily than a few prompts.
+        """
+        if self.rivals.texts is None:
+            return []
+        texts, codes = factorized(self.rivals.texts)
+        recur = len(codes) >= _RECURRING * len(texts)
+        return [codes.reshape(-1, 2).T[:, pairs]] if recur else []
 
 
 def _are_enough(units: Array) -> bool:

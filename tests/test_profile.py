@@ -129,3 +129,11 @@ def test_sizes_past_the_limits_are_refused():
         _ = BooleanAttributeModel().fit([list(range(100_000))]).has_
     with pytest.raises(SizeLimitError, match="pairwise"):
         Profile.from_rankings([list(range(100_000))]).to_comparisons()
+
+
+def test_numbered_items_with_votes_of_one_and_minus_one_are_a_long_table():
+    votes = np.tile([1.0, -1, 1, np.nan], (80, 1))
+    votes[::10, 1], votes[40:, 2], votes[[0, 1, 78, 79], 3] = 1, -1, 1
+    voter, item = np.nonzero(~np.isnan(votes))
+    profile = Profile.from_ratings({"voter": voter, "item": item, "rating": votes[voter, item]})
+    assert (len(profile.voters), profile.alternatives) == (80, (0, 1, 2, 3))

@@ -24,6 +24,7 @@ from bamlearn._read.layouts.grades import (
 )
 from bamlearn._read.options import Options
 from bamlearn._read.questions import find_question, proposals
+from bamlearn._read.questions.grids import are_ranked
 from bamlearn._read.questions.question import Form, Question, title_and_item
 from bamlearn._read.questions.ranks import counts_up, is_zero_based
 from bamlearn._read.spellings import Labels, label_codes
@@ -217,6 +218,10 @@ def propose(table: Table, options: Options) -> Iterator[Proposal]:
     """Look for the columns of a question."""
     table = _answers_only(table)
     _claim_voter(table, options)
+    # Columns named as those of a long table are no question, unless they are ranked with others.
+    long = [free_column(table, names) for names in (usual.ALTERNATIVE, usual.RATING)]
+    if None not in long and not are_ranked(table, long):
+        table.account.roles |= dict(zip(long, ("alternative", "rating")))
     return proposals(table, options)
 
 

@@ -114,6 +114,12 @@ def test_an_attribute_that_was_asked_for_may_be_chance():
 def test_one_comparison_each_is_said_to_show_nothing():
     divisions = fitted([["a", "b"], ["c", "d"], ["b", "a"]] * 20).divisions()
     assert "cannot show" in divisions.sentence.claim
+    assert not fitted([["a", {"b", "c"}], ["b", {"a", "c"}]] * 20).divisions().are_testable
+
+
+def test_repeated_answers_on_two_alternatives_can_show_camps():
+    voter = np.arange(60).repeat(8)
+    assert kinds(fitted(np.column_stack([voter, 0 * voter, 0 * voter + 1]), voter % 2)) == ["camps"]
 
 
 def test_evidence_is_the_share_of_comparisons_won():

@@ -93,7 +93,7 @@ class PopulationFit:
         products, people = self.pairs.overlaps(np.outer(self.residuals, SIGNS)), self.pairs.people
         errors = np.sqrt(people @ products**2)
         z = (people @ products)[errors > 0] / errors[errors > 0]
-        return not len(z) or bool(np.median(z) > _SHARED_Z)
+        return bool(len(z) and np.median(z) > _SHARED_Z)
 
     def tastes(self, steps: Array) -> Array:
         """Estimate, for each row and column of `steps`, the voter's taste from independent rows."""

@@ -46,7 +46,10 @@ def _as_choices(orders: Orders) -> Orders:
 def camp_evidence(
     orders: Orders, like: Contests, dependence: float, rng: np.random.Generator
 ) -> Contests:
-    """Return a sample of the strict comparisons, each worth what it adds to the others."""
+    """Return a sample of the strict comparisons, each worth what it adds to the others.
+
+    `dependence` is the correlation of pairs that meet, if the input is pairs.
+    """
     orders = sample_of_people(orders, _MOST_PAIRS, rng)
     n_strict = count_pairs(orders, ties=False)
     if np.diff(orders.offsets).max() > 2:

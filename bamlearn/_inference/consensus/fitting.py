@@ -213,7 +213,7 @@ def fit_consensus(
     camps = np.zeros_like(clear)
     model = rounded(in_log_odds(evidence, mixture, dependence, budget), evidence)
     if clear.any() and not budget.expired:
-        answers = camp_evidence(orders, evidence, dependence, budget.rng(24))
+        answers = camp_evidence(orders, evidence, dependence * test.may_share_noise, budget.rng(24))
         camps[clear] = [
             are_camps(answers, mixture, j, budget) for j in np.flatnonzero(clear).tolist()
         ]

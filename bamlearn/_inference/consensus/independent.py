@@ -200,8 +200,11 @@ class StrictPairs:
 
     @property
     def can_show_tastes(self) -> bool:
-        """Whether several people made more than one comparison each."""
-        return bool(self.people @ (np.bincount(self.voter, minlength=len(self.people)) > 1) > 1)
+        """Whether several people said more than which one alternative wins one task."""
+        repeats = len(self) - len(np.unique(self._pair)) if self.are_bare else 0
+        first = np.unique(codes(self.ballot, self.ends[:, 0]), return_index=True)[1]
+        n_winners = np.bincount(self.voter[first], minlength=len(self.people))
+        return bool(self.people @ (n_winners > (0 if repeats else 1)) > 1)
 
     @property
     def are_round_robin(self) -> bool:

@@ -122,6 +122,11 @@ class DivisionTest:
     def _population(self) -> PopulationFit:
         return PopulationFit(self._pairs, self._items)
 
+    @property
+    def may_share_noise(self) -> bool:
+        """Whether the input is pairs that may come from ballots or tasks that it omits."""
+        return self._population.pairs.are_bare
+
     @cached_property
     def _excess_overlaps(self) -> csr_array:
         """What the rows that meet in an alternative share, beyond what noise could."""

@@ -269,8 +269,8 @@ class Divisions(ResultTable[Division]):
         notes = []
         if any(row.kind == "degrees" for row in clear):
             notes.append(
-                "By degrees: the voters differ, but the data shows no gap between two groups, so "
-                "the line between the sides is only a convenient cut."
+                "By degrees: the voters differ, but not along clear lines. The data shows no gap "
+                "between two groups, so the two sides are only a convenient cut."
             )
         if clear:
             notes.append(

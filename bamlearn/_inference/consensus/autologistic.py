@@ -4,9 +4,9 @@ Each comparison is predicted from the same voter's independent ones (see `indepe
 
     logit P(a beats b) = care * margin(a, b) + sum over j of taste_j * (x_j(a) - x_j(b))
 
-The margin is the population's, with terms for the prompt and the side. The voter's care, which is
-never negative, and their tastes for the attributes x_j that are already accepted, are functions of
-their residuals on those other comparisons.
+The margin is the population's. The x_j are the attributes that are already accepted, and the
+effects of the prompt and the side. The voter's care, which is never negative, and their tastes are
+functions of their residuals on those other comparisons.
 """
 
 import numpy as np
@@ -27,12 +27,12 @@ _NEWTON_STEPS, _NEWTON_TOLERANCE = 20, 0.02
 _SHARED_Z = 1.0
 
 
-def _margins(pairs: StrictPairs, items: ItemTerms) -> Array:
-    """Fit a Bradley-Terry model for all, with features, a side, and scores for each prompt."""
+def _margins(pairs: StrictPairs, items: ItemTerms) -> tuple[Array, Array]:
+    """Fit a Bradley-Terry model for all. Return its margins, and the prompt's and side's part."""
     own = membership(pairs.ends, _MARGIN_SD * SIGNS * items.has_own_score[pairs.ends])
     on_prompt = codes((pairs.prompt + 1).repeat(2), pairs.ends.ravel()).reshape(-1, 2)
     prompts = membership(on_prompt, _PROMPT_SD * np.outer(pairs.prompt >= 0, SIGNS))
-    shared = csr_array(_MARGIN_SD * np.column_stack([pairs.side, pairs.steps(items.features)]))
+    shared = csr_array(_MARGIN_SD * np.column_stack([pairs.steps(items.features), pairs.side]))
     design = hstack([own, shared, prompts], format="csr")
     weight = pairs.weight * pairs.people[pairs.voter]
     scale = 1 / np.sqrt(1 + (design**2).T @ weight / 5)
@@ -44,7 +44,8 @@ def _margins(pairs: StrictPairs, items: ItemTerms) -> Array:
         return beta @ beta / 2 - weight @ log_expit(margins), scale * slope
 
     best = minimize(loss, np.zeros(len(scale)), jac=True, method="L-BFGS-B", tol=1e-8)
-    return design @ (scale * best.x)
+    beta, setting = scale * best.x, slice(-1 - prompts.shape[1], None)
+    return design @ beta, design[:, setting] @ beta[setting]
 
 
 def _fitted(columns: Array, weight: Array, n_bounded: int) -> tuple[Array, Array]:
@@ -82,7 +83,7 @@ class PopulationFit:
     """The comparisons, with their residuals from the population's margins."""
 
     def __init__(self, pairs: StrictPairs, items: ItemTerms) -> None:
-        self.pairs, self.margins = pairs, _margins(pairs, items)
+        self.pairs, (self.margins, self.setting) = pairs, _margins(pairs, items)
         self.weight = pairs.weight * pairs.people[pairs.voter]
         self.residuals = expit(-self.margins)
         self.variances = self.residuals * (1 - self.residuals)
@@ -106,12 +107,13 @@ class PopulationFit:
     def null_terms(self, accepted: Array) -> tuple[Array, Array]:
         """Return the columns of the regression: those of care, and those of the known tastes.
 
-        Each known attribute, and the side, is crossed with every estimate of the voter's tastes,
-        since tastes correlate. Two curves allow for tastes that are all or nothing.
+        The prompt and the side count as known attributes. Each is crossed with every estimate of
+        the voter's tastes, since tastes correlate. Two curves allow for all-or-nothing tastes.
         """
         pairs, marks = self.pairs, self.pairs.marks
-        sides = [pairs.side] if pairs.side.any() else []
-        steps, margins = np.column_stack([pairs.steps(accepted), *sides]), self.margins[:, None]
+        settings = [each for each in (pairs.side, self.setting) if each.any()]
+        steps = np.column_stack([pairs.steps(accepted), *settings])
+        margins = (self.margins - self.setting)[:, None]
         agreements = [self._standardised(self.tastes(margins)[:, 0])]
         tastes = self._standardised(self.tastes(steps))
         estimates = [agreements[0], tastes, np.ones(len(pairs))]

@@ -29,8 +29,8 @@ _SPREADS = ((_NORMAL, -2 * _NORMAL**2), (_FLAT, 0 * _FLAT))
 _MOST_PAIRS, _MOST_OTHER_KINDS = 20_000, 16
 #: A ranking with no more pairs than this gets its exact likelihood.
 _SHORT_RANKING = 200
-#: Two comparisons of a ballot that meet correlate by about this, and more if the ballot has ties.
-_IN_RANKINGS, _WITH_TIES = 1 / 3, 1 / 2
+#: Two comparisons of a ballot that meet correlate by about this.
+_BALLOT_CORRELATION = 1 / 3
 #: A spread that fits better shows it in a few steps, so it is looked at early too.
 _STEPS, _TOLERANCE = (5, 40), 0.03
 
@@ -51,12 +51,9 @@ def camp_evidence(
     `dependence` is the correlation of pairs that meet, if the input is pairs.
     """
     orders = sample_of_people(orders, _MOST_PAIRS, rng)
-    n_strict = count_pairs(orders, ties=False)
     if np.diff(orders.offsets).max() > 2:
-        dependence = (
-            _WITH_TIES if (n_strict < count_pairs(orders, ties=True)).any() else _IN_RANKINGS
-        )
-        if dependence == _IN_RANKINGS and n_strict.max() <= _SHORT_RANKING:
+        n_strict, dependence = count_pairs(orders, ties=False), _BALLOT_CORRELATION
+        if (n_strict == count_pairs(orders, ties=True)).all() and n_strict.max() <= _SHORT_RANKING:
             orders, dependence = _as_choices(orders), 0.0
     evidence = Contests.of(orders, 0, like.traits, like.items, rng)
     evidence = replace(evidence, importance=np.ones(evidence.n_voters)).of_people(evidence.counts)

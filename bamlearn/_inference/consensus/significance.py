@@ -57,13 +57,17 @@ class _ScoreTests:
     def __init__(self, population: PopulationFit, accepted: Array) -> None:
         self.population, self.pairs = population, population.pairs
         self.null = NullModel(population, accepted)
+        # A few busy voters would otherwise carry the test, and so few make its level too high.
+        n_rows = self.pairs.by_voter(np.ones(len(self.pairs)))
+        self._voter_weight = 1 / (1 + n_rows / np.average(n_rows, weights=self.pairs.people))
 
     def _log_p_of_term(self, steps: Array, tastes: Array | None = None) -> float:
         pairs, null = self.pairs, self.null
         tastes = self.population.tastes(steps[:, None])[:, 0] if tastes is None else tastes
         term = null.unexplained(steps * tastes)
-        variance = np.average(pairs.by_voter(null.variances * term**2), weights=pairs.people)
-        return _log_p_of_mean(pairs.by_voter(null.residuals * term), pairs.people, variance)
+        scores = self._voter_weight * pairs.by_voter(null.residuals * term)
+        variances = self._voter_weight**2 * pairs.by_voter(null.variances * term**2)
+        return _log_p_of_mean(scores, pairs.people, np.average(variances, weights=pairs.people))
 
     def log_p_value(self, grades: Array) -> float:
         """Test an attribute as if it had been named in advance."""

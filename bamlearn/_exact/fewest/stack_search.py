@@ -67,9 +67,11 @@ _SMALL_DELAY = 0.7
 #: number that their own stacks serve as cheaply.
 _SMALL_SIZES = (2, 14)
 _FEW_MEMBERS = 35
-#: An own stack starts with this many copies, and moves this much more readily than the others.
+#: An own stack starts with this many copies. It gets this share of the mobility that its size
+#: would give it, and at least this many times that of a usual stack.
 _OWN_COPIES = 0.5
-_OWN_MOBILITY = 16.0
+_OWN_MOBILITY_SHARE = 0.2
+_LEAST_OWN_MOBILITY = 16.0
 #: Targets move more readily too, so that errors can travel along a ranking to where it has room.
 _ROUNDING_TARGET_SHARE = 0.3
 #: Noise on the levels, since one that lies exactly between two whole numbers feels no push.
@@ -189,7 +191,8 @@ class StackSearch(Resumable):
         relaxed.add_stacks(np.eye(self._n_members, dtype=F), _OWN_COPIES, is_open=True)
         size = np.maximum(relaxed.members.sum(axis=1), 1) / F(usual_size)
         mobility = relaxed.copies / size ** F(_SMALL_MOBILITY)
-        mobility[relaxed.is_open] = _OWN_MOBILITY * usual_copies
+        own_mobility = max(_OWN_MOBILITY_SHARE * usual_size**_SMALL_MOBILITY, _LEAST_OWN_MOBILITY)
+        mobility[relaxed.is_open] = own_mobility * usual_copies
         relaxed.measure(mobility, _ROUNDING_TARGET_SHARE, allowance=1.0)
         first_reading = int(_READ_FROM * n_steps)
         interval = max(_READING_STEPS, (n_steps - first_reading) // _N_READINGS)

@@ -64,6 +64,11 @@ _MAX_OFFSET_MOVE = 0.05
 _SPLIT_NOISE = 0.1
 
 
+def _centred(values: Array, group: Array) -> Array:
+    """Subtract each group's mean."""
+    return values - (np.bincount(group, values) / np.maximum(np.bincount(group), 1))[group]
+
+
 def _merged(members: Array, levels: Array) -> tuple[Array, Array]:
     """Add up the stacks that have the same members, which may then need fewer copies."""
     first, group = equal_blocks(members, np.arange(len(members) + 1))
@@ -98,9 +103,8 @@ class ScoreLayout:
 
     def disagreement(self) -> float:
         """Return the typical length of a holder's heights, less what the voters agree on."""
-        tiers, rest = self.tiers, self.tiers.height.astype(np.float64)
-        for side in (tiers.voter, tiers.alternative):
-            rest -= (np.bincount(side, rest) / np.maximum(np.bincount(side), 1))[side]
+        tiers = self.tiers
+        rest = _centred(_centred(tiers.height, tiers.voter), tiers.alternative)
         return float(np.sqrt(rest @ rest / self.shape[1]))
 
     def ordering(self) -> tuple[Any, ...]:
@@ -168,6 +172,17 @@ class StackRelaxation:
         self._common_pull = np.zeros(n_members, dtype=F)
         self._scale = self.copies.sum()
         self.measure()
+        self._start_at_least_squares()
+
+    def _start_at_least_squares(self) -> None:
+        """Aim at the heights, with the levels that come nearest to them."""
+        tiers = self.layout.tiers
+        self.targets.ravel()[self.layout.cells] = _centred(tiers.height, tiers.voter)
+        wanted = self.targets
+        if self._offsets is not None:
+            wanted = wanted - wanted.mean(axis=1, keepdims=True)
+        force = self.members @ (F(_DRIFT_ALLOWANCE) * self._dual_step @ wanted)
+        self.levels = self._mobility[:, None] * force
 
     def compile(self, budget: Budget) -> bool:
         """Compile the kernels, unless the budget ends first."""

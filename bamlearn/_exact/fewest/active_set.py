@@ -4,6 +4,7 @@ Most voters are easy once has is good. Those whose cares take long to find, or a
 count as harder, and so join the next descent.
 """
 
+import math
 from collections.abc import Generator, Iterator
 
 import numpy as np
@@ -35,8 +36,10 @@ _WEIGHT_STEP = 3
 _WEIGHT_DECAY = 0.9
 #: What a failed pass adds to a voter's difficulty, which starts at their longest chain.
 _FAILURE = 0.2
-#: The first size as a multiple of the goal.
-_FIRST_SIZE = 1.5
+#: A try of at least this share of the best model starts from it, and only then from scratch.
+_WARM_SHARE = 0.8
+#: The first size is that share of the best model, but at most this multiple of the goal.
+_FIRST_SIZE = 2.5
 
 
 class ActiveSet(Resumable):
@@ -91,9 +94,19 @@ class ActiveSet(Resumable):
         self._weight[stuck] += _WEIGHT_STEP
         return model, stuck
 
-    def _try(self, k: int, length: float) -> Generator[float, None, Model | None]:
+    def _thinned(self, k: int) -> Model | None:
+        """Return the k attributes of the best model that move scores most, if it is near."""
+        best = self._best_model
+        if k < _WARM_SHARE * best.n_attributes:
+            return None
+        use = best.cares.mean(axis=0) * best.has.std(axis=0)
+        return best._columns(np.argsort(-use, kind="stable")[:k])
+
+    def _try(
+        self, k: int, length: float, start: Model | None
+    ) -> Generator[float, None, Model | None]:
         """Descend again and again from a near miss while that brings it nearer, then tune has."""
-        model, stuck = yield from self._descend(k, length, None)
+        model, stuck = yield from self._descend(k, length, start)
         nearest, fewest, n_idle = model, len(stuck), 0
         if fewest > _HOPEFUL_SHARE * self.part.n_voters:
             return None
@@ -117,11 +130,14 @@ class ActiveSet(Resumable):
         chains = self.part.longest_chains
         self._difficulty = chains + self._rng.random(len(chains))
         self._weight = np.ones(len(chains))
-        aim = Aim(int(_FIRST_SIZE * self._state.goal))
+        aim = Aim(math.ceil(min(_WARM_SHARE * self._best, _FIRST_SIZE * self._state.goal)))
         while True:
             k = aim.size(self._state, self._best)
             try:
-                model = yield from self._try(k, aim.length)
+                start = self._thinned(k)
+                model = yield from self._try(k, aim.length, start)
+                if model is None and start is not None:
+                    model = yield from self._try(k, aim.length, None)
             except OutOfTime:
                 yield 0
                 continue

@@ -186,9 +186,14 @@ class Resumable(Method):
         raise NotImplementedError
 
     @property
+    def _best_model(self) -> Model:
+        """The smallest model, this search's or another's."""
+        own = self._result.model
+        return own if own and own.n_attributes < self._state.upper else self._state.model
+
+    @property
     def _best(self) -> int:
-        """The size of the smallest model, this search's or another's."""
-        return min(self._state.upper, (self._result.model or self._state.model).n_attributes)
+        return self._best_model.n_attributes
 
     def _keep(self, model: Model) -> None:
         self._result = replace(self._result, model=model)

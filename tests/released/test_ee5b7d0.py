@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 from sklearn.base import clone
 
-from bamlearn import load_model, report, save_model
+from bamlearn import explain_ranker, load_model, report, save_model
 from tests.released import subjects
 
 FOLDER = Path(__file__).parents[1] / "fixtures" / "ee5b7d0"
@@ -23,6 +23,13 @@ ESTIMATORS = [name for name, content in CONTENTS.items() if "decisions" in conte
 
 plt.switch_backend("agg")
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+
+
+@pytest.fixture(scope="module", autouse=True)
+def compiled():
+    """An explanation works some fields out under a time limit, which compiling must not use up."""
+    items = subjects.shop()[0][:12]
+    assert explain_ranker(lambda a, b: b["price"] - a["price"], items, time_limit=None).fidelity > 0
 
 
 def opened(name):

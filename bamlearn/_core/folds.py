@@ -38,11 +38,3 @@ def hold_out(
     size = stop - start
     # The rounding keeps 0.2 * 15 from counting as more than 3.
     return place - start < np.minimum(np.ceil(np.round(share * size, 9)), size - keep)
-
-
-def deal_people(counts: Array, n_folds: int, rng: np.random.Generator) -> Array:
-    """Split counted ballots person by person: return how many of each go to each fold (a row)."""
-    people = rng.multinomial(counts, np.full(n_folds, 1 / n_folds))
-    alone = np.flatnonzero(counts == 1)
-    people[alone] = deal(alone, n_folds, rng)[:, None] == np.arange(n_folds)
-    return people.T

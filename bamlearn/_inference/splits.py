@@ -40,11 +40,6 @@ class HeldOutSplit:
     fold: Array
     tested: PairSample
 
-    @property
-    def tested_in(self) -> Array:
-        """The fold that tests each pair."""
-        return np.minimum(self.fold[self.tested.first], self.fold[self.tested.second])
-
     def training(self, number: int) -> tuple[Orders, Array]:
         """Return the orders without one fold, and where their entries are among all."""
         orders, order = self.orders, order_of_entries(self.orders)

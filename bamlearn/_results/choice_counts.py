@@ -74,7 +74,7 @@ def _levels(column: Column, is_product: Array) -> Iterator[tuple[str, Array]]:
             yield f"{column.name} {texts[low]} to {texts[high]}", (values >= low) & (values <= high)
 
 
-class _Offers(NamedTuple):
+class _OfferedOptions(NamedTuple):
     """Each option of each task: its `order`, its alternative, and whether it was chosen."""
 
     order: Array
@@ -82,7 +82,7 @@ class _Offers(NamedTuple):
     chosen: Array
 
 
-def _offers(orders: Orders) -> _Offers:
+def _offers(orders: Orders) -> _OfferedOptions:
     """List the options. One is chosen if it is above some other of its task, and below none."""
     order = order_of_entries(orders)
     task = order if orders.context.choice is None else orders.context.choice[order]
@@ -91,7 +91,7 @@ def _offers(orders: Orders) -> _Offers:
     loses = orders.levels != orders.levels[orders.offsets[order]]
     wins = orders.levels != orders.levels[orders.offsets[order + 1] - 1]
     chosen = (np.bincount(code, wins) > 0) & (np.bincount(code, loses) == 0)
-    return _Offers(order[entry], orders.items[entry], chosen)
+    return _OfferedOptions(order[entry], orders.items[entry], chosen)
 
 
 def _z_score(sides: tuple[LevelCount, LevelCount]) -> float:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bamlearn._core.folds import deal, deal_people, hold_out
+from bamlearn._core.folds import deal, hold_out
 
 
 @pytest.fixture
@@ -30,11 +30,3 @@ def test_a_share_of_each_stratum_is_held_out_and_some_units_are_spared(rng):
     held = hold_out(np.tile(task, 2), 0.2, rng, within=np.tile(voter, 2), keep=2).reshape(2, -1)
     assert (held[0] == held[1]).all()
     assert np.bincount(voter, held[0]).tolist() == [3, 4, 1, 0, 0]
-
-
-def test_counted_ballots_are_split_person_by_person(rng):
-    counts = np.array([1] * 9 + [3000, 0])
-    people = deal_people(counts, 3, rng)
-    assert (people.sum(axis=0) == counts).all()
-    assert people[:, :9].sum(axis=1).tolist() == [3, 3, 3]
-    assert people[:, 9].min() > 900

@@ -32,10 +32,11 @@ def folds(profile, how="taste"):
     rows = np.column_stack(
         [orders.owner[tested.order], orders.items[tested.first], orders.items[tested.second]]
     )
+    tested_in = np.minimum(split.fold[tested.first], split.fold[tested.second])
     for number in range(5):
         train = split.training(number)[0]
         said = [(v, {a for t in train.tiers(i) for a in t}) for i, v in enumerate(train.owner)]
-        parts.append((said, rows[split.tested_in == number].tolist()))
+        parts.append((said, rows[tested_in == number].tolist()))
     return split.unit, parts
 
 

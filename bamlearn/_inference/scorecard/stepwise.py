@@ -96,7 +96,7 @@ class CriterionPool:
         return found
 
 
-class _ScoreTests(NamedTuple):
+class _TermTests(NamedTuple):
     """For each criterion tried: the score, its variance under independence, and as clustered.
 
     One that `is_new` says something that the terms do not.
@@ -154,7 +154,7 @@ class _ForwardSelection:
         best = np.argsort(-quick, kind="stable")[:_N_SCREENED]
         return self.pool.contrasts.shape[1] + np.sort(best)
 
-    def _tests(self) -> _ScoreTests:
+    def _tests(self) -> _TermTests:
         """Test each criterion given the terms, by the part of it that they do not predict."""
         pool, chosen = self.pool, self.pool.columns(self.terms).astype(np.float32)
         wrong = expit(-chosen @ self.weights)
@@ -178,7 +178,7 @@ class _ForwardSelection:
         robust = [len(sums) * sums.var(axis=0, ddof=int(len(sums) > 1)) for sums in by_cluster]
         variance = np.max([information, *robust], axis=0)
         among_few = [sums for sums in by_cluster if len(sums) < _FEW_CLUSTERS]
-        return _ScoreTests(numbers, score, information, variance, is_new, among_few)
+        return _TermTests(numbers, score, information, variance, is_new, among_few)
 
     def _bar(self, kind: str) -> float:
         """Return the z that the side, a phrase, or a criterion on a new feature must reach."""
@@ -190,7 +190,7 @@ class _ForwardSelection:
         among_few = stats.t.isf(_ALPHA_AMONG_FEW / 2 / n_phrases, self.freedom)
         return float(max(among_few, stats.norm.isf(_ALPHA_PHRASE / 2 / n_phrases)))
 
-    def _bars(self, criteria: list[Criterion], tests: _ScoreTests) -> Array:
+    def _bars(self, criteria: list[Criterion], tests: _TermTests) -> Array:
         """Return the z that each criterion must reach, given the terms."""
         by_kind = {kind: self._bar(kind) for kind in {criterion.kind for criterion in criteria}}
         chosen = [(self.pool.criteria[t], w > 0) for t, w in zip(self.terms, self.weights)]

@@ -25,7 +25,7 @@ _Line = tuple[int, str]
 
 
 @dataclass
-class _Header:
+class _PreflibHeader:
     kind: str
     title: str = ""
     n_alternatives: int | None = None
@@ -47,7 +47,7 @@ def _whole(text: str, where: str, what: str) -> int:
     return int(text)
 
 
-def _current_header(lines: list[_Line], name: str, header: _Header) -> list[_Line]:
+def _current_header(lines: list[_Line], name: str, header: _PreflibHeader) -> list[_Line]:
     for number, line in lines:
         if not line.startswith("#"):
             continue
@@ -70,7 +70,7 @@ def _current_header(lines: list[_Line], name: str, header: _Header) -> list[_Lin
     return [line for line in lines if not line[1].startswith("#")]
 
 
-def _old_header(lines: list[_Line], name: str, header: _Header) -> list[_Line]:
+def _old_header(lines: list[_Line], name: str, header: _PreflibHeader) -> list[_Line]:
     m = _whole(lines[0][1], f"{name}, line {lines[0][0]}", "the number of alternatives")
     check_size(m, MAX_ALTERNATIVES, f"alternatives in the header of {name}")
     if len(lines) < m + 2:
@@ -118,7 +118,9 @@ def _entries(rankings: list[str]) -> tuple[Array, Array, Array]:
     return before("\n"), np.fromstring(digits, dtype=np.int64, sep=" "), np.cumsum(~joins_tie)
 
 
-def _labels(header: _Header, used: set[int], name: str, numbers: bool) -> dict[int, Hashable]:
+def _labels(
+    header: _PreflibHeader, used: set[int], name: str, numbers: bool
+) -> dict[int, Hashable]:
     """Name the alternatives, or number them where the names do not tell them apart."""
     m, names = header.n_alternatives, header.names
     if names and m is not None and len(names) != m:
@@ -129,7 +131,7 @@ def _labels(header: _Header, used: set[int], name: str, numbers: bool) -> dict[i
     return {a: a for a in names or (sorted(used) if m is None else range(first, first + m))}
 
 
-def _check_totals(header: _Header, counts: list[int], name: str) -> None:
+def _check_totals(header: _PreflibHeader, counts: list[int], name: str) -> None:
     for claimed, found, what in (
         (header.n_voters, sum(counts), "voters"),
         (header.n_ballots, len(counts), "distinct orders"),
@@ -150,7 +152,7 @@ def read_preflib(source: Source, numbers: bool = False) -> Orders:
         for line in enumerate(map(str.strip, lines_of(source, NESTED_COST)), start=1)
         if line[1]
     ]
-    header = _Header(source.suffix if source.suffix in SUFFIXES else "toi")
+    header = _PreflibHeader(source.suffix if source.suffix in SUFFIXES else "toi")
     body = _current_header(lines, name, header)
     if header.kind not in SUFFIXES:
         raise InputError(f"{name} has PrefLib type {header.kind!r}, which holds no rankings")

@@ -59,7 +59,7 @@ _MARK_NAMES = (
 )
 
 
-class _Place(NamedTuple):
+class _PlaceColumn(NamedTuple):
     """A reading of a column's name: the place, whether words say so, and the rest of the name."""
 
     rest: str
@@ -67,7 +67,7 @@ class _Place(NamedTuple):
     sure: bool
 
 
-def _places_in(name: Any) -> list[_Place]:
+def _places_in(name: Any) -> list[_PlaceColumn]:
     """Return each way in which a name holds a place; "2nd Ward 1st Choice" has two."""
     # Tabulators add a code to each column, and forms a hint such as "(optional)".
     text = re.sub(r"\((\d{3,}|optional|required)\)", "", str(name), flags=re.IGNORECASE)
@@ -78,7 +78,7 @@ def _places_in(name: Any) -> list[_Place]:
         rest = " ".join(f"{words[: match.start()]} {words[match.end() :]}".split())
         number = int(found["digits"] or ORDINALS.index(found["word"]) + 1)
         places.append(
-            _Place(rest, number, bool(found.get("said") or (not rest and "said" in found)))
+            _PlaceColumn(rest, number, bool(found.get("said") or (not rest and "said" in found)))
         )
     return sorted(places, key=lambda place: not place.sure)
 
@@ -106,7 +106,7 @@ def _wording(table: Table, columns: Sequence[Hashable]) -> str:
     return re.sub(r" of \d+\b", "", " ".join(kept)) or f"{columns[0]} to {columns[-1]}"
 
 
-def _is_places(table: Table, free: Columns, group: dict[Hashable, _Place]) -> bool:
+def _is_places(table: Table, free: Columns, group: dict[Hashable, _PlaceColumn]) -> bool:
     """Tell whether columns whose names differ only in a number are the places of a ranking."""
     holds = {free[column].holds for column in group} - {"nothing"}
     apart = len({place.number for place in group.values()}) == len(group) > 1
@@ -119,7 +119,7 @@ def _is_places(table: Table, free: Columns, group: dict[Hashable, _Place]) -> bo
     return sure or not rest or (not _SHOWN.search(rest) and look_like_rankings(table, list(group)))
 
 
-def _are_named(group: dict[Hashable, _Place]) -> bool:
+def _are_named(group: dict[Hashable, _PlaceColumn]) -> bool:
     """Tell whether words mark all the places, and none is missing."""
     highest = max(place.number for place in group.values())
     return all(place.sure for place in group.values()) and highest <= len(group)
@@ -127,7 +127,7 @@ def _are_named(group: dict[Hashable, _Place]) -> bool:
 
 def place_questions(table: Table, free: Columns) -> list[Question]:
     """Find columns such as "1st", "Mayor 2nd Choice" or "Pick [Rank 3]", by question."""
-    groups: dict[tuple[str, str], dict[Hashable, _Place]] = defaultdict(dict)
+    groups: dict[tuple[str, str], dict[Hashable, _PlaceColumn]] = defaultdict(dict)
     worded = {}
     for column in (c for c in free if isinstance(c, str) and not free[c].sure):
         title, item = table.titles.get(column, ("", column))
@@ -138,14 +138,16 @@ def place_questions(table: Table, free: Columns) -> list[Question]:
     surest_first = sorted(
         groups.values(), key=lambda g: (-sum(p.sure for p in g.values()), -len(g))
     )
-    found: list[dict[Hashable, _Place]] = []
+    found: list[dict[Hashable, _PlaceColumn]] = []
     taken: set[Hashable] = set()
     for group in surest_first:
         if taken.isdisjoint(group) and _is_places(table, free, group):
             found.append(group)
             taken.update(group)
     # Places may be worded one by one: "Your first choice?", "And a second choice, if any?".
-    singles: dict[Hashable, _Place] = {c: place for c, place in worded.items() if c not in taken}
+    singles: dict[Hashable, _PlaceColumn] = {
+        c: place for c, place in worded.items() if c not in taken
+    }
     if singles and len(found) < 2:
         joined = (found[0] if found else {}) | singles
         if _is_places(table, free, joined) and look_like_rankings(table, list(joined)):

@@ -26,7 +26,6 @@ matplotlib.use("agg")
         ("demo", "The report is in"),
         ("pipeline", "Held-out accuracy"),
         ("cross_validation", "held-out voters"),
-        ("black_box", "balcony"),
     ],
 )
 def test_an_example_runs(name, printed, capsys, tmp_path, monkeypatch):

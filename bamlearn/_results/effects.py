@@ -79,14 +79,15 @@ class NetEffects(ResultTable[NetEffect]):
         rows = [row for row in self._largest_first() if row.attribute in self.clear][:_MOST_NAMED]
         if not rows:
             return None
-        verbs: dict[str, list[str]] = {}
+        sides: dict[str, list[str]] = {}
         for row in rows:
-            verbs.setdefault("like" if row.effect > 0 else "dislike", []).append(_quoted(row))
-        claim = ", and ".join(f"{verb} {joined(names)}" for verb, names in verbs.items())
+            sides.setdefault("more" if row.effect > 0 else "less", []).append(_quoted(row))
+        # "Voters like it" would name a cause, which only a random design could show.
+        claim = ", and ".join(f"{way} often with {joined(names)}" for way, names in sides.items())
         return Sentence(
-            f"On balance the voters {claim}",
-            f": of two alternatives that split the voters evenly, the one that is given "
-            f"{_quoted(rows[0])} then wins {percent((1 + rows[0].effect) / 2)} of the votes.",
+            f"Alternatives win {claim}",
+            f": with {_quoted(rows[0])}, one of two evenly matched alternatives goes from 50% "
+            f"to {percent((1 + rows[0].effect) / 2)} of the votes.",
         )
 
     @property

@@ -61,8 +61,9 @@ def test_the_headline_names_only_effects_beyond_chance():
     effects = fitted(item_features=ITEMS.assign(idle=np.arange(24) % 5 == 0)).net_effects()
     assert "idle" not in effects.clear and len(effects.clear) == 5
     claim, rest = effects.sentence
-    assert "like \u201cbrand = x\u201d" in claim and "dislike" in claim and "idle" not in claim
-    assert f"then wins {(1 + effects[0].effect) / 2:.0%}" in rest
+    assert "more often with \u201cbrand = x\u201d" in claim and "less often with" in claim
+    assert "idle" not in claim
+    assert f"from 50% to {(1 + effects[0].effect) / 2:.0%}" in rest
     assert (
         fitted(item_features=pd.DataFrame({"idle": np.arange(24) % 5 == 0})).net_effects().sentence
         is None

@@ -84,7 +84,7 @@ def read_excel(
         import openpyxl
     except ImportError:
         raise ImportError(
-            f"{source.name} is an Excel workbook, which needs: pip install 'bamlearn[excel]'"
+            f"{source.name} is an Excel workbook, which needs bamlearn[excel]: pip install openpyxl"
         ) from None
     source.account.row_name = "row"
     try:

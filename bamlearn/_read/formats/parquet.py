@@ -132,7 +132,7 @@ def read_parquet(source: Source, decimal: str | None) -> Table:
         import pyarrow.parquet  # noqa: F401
     except ImportError:
         raise ImportError(
-            f"{source.name} is a Parquet file, which needs: pip install 'bamlearn[parquet]'"
+            f"{source.name} is a Parquet file, which needs bamlearn[parquet]: pip install pyarrow"
         ) from None
     with _undamaged(source):
         opened = _File(source)

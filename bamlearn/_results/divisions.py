@@ -185,7 +185,8 @@ class Division:
             claim = f"Much the same split shows on {self.subject}"
             rest = f": its fans tend {'not ' * self.mirrors}to favour {self.follows}."
         elif self.kind == "camps":
-            claim, rest = f"A camp of {share} of the voters favours {self.subject}", "."
+            claim = f"A camp of {share} of the voters favours {self.subject}"
+            rest = "" if claim.endswith(".") else "."
         else:
             claim = f"Voters differ by degrees on {self.subject}"
             rest = f": the keener side is about {share} of them."

@@ -236,8 +236,11 @@ class Leaderboard(ResultTable[Standing]):
             cells.append(
                 [str(place), str(row.alternative), score, f"{low} to {high}", ranks, remark]
             )
+        sides = "><><<<"
+        if any(is_statement(row.alternative) for row in rows):  # Or the numbers leave the screen.
+            cells, sides = [[place, *rest, label] for place, label, *rest in cells], ">><<<<"
         more = [f"... and {n_more:,} more"] if (n_more := len(self) - len(rows)) else []
-        return [*aligned(cells, "><><<<"), *more, "", *wrapped(self.meaning, *self.notes)]
+        return [*aligned(cells, sides), *more, "", *wrapped(self.meaning, *self.notes)]
 
     def __repr__(self) -> str:
         return "\n".join(self._lines(_TOP_PRINTED if len(self) > _MOST_PRINTED else None))

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from bamlearn import (
     BayesianAttributeModel,
+    ConsensusAttributeModel,
     InputError,
     InputWarning,
     Profile,
@@ -124,3 +125,12 @@ def test_a_released_model_answers_and_says_what_it_cannot():
     with pytest.warns(InputWarning, match="cannot leave out what 'ana' has seen"):
         assert model.recommend("ana") == model.rank("ana")
     assert model.fold_in({"new": ["tea", "soda"]}).recommend("new") == ["cocoa"]
+
+
+def test_a_leaderboard_of_statements_prints_its_numbers_first():
+    first, second = (
+        f"The town should spend {word} on its parks. " * 3 for word in ("more", "less")
+    )
+    board = ConsensusAttributeModel(0).fit([[first, second]] * 5).leaderboard()
+    line = repr(board).splitlines()[1]
+    assert line.index(f"{board[0].score:.3f}") < line.index(first.strip())

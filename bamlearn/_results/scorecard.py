@@ -101,9 +101,10 @@ class CardFindings:
         who = "The ranker" if self.fidelity >= _LOW_FIDELITY else "The scorecard"
         if not others:
             return Sentence(f"{who} rewards {first}", ", and no other feature earns points.")
+        top = self.effects[0]  # The share is the whole feature's, and not one range's.
         return Sentence(
             f"{who} rewards {first} most",
-            f" ({percent(self.effects[0].importance)} of the differences in points), "
+            f" ({top.feature} makes {percent(top.importance)} of the differences in points), "
             f"followed by {joined(others[:2])}.",
         )
 

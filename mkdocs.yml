@@ -34,6 +34,7 @@ nav:
       - Glossary: glossary.md
       - Reference: reference.md
       - Benchmarks: benchmarks.md
+      - How often a finding is false: findings.md
   - Methods:
       - Proofs: proofs.md
       - The exact model: methods/exact.md

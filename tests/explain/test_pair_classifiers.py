@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+import sklearn
 from sklearn.compose import make_column_transformer
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
@@ -26,6 +27,8 @@ def two_terms(model, items, **options):
 
 @pytest.mark.parametrize("convert", [pd.DataFrame, pl.from_pandas, lambda d: d.to_dict("list")])
 def test_a_pipeline_on_paired_columns_is_asked_in_batches(convert, monkeypatch):
+    if convert is pl.from_pandas and sklearn.__version__.startswith("1.6."):
+        pytest.skip("this scikit-learn cannot select the columns of a newer polars")
     encode = make_column_transformer(
         (OneHotEncoder(), ["brand_a", "brand_b"]), remainder="passthrough"
     )

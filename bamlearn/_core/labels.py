@@ -44,6 +44,11 @@ class Described(tuple[Any, ...]):
         return format(self.words, spec)
 
 
+def are_described(alternatives: Sequence[Hashable] | Array) -> bool:
+    """Tell whether the alternatives are rows of features, and have no labels of their own."""
+    return isinstance(alternatives[0], Described)
+
+
 def row_place(row: int) -> str:
     """Name a row of data in memory, counting from 0."""
     return f"row {row}"

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bamlearn._core.arrays import Array, run_starts
-from bamlearn._core.labels import Described
+from bamlearn._core.labels import are_described
 from bamlearn._core.orders import Orders
 from bamlearn._core.sampling import order_of_entries
 from bamlearn._core.stacks import Stacks
@@ -50,7 +50,7 @@ def _holders(has: Array, alternatives: Array) -> str:
     """Describe one attribute by who has it, or by who lacks it if that is shorter."""
     if has.all() or not has.any():
         return "all" if has.any() else "none"
-    if isinstance(alternatives[0], Described):
+    if are_described(alternatives):
         return f"{has.sum():,} of the {len(has):,} alternatives"
     if has.sum() > max(3, (~has).sum()):
         return f"all but {_listed(alternatives[~has])}"

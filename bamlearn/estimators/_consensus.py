@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from bamlearn._core import params
 from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
-from bamlearn._core.labels import Described, label_array
+from bamlearn._core.labels import are_described, label_array
 from bamlearn._core.orders import Orders
 from bamlearn._core.pickling import pickled_as
 from bamlearn._core.sampling import order_of_entries
@@ -52,7 +52,7 @@ def _own_scores(orders: Orders, compared: Array) -> Array | None:
 
     They are not if they are rows of features, or if most of them are hardly seen again.
     """
-    if isinstance(orders.alternatives[0], Described):
+    if are_described(orders.alternatives):
         return np.zeros_like(compared)
     choice, order = orders.context.choice, order_of_entries(orders)
     task = order if choice is None else choice[order]

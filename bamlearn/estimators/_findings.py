@@ -5,7 +5,7 @@ from collections.abc import Hashable
 from typing import Any
 
 from bamlearn._core.arrays import Array
-from bamlearn._core.labels import Described, codes_of
+from bamlearn._core.labels import are_described, codes_of
 from bamlearn._core.orders import Orders
 from bamlearn._results.choice_counts import choice_counts
 from bamlearn._results.consensus import AttributePoints, ConsensusPoints, Place
@@ -26,11 +26,6 @@ def name_of(estimator: Any) -> str:
     if hasattr(estimator, "divisions"):
         return "consensus model"
     return "Bayesian model" if hasattr(estimator, "leaderboard") else "exact model"
-
-
-def are_described(fitted: Any) -> bool:
-    """Tell whether the alternatives are rows of features, which matter more than each row does."""
-    return isinstance(fitted.alternatives_[0], Described)
 
 
 def attribute_findings(fitted: Any) -> AttributeFindings:
@@ -105,7 +100,7 @@ def _add_population(found: Findings, fitted: Any, controls: Any) -> None:
     if (bias := board.side_bias) is not None:
         said = [sentence for sentence in (bias.sentence, bias.flip_sentence) if sentence]
         found.add("side_bias", "Does the side matter?", bias, minor=not said, sentences=said)
-    is_minor = are_described(fitted)
+    is_minor = are_described(fitted.alternatives_)
     n_printed = None if is_minor else _PLACES_PRINTED
     found.add("leaderboard", "Who leads", board, minor=is_minor, n_printed=n_printed)
     controlled = _controlled(fitted, controls)
@@ -124,7 +119,7 @@ def _add_votes(found: Findings, fitted: Any, carers: dict[int, Array]) -> None:
     if (form := form_of(orders)) is not None:
         tallies = _tallies(orders, form, found.get("leaderboard"), carers)
         found.add("votes", "What the voters said", tallies, minor=True)
-    elif features is not None and are_described(fitted):
+    elif features is not None and are_described(fitted.alternatives_):
         counts = choice_counts(orders, features, carers)
         found.add("choice_counts", "How often each level was chosen", counts, minor=True)
 

@@ -18,7 +18,7 @@ from sklearn.base import clone
 
 from bamlearn._core.arrays import Array
 from bamlearn._core.budget import Budget
-from bamlearn._core.labels import Described, codes_of
+from bamlearn._core.labels import are_described, codes_of
 from bamlearn._core.sampling import count_pairs, split_weights, stratified_pairs
 from bamlearn._features import Features, as_features
 from bamlearn._features.design import Design
@@ -146,7 +146,7 @@ class _Evaluation:
             parts.append(Design.of(varying).matrix(varying))
         columns = sparse.csr_array(np.hstack(parts))
         self.has_features, n_features = columns.shape[1] > 0, columns.shape[1]
-        if not (self.has_features and isinstance(orders.alternatives[0], Described)):
+        if not (self.has_features and are_described(orders.alternatives)):
             own = sparse.eye_array(len(orders.alternatives), format="csr")[orders.items]
             columns = sparse.hstack([columns, own], format="csr")
         return columns, n_features

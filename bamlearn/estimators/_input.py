@@ -10,7 +10,14 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from bamlearn._core.arrays import Array
-from bamlearn._core.labels import Described, codes_of, factorized, label_array, listing
+from bamlearn._core.labels import (
+    Described,
+    are_described,
+    codes_of,
+    factorized,
+    label_array,
+    listing,
+)
 from bamlearn._core.near_labels import codes_with_warning
 from bamlearn._core.orders import Orders
 from bamlearn._core.reading import Account
@@ -176,7 +183,7 @@ class InputMixin:
         if (codes >= 0).all():
             return self, codes
         first, group = equal_rows(both)
-        if isinstance(self.alternatives_[0], Described):
+        if are_described(self.alternatives_):
             twin = first[group[m:]]
             codes = np.where((codes < 0) & (twin < m), twin, codes)
         new = np.flatnonzero(codes < 0)

@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 from sklearn.base import clone
 
 from bamlearn._core.budget import Budget
+from bamlearn._core.labels import are_described
 from bamlearn._core.orders import Orders
 from bamlearn._core.text import Sentence, short
 from bamlearn._results.findings import Findings
@@ -21,7 +22,6 @@ from bamlearn.estimators._exact import ExactEstimator, quiet_fits
 from bamlearn.estimators._findings import (
     EXACT_HEADING,
     add_findings,
-    are_described,
     attribute_findings,
     name_of,
 )
@@ -258,7 +258,7 @@ class _Gathering:
             self.take_step(_DIVISIONS, self.divisions, _FIRST_SHARE)
         self.take_step(_ACCURACY, self.accuracy, _HELD_OUT_SHARE)
         # Attributes that are free of the features say nothing of a study of features.
-        is_study = any(map(are_described, self.models.values()))
+        is_study = any(are_described(model.alternatives_) for model in self.models.values())
         if not isinstance(self.model, ExactEstimator) and not is_study:
             self.take_step(_EXACT, self.exact, _EXACT_SHARE)
         if self.page.profile is None:

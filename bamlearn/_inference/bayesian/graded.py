@@ -13,7 +13,7 @@ from scipy.special import ndtri
 
 from bamlearn._core.arrays import Array, net_wins
 from bamlearn._core.budget import Budget
-from bamlearn._core.labels import Described, label_array
+from bamlearn._core.labels import are_described, label_array
 from bamlearn._core.orders import Orders
 from bamlearn._core.pickling import pickled_as
 from bamlearn._core.sampling import count_pairs, split_weights, stratified_pairs
@@ -60,12 +60,8 @@ def suits(orders: Orders, items: Features, ties: bool) -> bool:
     compared = np.unique(orders.items)
     n_pairs = 2 * count_pairs(orders, ties).sum()
     are_rare = _MOST_OWN < len(compared) > n_pairs / _PAIRS_TO_LEARN_FROM
-    wanted = orders.context.choice is not None or _are_described(orders) or are_rare
+    wanted = orders.context.choice is not None or are_described(orders.alternatives) or are_rare
     return bool(wanted and Design.of(items.take(compared)).regressors)
-
-
-def _are_described(orders: Orders) -> bool:
-    return isinstance(orders.alternatives[0], Described)
 
 
 def _tasks(orders: Orders, ties: bool, budget: Budget) -> Tasks:
@@ -256,7 +252,7 @@ class GradedPosterior:
         return wider, self.spelling.cares(wider._mean_worths(codes))
 
 
-def _grades_for(tasks: Tasks, items: Features, are_described: bool) -> tuple[Grades, Array]:
+def _grades_for(tasks: Tasks, items: Features, has_no_labels: bool) -> tuple[Grades, Array]:
     """Return the attributes, and the compared alternatives."""
     winner = tasks.winner[tasks.task_of_loser]
     n_pairs = np.bincount(np.append(winner, tasks.loser))
@@ -265,7 +261,7 @@ def _grades_for(tasks: Tasks, items: Features, are_described: bool) -> tuple[Gra
     if len(compared) > _MOST_OWN:
         own = own[n_pairs[own] >= 2 * _PAIRS_TO_LEARN_FROM]
     wins = net_wins(len(items), winner, tasks.loser, np.ones(len(winner)))[compared]
-    return Grades.of(items.take(compared), wins, own[:0] if are_described else own), compared
+    return Grades.of(items.take(compared), wins, own[:0] if has_no_labels else own), compared
 
 
 def fit_graded(
@@ -278,7 +274,7 @@ def fit_graded(
 ) -> tuple[GradedPosterior, Model, list[str], float]:
     """Return the posterior, a representative model, its attributes' texts, and R-hat."""
     tasks = _tasks(orders, ties, budget)
-    grades, compared = _grades_for(tasks, items, _are_described(orders))
+    grades, compared = _grades_for(tasks, items, are_described(orders.alternatives))
     n_rows = np.bincount(tasks.voter[tasks.task_of_loser], minlength=tasks.n_voters)
     spoke = np.flatnonzero(n_rows)
     copies = Copies.of(orders.counts[spoke], split_weights(orders)[0][spoke], n_rows[spoke])

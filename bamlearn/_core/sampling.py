@@ -29,6 +29,12 @@ class PairSample(NamedTuple):
         """Select some of the pairs."""
         return PairSample(*(column[rows] for column in self))
 
+    def with_ties_both_ways(self) -> "PairSample":
+        """Append each tie again with its sides swapped, so that each side wins it once."""
+        ties = self.take(~self.strict)
+        swapped = ties._replace(first=ties.second, second=ties.first)
+        return PairSample(*map(np.append, self, swapped))
+
 
 def order_of_entries(orders: Orders) -> Array:
     """Return the order that each entry of ``orders.items`` belongs to."""

@@ -45,12 +45,8 @@ class Tasks:
 
         The options are entries of ``orders.items``; `recoded` makes alternatives of them.
         """
-        tied = np.flatnonzero(~pairs.strict)
-        winner, loser = (
-            np.append(pairs.first, pairs.second[tied]),
-            np.append(pairs.second, pairs.first[tied]),
-        )
-        pairs = pairs.take(np.append(np.arange(len(pairs.order)), tied))
+        pairs = pairs.with_ties_both_ways()
+        winner, loser = pairs.first, pairs.second
         task = -1 - np.arange(len(winner))
         if orders.context.choice is not None:
             choice = orders.context.choice[pairs.order]

@@ -100,13 +100,11 @@ class Contests:
         """Gather all pairs of the orders or, if they are too many, some that stand for them."""
         m, (survey, within) = len(orders.alternatives), split_weights(orders)
         most = _MOST_REPEATED_PAIRS if m <= _FEW_ALTERNATIVES else _MOST_PAIRS
-        pairs = stratified_pairs(orders, most, rng, tie_weight > 0, near=True)
-        tied = ~pairs.strict
-        order = np.append(pairs.order, pairs.order[tied])
-        winner = orders.items[np.append(pairs.first, pairs.second[tied])]
-        loser = orders.items[np.append(pairs.second, pairs.first[tied])]
-        weight = within[pairs.order] * pairs.stands_for * np.where(tied, tie_weight / 2, 1)
-        weight = np.append(weight, weight[tied]) / max(1, within.max(initial=0) / _MAX_WEIGHT)
+        pairs = stratified_pairs(orders, most, rng, tie_weight > 0, near=True).with_ties_both_ways()
+        order, tied = pairs.order, ~pairs.strict
+        winner, loser = orders.items[pairs.first], orders.items[pairs.second]
+        weight = within[order] * pairs.stands_for * np.where(tied, tie_weight / 2, 1)
+        weight = weight / max(1, within.max(initial=0) / _MAX_WEIGHT)
         voter, choice = orders.owner[order], orders.context.choice
         if choice is None or tied.any():
             contest, *distinct = _distinct_pairs(winner, loser, m)

@@ -8,6 +8,7 @@ import numpy as np
 from bamlearn._core.arrays import run_starts
 from bamlearn._core.labels import quoted
 from bamlearn._core.orders import Orders
+from bamlearn._core.sampling import order_of_entries
 
 _ORDERS_SHOWN = 5
 _TIERS_SHOWN = 6
@@ -17,7 +18,7 @@ _LABEL_WIDTH = 40
 def sizes(orders: Orders) -> dict[str, int]:
     """Count the strict and the tied pairs without listing them, each person counted."""
     lengths = np.diff(orders.offsets)
-    order = np.repeat(np.arange(len(lengths)), lengths)
+    order = order_of_entries(orders)
     starts = np.flatnonzero(run_starts(order, orders.levels))
     tiers = np.diff(starts, append=len(order))
     people = orders.counts[orders.owner] * (orders.weight > 0.0)

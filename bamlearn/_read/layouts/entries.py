@@ -8,6 +8,7 @@ from bamlearn._core.arrays import Array, offsets_of, run_starts
 from bamlearn._core.limits import MAX_PAIRS, check_size
 from bamlearn._core.orders import Context, Orders
 from bamlearn._core.reading import Account
+from bamlearn._core.sampling import order_of_entries
 from bamlearn._read.spellings import Labels
 
 
@@ -57,7 +58,7 @@ def with_unlisted_last(orders: Orders, account: Account) -> Orders:
     account.note("assumed", "what a ballot leaves out is tied below what it lists", asked=True)
     lengths, n_alternatives = np.diff(orders.offsets), len(orders.alternatives)
     check_size(len(lengths) * n_alternatives, MAX_PAIRS, "places on the completed ballots")
-    order = np.repeat(np.arange(len(lengths)), lengths)
+    order = order_of_entries(orders)
     level = np.full((len(lengths), n_alternatives), len(order) + 1)
     level[order, orders.items] = np.cumsum(run_starts(order, orders.levels))
     order, item = np.nonzero(level * (lengths > 0)[:, None])
